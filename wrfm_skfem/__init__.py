@@ -1,0 +1,5 @@
+"""The weak random feature method for scikit-fem problems."""
+
+from .errors import MeshError, WRFMError, WRFMWarning
+
+__all__ = ["MeshError", "WRFMError", "WRFMWarning"]

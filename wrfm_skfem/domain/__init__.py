@@ -1,0 +1,1 @@
+"""Selectors, quadrature, partitions and point location on a scikit-fem mesh."""

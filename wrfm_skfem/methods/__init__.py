@@ -1,0 +1,1 @@
+"""One module per method, each turning a problem and spaces into blocks."""

@@ -1,0 +1,1 @@
+"""Terms, data, forms and equations, turned into coefficients."""

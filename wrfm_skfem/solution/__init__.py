@@ -1,0 +1,1 @@
+"""Evaluation, integrals, comparison, the report and the saved format."""

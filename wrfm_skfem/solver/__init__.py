@@ -1,0 +1,1 @@
+"""The driver, the error estimate, adaptivity, time slabs and executors."""

@@ -1,0 +1,1 @@
+"""Features, tests and partitions of unity."""
