@@ -1,0 +1,77 @@
+"""Write the meshes in this folder. Run it as `python meshes/make_meshes.py`."""
+
+from pathlib import Path
+
+import gmsh
+import numpy as np
+import pygmsh
+import skfem
+
+import wrfm_skfem as wrfm
+
+
+def box(mesh_type, axes, kink):
+    """A structured mesh with named sides, and its facets on the plane x = `kink` as `lines`."""
+    sides = {"lines": lambda x: np.isclose(x[0], kink)}
+    names = [("left", "right"), ("bottom", "top"), ("back", "front")]
+    for axis, (grid, pair) in enumerate(zip(axes, names, strict=False)):
+        for name, end in zip(pair, grid[[0, -1]], strict=True):
+            sides[name] = lambda x, axis=axis, end=end: np.isclose(x[axis], end)
+    return mesh_type.init_tensor(*axes).with_boundaries(sides, boundaries_only=False)
+
+
+def two_materials():
+    """A wall on [0, 2] x [0, 1]: steel for x < 1, insulation beyond."""
+    with pygmsh.occ.Geometry() as geometry:
+        steel = geometry.add_rectangle([0, 0, 0], 1, 1)
+        insulation = geometry.add_rectangle([1, 0, 0], 1, 1)
+        geometry.add_physical(steel, "steel")
+        geometry.add_physical(insulation, "insulation")
+        geometry.boolean_fragments(steel, insulation)
+        mesh = wrfm.geometry.from_pygmsh(geometry, mesh_size=0.25)
+    return mesh.with_boundaries({"interface": lambda x: np.isclose(x[0], 1)}, boundaries_only=False)
+
+
+def write(mesh, path):
+    """Write a mesh of simplices with disjoint tags as a Gmsh file."""
+    dim, cells, facets = mesh.dim(), mesh.dofs.element_dofs, mesh.facets
+    if isinstance(mesh, skfem.MeshTri2):
+        facets = np.vstack([facets, mesh.dofs.facet_dofs])
+    types = {(1, 2): 1, (1, 3): 8, (2, 3): 2, (2, 6): 9, (3, 4): 4}
+    materials = mesh.subdomains or {"domain": np.arange(mesh.nelements)}
+    groups = [(dim, name, cells[:, rows]) for name, rows in materials.items()]
+    groups += [(dim - 1, name, facets[:, rows]) for name, rows in mesh.boundaries.items()]
+    points = np.pad(mesh.p.T, ((0, 0), (0, 3 - dim)))
+    gmsh.initialize(readConfigFiles=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    for index, (group_dim, name, nodes) in enumerate(groups):
+        entity = gmsh.model.addDiscreteEntity(group_dim)
+        if index == 0:
+            gmsh.model.mesh.addNodes(dim, entity, np.arange(len(points)) + 1, points.ravel())
+        kind = types[group_dim, len(nodes)]
+        gmsh.model.mesh.addElementsByType(entity, kind, [], nodes.T.ravel() + 1)
+        gmsh.model.addPhysicalGroup(group_dim, [entity], name=name)
+    gmsh.model.mesh.reclassifyNodes()
+    gmsh.write(str(path))
+    gmsh.finalize()
+
+
+def main(folder=Path(__file__).parent):
+    grid = np.linspace
+    meshes = {
+        "perforated_rectangle": wrfm.geometry.perforated_rectangle(),
+        "square_with_hole": wrfm.geometry.square_with_hole(),
+        "rectangle": box(skfem.MeshTri, [grid(-1, 1, 5), grid(0, 1, 3)], kink=0),
+        "box": box(
+            skfem.MeshTet,
+            [grid(0, 1, 3), grid(-np.pi / 2, np.pi / 2, 5), grid(0, 0.5, 2)],
+            kink=0.5,
+        ),
+        "two_materials": two_materials(),
+    }
+    for name, mesh in meshes.items():
+        write(mesh, folder / f"{name}.msh")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Mesh files and meshio meshes, turned into tagged scikit-fem meshes."""

@@ -1,0 +1,110 @@
+"""From the cells that a file lists to a checked scikit-fem mesh with tags."""
+
+import numpy as np
+import skfem
+
+from ...errors import MeshError
+from .cells import cell_mesh
+from .checks import check_cells, check_seams
+from .raw import Block, RawMesh, merge_blocks
+from .tags import facet_groups, node_group_tags
+
+# A mesh this thin along an axis, relative to its size, is flat up to the digits that files keep.
+_FLAT = 1e-7
+# Larger coordinates overflow when three are multiplied to a volume.
+_LARGEST_COORDINATE = 1e100
+
+
+def build_mesh(raw: RawMesh) -> tuple[skfem.Mesh, list[str]]:
+    """The mesh, and the warnings about it."""
+    blocks = merge_blocks(raw.blocks)
+    dim = max((block.shape.dim for block in blocks), default=0)
+    if dim == 0:
+        raise MeshError("it holds no cells. Generate the mesh before saving it.")
+    _check_nodes(blocks, len(raw.points))
+    cells = [block for block in blocks if block.shape.dim == dim]
+    notes = list(raw.notes)
+    points = _own_axes(np.asarray(raw.points, dtype=float), cells, notes)
+    if dim > 1 and (order := max(block.order for block in cells)) > 2:
+        notes.append(
+            f"its cells of order {order} were reduced to second order, scikit-fem's highest."
+        )
+    mesh, used, subdomains = cell_mesh(cells, points)
+    notes += check_cells(mesh) + check_seams(mesh)
+
+    vertex = np.full(len(points), -1)
+    vertex[used] = np.arange(len(used))
+    facets = [block for block in blocks if block.shape.dim == dim - 1]
+    boundaries, incomplete = facet_groups(mesh, facets, vertex, points)
+    if incomplete:
+        notes.append(
+            f"parts of the groups {sorted(incomplete)} are not facets of any cell and were left "
+            "out. In Gmsh, embed them in the domain and give all of the domain a physical group."
+        )
+    lost = {name for block in blocks if block.shape.dim < dim - 1 for name in block.groups}
+    for name, nodes in raw.node_groups.items():
+        if name not in boundaries:
+            sides, inside = node_group_tags(mesh, vertex[nodes][vertex[nodes] >= 0])
+            if sides.size:
+                boundaries[name] = sides
+            elif inside.size:
+                subdomains.setdefault(name, inside)
+            lost.add(name)
+    if lost := lost - set(boundaries) - set(subdomains):
+        notes.append(
+            f"the groups {sorted(lost)} hold only {'points or edges' if dim == 3 else 'points'} "
+            "and were left out: a scikit-fem mesh can tag only cells and facets."
+        )
+    # `with_boundaries` would copy the mesh, which then finds all its facets a second time.
+    mesh._boundaries, mesh._subdomains = boundaries, subdomains
+    return mesh, notes
+
+
+def _check_nodes(blocks: list[Block], count: int) -> None:
+    for block in blocks:
+        for node in (block.nodes.min(), block.nodes.max()):
+            if not 0 <= node < count:
+                raise MeshError(
+                    f"a cell uses node {node}, but there are only {count} nodes. "
+                    "The mesh is damaged: export it again."
+                )
+
+
+def _own_axes(points: np.ndarray, cells: list[Block], notes: list[str]) -> np.ndarray:
+    """Drop the axes along which the cells do not extend."""
+    dim = cells[0].shape.dim
+    used = np.zeros(len(points), dtype=bool)
+    for block in cells:
+        used[block.nodes] = True
+    x = points[used]
+    if not (np.abs(x) < _LARGEST_COORDINATE).all():
+        raise MeshError("a node has a NaN or infinite coordinate. Export the mesh again.")
+    extent = np.ptp(x, axis=0)
+    if points.shape[1] == dim:
+        return points
+    rounding = 8 * np.spacing(np.abs(x).max(axis=0))
+    axes = np.flatnonzero(extent > _FLAT * extent.max() + rounding)
+    if len(axes) < dim:
+        raise MeshError(f"its {dim}D cells are degenerate: they span only {len(axes)} axes.")
+    if len(axes) > dim:
+        raise MeshError(_not_flat(x, dim))
+    if axes[-1] >= dim:
+        names = ["xyz"[axis] for axis in axes]
+        place = f"in the {''.join(names)} plane" if dim == 2 else f"along the {names[0]} axis"
+        notes.append(
+            f"it lies {place}, so its axes are {' and '.join(names)}, in place of "
+            f"{' and '.join('xy'[:dim])}."
+        )
+    return points[:, axes]
+
+
+def _not_flat(x: np.ndarray, dim: int) -> str:
+    spread = np.linalg.svd(x - x.mean(axis=0), compute_uv=False)
+    found, whole = ("line", "surface") if dim == 1 else ("surface", "volume")
+    if (spread[dim:] <= 100 * _FLAT * spread[0]).all():
+        target = "onto the x axis" if dim == 1 else "into the xy plane"
+        return f"it is a tilted {found} in {x.shape[1]}D. Rotate it {target}."
+    return (
+        f"it holds only {found}s, which are not flat: probably just the boundary was saved. "
+        f"The {whole} must be meshed, and in Gmsh it needs a physical group too."
+    )
