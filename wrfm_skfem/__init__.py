@@ -2,5 +2,6 @@
 
 from . import geometry
 from .errors import MeshError, WRFMError, WRFMWarning
+from .io.meshes import from_meshio, load_mesh
 
-__all__ = ["MeshError", "WRFMError", "WRFMWarning", "geometry"]
+__all__ = ["MeshError", "WRFMError", "WRFMWarning", "from_meshio", "geometry", "load_mesh"]

@@ -6,6 +6,7 @@ import skfem
 from ...errors import MeshError
 from .cells import cell_mesh
 from .checks import check_cells, check_seams
+from .node_order import with_node_order
 from .raw import Block, RawMesh, merge_blocks
 from .tags import facet_groups, node_group_tags
 
@@ -21,6 +22,8 @@ def build_mesh(raw: RawMesh) -> tuple[skfem.Mesh, list[str]]:
     dim = max((block.shape.dim for block in blocks), default=0)
     if dim == 0:
         raise MeshError("it holds no cells. Generate the mesh before saving it.")
+    if raw.points.ndim != 2 or not dim <= raw.points.shape[1] <= 3:
+        raise MeshError(f"its {dim}D cells do not fit points of shape {raw.points.shape}.")
     _check_nodes(blocks, len(raw.points))
     cells = [block for block in blocks if block.shape.dim == dim]
     notes = list(raw.notes)
@@ -29,7 +32,7 @@ def build_mesh(raw: RawMesh) -> tuple[skfem.Mesh, list[str]]:
         notes.append(
             f"its cells of order {order} were reduced to second order, scikit-fem's highest."
         )
-    mesh, used, subdomains = cell_mesh(cells, points)
+    mesh, used, subdomains = cell_mesh([with_node_order(b, points) for b in cells], points)
     notes += check_cells(mesh) + check_seams(mesh)
 
     vertex = np.full(len(points), -1)

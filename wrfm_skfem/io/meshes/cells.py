@@ -19,7 +19,7 @@ _MESH_TYPES = {
     TETRA: (skfem.MeshTet1, skfem.MeshTet2),
     HEXAHEDRON: (skfem.MeshHex1, skfem.MeshHex2),
 }
-_SKFEM_CORNERS = {QUAD: [0, 1, 2, 3], HEXAHEDRON: [0, 4, 3, 1, 7, 5, 2, 6]}
+SKFEM_CORNERS = {QUAD: [0, 1, 2, 3], HEXAHEDRON: [0, 4, 3, 1, 7, 5, 2, 6]}
 
 #: A block, the row in it of each cell, and the cell's corners as positions in that row.
 Pieces = tuple[Block, np.ndarray, np.ndarray]
@@ -48,7 +48,7 @@ def cell_mesh(blocks: list[Block], points: np.ndarray) -> tuple[skfem.Mesh, np.n
 
 def _common_shape(blocks: list[Block]) -> Shape:
     shape = blocks[0].shape
-    if shape in _SKFEM_CORNERS and all(
+    if shape in SKFEM_CORNERS and all(
         block.shape is shape and not repeats_a_node(block.corners).any() for block in blocks
     ):
         return shape
@@ -73,7 +73,7 @@ def _pieces(block: Block, shape: Shape, points: np.ndarray) -> Pieces:
     rows = np.arange(len(block.nodes))
     if shape is QUAD:
         return block, rows, (_quad_origins(block.corners)[:, None] + np.arange(4)) % 4
-    return block, rows, np.broadcast_to(_SKFEM_CORNERS[shape], block.corners.shape)
+    return block, rows, np.broadcast_to(SKFEM_CORNERS[shape], block.corners.shape)
 
 
 def _quad_origins(corners: np.ndarray) -> np.ndarray:

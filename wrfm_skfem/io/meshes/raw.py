@@ -23,6 +23,8 @@ class Block:
     middles: tuple[Corners, ...] | None = None
     #: Above two, each edge has `order - 1` nodes in a row and the rest are not used.
     order: int = 2
+    #: Whether its groups mean only those of these facets that are on the boundary.
+    outer_only: bool = False
 
     @property
     def corners(self) -> np.ndarray:
@@ -88,10 +90,10 @@ def merge_blocks(blocks: Iterable[Block]) -> list[Block]:
     kinds: dict[tuple, list[Block]] = {}
     for block in blocks:
         if len(block.nodes):
-            key = (block.shape, block.nodes.shape[1], block.middles, block.order)
+            key = (block.shape, block.nodes.shape[1], block.middles, block.order, block.outer_only)
             kinds.setdefault(key, []).append(block)
     merged = []
-    for (shape, _, middles, order), parts in kinds.items():
+    for (shape, _, *details), parts in kinds.items():
         starts = np.cumsum([0] + [len(part.nodes) for part in parts])
         groups = merge_groups(
             (name, rows + start)
@@ -99,7 +101,7 @@ def merge_blocks(blocks: Iterable[Block]) -> list[Block]:
             for name, rows in part.groups.items()
         )
         nodes = np.concatenate([part.nodes for part in parts], dtype=np.int64, casting="unsafe")
-        merged.append(Block(shape, nodes, groups, middles, order))
+        merged.append(Block(shape, nodes, groups, *details))
     return merged
 
 

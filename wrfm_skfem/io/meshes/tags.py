@@ -27,9 +27,10 @@ def facet_groups(
         facets = _find_facets(mesh, vertex[corners])
         for name, group in block.groups.items():
             found = facets[children(rows, group)]
-            members.append((name, found[found >= 0]))
             if (found < 0).any():
                 incomplete.add(name)
+            found = found[found >= 0]
+            members.append((name, found[mesh.f2t[1, found] < 0] if block.outer_only else found))
     return merge_groups(members), incomplete
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..meshes.gmsh_types import gmsh_block
+from ..meshes.formats.gmsh_types import gmsh_block
 from ..meshes.raw import Numbering, RawMesh
 
 #: Gmsh's name for a point, curve, surface or volume: its dimension and its number.

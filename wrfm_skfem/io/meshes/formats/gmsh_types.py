@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...errors import MeshError
-from .raw import Block, Groups
-from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
+from ....errors import MeshError
+from ..raw import Block, Groups
+from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
 
 # For each shape and order, Gmsh's type numbers with their counts of nodes.
 _BY_ORDER = {
@@ -37,3 +37,15 @@ def element_type(number: int) -> tuple[Shape, int, int]:
 def gmsh_block(number: int, nodes: np.ndarray, groups: Groups) -> Block:
     shape, order, count = element_type(number)
     return Block(shape, nodes.reshape(-1, count), groups, shape.gmsh_middles, order)
+
+
+def order_of(shape: Shape, count: int) -> int:
+    """The order of a cell with this many nodes, in any format."""
+    if (shape, count) == (TRIANGLE, 7):  # a second-order triangle with its centre
+        return 2
+    for order, types in enumerate(_BY_ORDER[shape], start=1):
+        if count in types.values():
+            return order
+    raise MeshError(
+        f"{shape.name} cells with {count} nodes are not supported. Export with order 1 or 2."
+    )

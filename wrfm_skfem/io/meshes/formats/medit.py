@@ -1,0 +1,95 @@
+"""The Medit format, as text or binary. meshio skips or refuses its second-order cells."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ....errors import MeshError
+from ..raw import Block, RawMesh
+from .labels import label_blocks
+from .named_cells import named_block
+from .numbers import BinaryNumbers, Numbers, TextNumbers, damaged
+
+_CELLS = {
+    "Edges": ("line", {"": 2, "P2": 3, "P3": 4, "P4": 5}),
+    "Triangles": ("triangle", {"": 3, "P2": 6, "P3": 10, "P4": 15}),
+    "Quadrilaterals": ("quad", {"": 4, "Q2": 9, "Q3": 16, "Q4": 25}),
+    "Tetrahedra": ("tetra", {"": 4, "P2": 10, "P3": 20, "P4": 35}),
+    "Hexahedra": ("hexahedron", {"": 8, "Q2": 27}),
+    "Hexaedra": ("hexahedron", {"": 8}),
+    "Prisms": ("wedge", {"": 6, "P2": 18}),
+    "Pentahedra": ("wedge", {"": 6}),
+    "Pyramids": ("pyramid", {"": 5, "P2": 14}),
+}
+_KINDS = {
+    (keyword + order).lower(): (kind, count)
+    for keyword, (kind, counts) in _CELLS.items()
+    for order, count in counts.items()
+}
+_KEYWORD = re.compile(rb"([A-Za-z](?<!\S.)\w{2,})")
+
+
+def read_text(data: bytes, path: Path) -> RawMesh:
+    parts = _KEYWORD.split(re.sub(rb'#[^\n]*|"[^"\n]*"', b"", data))
+    file = _File("i8", "f8")
+    for word, body in zip(parts[1::2], parts[2::2], strict=True):
+        if word.lower() == b"end":
+            return file.mesh()
+        if file.needs(keyword := word.decode()):
+            numbers = TextNumbers(body, keyword)
+            file.read(keyword, numbers)
+            numbers.check_end()
+    # Some programs leave the closing keyword out, and the counts show that no list is cut.
+    if not data[-1:].isspace() or not file.needs(keyword):
+        raise damaged("it does not close with the keyword End")
+    mesh = file.mesh()
+    mesh.notes.append("it does not close with the keyword End, so later sections may be missing.")
+    return mesh
+
+
+def read_binary(data: bytes, path: Path) -> RawMesh:
+    from meshio.medit._medit_internal import medit_codes
+
+    numbers = BinaryNumbers(data, 4, "<" if data[0] else ">", "a section")
+    version = numbers.integer("i4")
+    file = _File("i8" if version == 4 else "i4", "f4" if version == 1 else "f8")
+    while (keyword := medit_codes.get(numbers.integer("i4"), ["Gmf"])[0][3:]) != "End":
+        following = numbers.integer("i8" if version >= 3 else "i4")
+        if file.needs(keyword):
+            numbers.section = keyword
+            file.read(keyword, numbers)
+        elif numbers.position <= following:
+            numbers.position = following
+        else:
+            raise damaged("a section points back to an earlier one")
+    return file.mesh()
+
+
+class _File:
+    def __init__(self, integer: str, real: str) -> None:
+        self.integer, self.real, self.dim = integer, real, 3
+        self.points = np.empty((0, 3))
+        self.blocks: list[Block] = []
+        self.references: list[np.ndarray] = []
+
+    def needs(self, keyword: str) -> bool:
+        return keyword.lower() in (*_KINDS, "dimension", "vertices")
+
+    def read(self, keyword: str, numbers: Numbers) -> None:
+        if keyword.lower() == "dimension":
+            self.dim = numbers.integer("i4")
+            if self.dim not in (1, 2, 3):
+                raise MeshError(f"its dimension is {self.dim}, and must be 1, 2 or 3.")
+            return
+        count, reference = numbers.count(self.integer), (self.integer, 1)
+        if keyword.lower() == "vertices":
+            self.points, _ = numbers.table(count, (self.real, self.dim), reference)
+            return
+        kind, width = _KINDS[keyword.lower()]
+        nodes, references = numbers.table(count, (self.integer, width), reference)
+        self.blocks.append(named_block(kind, nodes - 1))
+        self.references.append(references)
+
+    def mesh(self) -> RawMesh:
+        return RawMesh(self.points, label_blocks(self.blocks, {"medit:ref": self.references}))
