@@ -2,8 +2,22 @@
 
 from . import geometry
 from .errors import MeshError, WRFMError, WRFMWarning
+from .io.meshes import from_meshio, load_mesh
 from .problem.problem import Problem
 from .problem.terms import PointSource, on
-from .io.meshes import from_meshio, load_mesh
+from .solution.report import Report
+from .solution.solution import Solution
 
-__all__ = ["MeshError", "PointSource", "Problem", "on", "WRFMError", "WRFMWarning", "from_meshio", "geometry", "load_mesh"]
+__all__ = [
+    "Report",
+    "Solution",
+    "MeshError",
+    "PointSource",
+    "Problem",
+    "on",
+    "WRFMError",
+    "WRFMWarning",
+    "from_meshio",
+    "geometry",
+    "load_mesh",
+]
