@@ -1,0 +1,1 @@
+"""Examples, benchmarks and problems with known solutions."""
