@@ -2,13 +2,18 @@
 
 from . import geometry
 from .errors import MeshError, WRFMError, WRFMWarning
+from .fem.solve import solve_fem
 from .io.meshes import from_meshio, load_mesh
 from .problem.problem import Problem
 from .problem.terms import PointSource, on
+from .solution.compare import compare
+from .solution.loading import load
 from .solution.report import Report
 from .solution.solution import Solution
 
 __all__ = [
+    "compare",
+    "load",
     "Report",
     "Solution",
     "MeshError",
@@ -20,4 +25,5 @@ __all__ = [
     "from_meshio",
     "geometry",
     "load_mesh",
+    "solve_fem",
 ]

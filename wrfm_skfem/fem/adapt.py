@@ -1,0 +1,114 @@
+"""Rounds of solving, estimating and refining, until a tolerance is met or a budget is spent."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..domain.triangulation import describe_point
+from ..solution.elements import ElementField
+from .clock import Clock
+from .estimate import Trial, ratio
+from .grid import Grid
+from .sizes import MOST_SECONDS
+
+logger = logging.getLogger(__name__)
+
+# The elements that make this share of the squared error are halved in each round.
+MARKED_SHARE = 0.9
+# The error has stalled when this many rounds in a row have not lowered it by a fifth.
+PATIENCE = 12
+# A round can be judged by a later one whose estimate is this many times smaller.
+HINDSIGHT = 4.0
+# Below this the difference between two degrees is rounding, which refinement makes worse.
+ROUNDING = 1e-13
+
+History = list[tuple[int, float]]
+
+
+def adapt(
+    attempt: Callable[[Grid], Trial], grid: Grid, tol: float, budget: int, clock: Clock
+) -> tuple[Trial, History, str]:
+    """Return the best trial, all rounds, and why the tolerance was missed if it was."""
+    history: History = []
+    earlier: list[tuple[ElementField, float]] = []
+    best, reason = None, ""
+    while True:
+        trial = attempt(grid)
+        history.append((trial.unknowns, trial.estimate))
+        logger.info("%d unknowns, estimated error %.1e", *history[-1])
+        if best is None or not trial.estimate > 2 * best.estimate:
+            best = replace(trial, sources=lambda: np.empty(0))
+        if np.isnan(trial.estimate):
+            return best, history, "the mesh is too large for an error estimate"
+        if trial.estimate <= tol:
+            best = _with_hindsight(trial, earlier)
+            if best.estimate <= tol:
+                reason = ""
+                break
+        earlier.append((trial.field, trial.estimate))
+        sources = trial.sources()
+        clock.charge("estimate")
+        finer = _refine(grid, sources, budget * len(grid) / trial.unknowns)
+        clock.charge("refine")
+        where = describe_point(grid.centres[sources.argmax()])
+        if reason := _reason_to_stop(history, grid, finer, sources, budget, clock):
+            reason += f"; most of the error arises near {where}"
+            best = _with_hindsight(best, earlier)
+            break
+        del trial
+        grid = finer
+    clock.charge("estimate")
+    return best, history, reason
+
+
+def _reason_to_stop(
+    history: History, grid: Grid, finer: Grid, sources: Array, budget: int, clock: Clock
+) -> str:
+    estimates = [estimate for _, estimate in history]
+    if sources[~grid.divisible].sum() > sources.sum() / 2 or estimates[-1] < ROUNDING:
+        return "the error stalls at the limit of rounding"
+    recent, before = estimates[-PATIENCE:], estimates[:-PATIENCE]
+    if before and min(recent) > 0.8 * min(before):
+        return "the error stalls, as it does for a solution that is not square integrable"
+    if finer is grid:
+        return f"the budget of {budget} unknowns is spent"
+    if clock.total > MOST_SECONDS:
+        return f"the budget of {MOST_SECONDS:g} seconds is spent"
+    return ""
+
+
+def _refine(grid: Grid, sources: Array, most_elements: float) -> Grid:
+    """Return a finer grid within the budget, or the same grid if there is none worth a solve."""
+    order = np.argsort(-sources * grid.divisible)
+    count = 1 + np.searchsorted(np.cumsum(sources[order]), MARKED_SHARE * sources.sum())
+    if count > len(grid) / 2 and grid.divisible.all() and len(grid) << grid.dim <= most_elements:
+        return grid.refined()
+    for share in (1, 2, 4):
+        marks = np.zeros(len(grid), dtype=int)
+        marks[order[: -(-count // share)]] = grid.dim
+        finer = grid.bisected(marks * grid.divisible)
+        if len(grid) < len(finer) <= most_elements:
+            return finer
+    return grid
+
+
+def _with_hindsight(trial: Trial, earlier: list[tuple[ElementField, float]]) -> Trial:
+    """Raise the estimate by as much as that of an earlier round has proved too low.
+
+    At a strong singularity one more degree changes little, though the error is large.
+    """
+    judged = [pair for pair in earlier if pair[1] >= HINDSIGHT * trial.estimate]
+    if not judged or trial.steps is not None:
+        return trial
+    (old, claimed), field = judged[-1], trial.field
+    simplices = field.pieces(None).simplices
+    points = field.triangulation.quadrature.rule(simplices, field.degree)
+    new, past = (each.evaluate(points, None, False)[:, 0] for each in (field, old))
+    squares = (np.abs([new - past, new]) ** 2).sum(axis=1) @ points.weights
+    factor = max(1.0, float(np.sqrt(ratio(*squares))) / (claimed - trial.estimate or np.inf))
+    return replace(
+        trial, field=replace(field, errors=factor * field.errors), estimate=factor * trial.estimate
+    )

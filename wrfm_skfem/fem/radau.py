@@ -1,0 +1,146 @@
+"""Steps of the three-stage Radau IIA scheme: order five, L-stable, and a cubic in each step."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..problem.nullspace import FreeMode
+from .space import Space
+from .system import Constraints, System
+
+NODES = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
+_CUBICS = np.linalg.inv(np.vander(NODES, increasing=True))
+
+
+def _weights(fraction: float) -> tuple[Array, Array]:
+    """Return the weights of the four nodes in the value and the slope at a point of the step."""
+    powers = fraction ** np.arange(4)
+    return powers @ _CUBICS, (np.arange(1, 4) * powers[:3]) @ _CUBICS[1:]
+
+
+_SLOPES = np.array([_weights(node)[1][1:] for node in NODES[1:]])
+# In this basis the stages decouple: one real rate and a conjugate pair.
+_RATES, _BASIS = np.linalg.eig(_SLOPES)
+_ORDER = np.argsort(_RATES.imag)[[1, 2, 0]]
+_RATES, _BASIS = _RATES[_ORDER], _BASIS[:, _ORDER]
+_DECOUPLE = np.linalg.inv(_BASIS)
+
+# Where a step's defect is taken, with its weight: just after the start, which sees a jump of the
+# data before the first stage and overrates a smooth error, and where the cubic is worst.
+PROBES = ((1e-6, 0.3), (0.86, 1.0))
+# The implicit step that makes the initial value meet the constraints, as a share of the run.
+SETTLING = 1e-13
+# With matrices that vary, a step iterates on frozen ones, at most this often.
+MOST_SWEEPS = 12
+# Step sizes whose factors are kept. A periodic run moves among about three.
+KEPT_FACTORS = 4
+
+
+class Stepper:
+    """Advances m(du/dt, v) + a(u, v) = l(v) in one space."""
+
+    def __init__(self, space: Space, modes: list[FreeMode]) -> None:
+        problem = space.problem
+        assert problem.time is not None
+        self.space, self.constraints = space, Constraints(space, modes)
+        self.start, self.length = problem.time[0], problem.time[1] - problem.time[0]
+        matrices = problem._operator + problem._facet_operator
+        loads = [*problem._load, *problem._facet_load, *(s.strength for s in problem._sources)]
+        self.operator = self._in_time(space.operator, matrices)
+        self.mass = self._in_time(lambda t: space.matrix(problem._mass, t), problem._mass)
+        self.load = self._in_time(space.load, loads)
+        self.boundary = self._in_time(space.boundary_values, [problem._dirichlet])
+        self.varies = any(term.varies_in_time for term in matrices + problem._mass)
+        self._factors: dict[float, list[System]] = {}
+        self._flow = ~space.lowered[space.components]
+        self.initial = self._initial()
+
+    def _in_time(
+        self, function: Callable[[float], Any], parts: list[Any]
+    ) -> Callable[[float], Any]:
+        if any(part.varies_in_time for part in parts):
+            return lru_cache(len(NODES) + len(PROBES))(function)
+        value = function(self.start)
+        return lambda t: value
+
+    def _initial(self) -> Array:
+        space, t, data = self.space, self.start, self.space.problem._initial
+        assert data is not None
+        moments = space.moments((patch, data(patch.points.x, t)) for patch in space.cells)
+        u = System(Constraints(space, []), space.gram).solve(moments, self.boundary(t))
+        # Just after the start, since a mass or an operator may vanish at the first instant.
+        t += SETTLING * self.length
+        mass = self.mass(t) / (SETTLING * self.length)
+        system = System(self.constraints, mass + self.operator(t))
+        return self._flow * system.solve(mass @ u + self.load(t), self.boundary(self.start))
+
+    def systems(self, t: float, size: float) -> list[System]:
+        """Return the factors for a step size, which may have been made at an earlier time."""
+        found = self._factors.pop(size, None)
+        if found is None:
+            mass, operator = self.mass(t + NODES[2] * size), self.operator(t + NODES[2] * size)
+            rates = [_RATES[0].real, _RATES[1]]
+            if np.iscomplexobj(mass) or np.iscomplexobj(operator):
+                rates.append(_RATES[2])
+            found = [System(self.constraints, rate / size * mass + operator) for rate in rates]
+        self._factors[size] = found
+        if len(self._factors) > KEPT_FACTORS:
+            del self._factors[next(iter(self._factors))]
+        return found
+
+    def step(self, u: Array, t: float, size: float, allowed: float) -> tuple[Array, float]:
+        """Return the stages (3, unknowns), and by how much they may miss their equations."""
+        stages, change = self._iterate(u, t, size, allowed)
+        if change > allowed:
+            self._factors.clear()
+            stages, change = self._iterate(u, t, size, allowed)
+        return stages, change
+
+    def _iterate(self, u: Array, t: float, size: float, allowed: float) -> tuple[Array, float]:
+        times, stages = t + NODES[1:] * size, np.tile(u, (3, 1))
+        for _ in range(MOST_SWEEPS):
+            rates = _SLOPES @ (stages - u) / size
+            defects = [self._defect(*each) for each in zip(times, stages, rates, strict=True)]
+            correction = self._correct(self.systems(t, size), np.array(defects))
+            stages = stages + correction
+            change = self.norm(correction[-1]) if self.varies else 0.0
+            if change <= allowed:
+                break
+        return stages, change
+
+    def _defect(self, t: float, u: Array, rate: Array) -> tuple[Array, Array]:
+        """Return what is missing from the equations, and from the Dirichlet values."""
+        residual = self.load(t) - self.operator(t) @ u - self.mass(t) @ rate
+        return residual, (self.boundary(t) - u) * self.space.fixed
+
+    def _correct(self, systems: list[System], defects: Array) -> Array:
+        real = len(systems) == 2 and not np.iscomplexobj(defects)
+        parts = np.tensordot(_DECOUPLE, defects, axes=1)
+        first = systems[0].solve(*(parts[0].real if real else parts[0]), polish=False)
+        second = systems[1].solve(*parts[1], polish=False)
+        if real:
+            return (_BASIS @ [first, second, second.conj()]).real
+        if len(systems) == 2:
+            return _BASIS @ [first, second, systems[1].solve(*parts[2].conj(), polish=False).conj()]
+        return _BASIS @ [first, second, systems[2].solve(*parts[2], polish=False)]
+
+    def error(self, u: Array, stages: Array, t: float, size: float) -> float:
+        """Estimate the error of a step's cubic, from its defect between the stages."""
+        system, errors = self.systems(t, size)[0], []
+        for fraction, weight in PROBES:
+            value, slope = (row[1:] @ (stages - u) for row in _weights(fraction))
+            defect = self._defect(t + fraction * size, u + value, slope / size)
+            errors.append(weight * self.norm(system.solve(*defect, polish=False)))
+        return max(errors)
+
+    def norm(self, u: Array) -> float:
+        """The L2 norm without the pressure, which follows the flow but has no initial value."""
+        return self.space.norm(u * self._flow)
+
+    def first_state(self, stages: Array) -> Array:
+        """Return the initial value, with the pressure that the first step's stages point to."""
+        weights = np.linalg.inv(np.vander(NODES[1:], increasing=True))[0]
+        return np.where(self._flow, self.initial, weights @ stages)

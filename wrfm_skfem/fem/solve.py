@@ -1,0 +1,153 @@
+"""The finite element reference: from a problem and settings to a solution."""
+
+import warnings
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..errors import WRFMError, WRFMWarning
+from ..problem.balance import require_balance
+from ..problem.nullspace import free_modes
+from ..problem.problem import Problem
+from ..solution.report import Report
+from ..solution.solution import Solution
+from . import sizes
+from .adapt import History, adapt
+from .clock import Clock
+from .estimate import Trial
+from .grid import Grid
+from .space import Space, pressures
+from .steady import Steady
+from .transient import Transient
+
+# What a solve without settings aims for, within its small budget: steady, and in time.
+DEFAULT_AIM, DEFAULT_AIM_IN_TIME = 1e-7, 1e-6
+# Without `tol`, a report counts as converged below this.
+CONVERGED = 1e-4
+# Adaptive rounds start with at least this many elements, so that narrow data are met.
+FEWEST_ELEMENTS = 32
+
+
+def solve_fem(
+    problem: Problem,
+    *,
+    degree: int | None = None,
+    refine: int | None = None,
+    tol: float | None = None,
+) -> Solution:
+    """Solve a problem with scikit-fem, as a reference for `solve`.
+
+    With no settings the mesh is refined adaptively within a small budget. `degree` or `refine`
+    without `tol` means one solve at that size.
+
+    Args:
+        problem: The problem, as for `solve`.
+        degree: The polynomial degree: up to 4, or 8 in 1D. A pressure gets one less. The default
+            is 4, or less on a large mesh.
+        refine: The number of uniform refinements, before any adaptive ones.
+        tol: The relative L2 error to reach by adaptive refinement. If the budget runs out first,
+            the best solution comes back with a `WRFMWarning` and `report.converged` false.
+    """
+    clock = Clock()
+    _require_elements(problem)
+    _require_settings(problem, degree, refine, tol)
+    try:
+        # The BLAS pools of NumPy and SciPy hinder each other on small blocks.
+        with threadpool_limits(1, "blas"):
+            trial, history, reason = _solve(problem, degree, refine, tol, clock)
+    except MemoryError:
+        raise WRFMError(
+            "The finite element solve ran out of memory. Lower refine= or degree=, or raise tol=."
+        ) from None
+    converged = bool(trial.estimate <= (CONVERGED if tol is None else tol))
+    message = ""
+    if not converged:
+        message = f"The estimated error is {trial.estimate:.1e}: {reason}."
+        if np.isnan(trial.estimate):
+            message = "The mesh is too large for an error estimate at the lowest degree."
+    if tol is not None and not converged:
+        warnings.warn(f"solve_fem did not reach tol={tol:g}. {message}", WRFMWarning, stacklevel=2)
+    report = Report(
+        method="fem",
+        unknowns=trial.unknowns,
+        subdomains=len(trial.field.leaves),
+        estimated_error=trial.estimate,
+        converged=converged,
+        tol=None if tol is None else float(tol),
+        seconds=dict(clock.seconds),
+        history=tuple(history),
+        slabs=trial.steps,
+        message=message,
+    )
+    return Solution(problem._triangulation, trial.field, problem._layout, report, problem.time)
+
+
+def _solve(
+    problem: Problem, degree: int | None, refine: int | None, tol: float | None, clock: Clock
+) -> tuple[Trial, History, str]:
+    adaptive = tol is not None or (degree is None and refine is None)
+    lowered = pressures(problem)
+    lowest = 1 + int(lowered.any())
+    if degree is not None and degree < lowest:
+        raise WRFMError("A pressure takes one degree less than the flow, so give degree=2 or more.")
+    # The cap keeps an absurd count a number, for the refusal below.
+    elements = len(problem._triangulation) * 2.0 ** (problem._dim * min(int(refine or 0), 100))
+    chosen = int(degree or sizes.default_degree(problem, elements, lowest, tol))
+    sizes.require_memory(problem, elements, chosen)
+    modes = free_modes(problem)
+    require_balance(problem, modes)
+
+    grid = Grid.of(problem._triangulation)
+    while len(grid) < max(elements, adaptive * FEWEST_ELEMENTS):
+        grid = grid.refined()
+    aim = tol or (DEFAULT_AIM if problem.time is None else DEFAULT_AIM_IN_TIME)
+    solver = Steady(modes, clock) if problem.time is None else Transient(modes, clock, aim)
+    clock.charge("refine")
+
+    def attempt(grid: Grid) -> Trial:
+        space = Space(problem, grid, chosen, lowered)
+        clock.charge("assemble")
+        other = sizes.check_degree(problem, len(grid), chosen, lowest, tol)
+        check = None if other is None else Space(problem, grid, other, lowered)
+        clock.charge("estimate")
+        return solver(space, check)
+
+    if adaptive:
+        return adapt(attempt, grid, aim, sizes.budget(problem, tol), clock)
+    trial = attempt(grid)
+    return trial, [(trial.unknowns, trial.estimate)], "give tol= to refine where it is needed"
+
+
+def _require_elements(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise WRFMError(
+            f"solve_fem takes a wrfm.Problem, not {type(problem).__name__}. "
+            "State one with wrfm.Problem(mesh, *forms, dirichlet=...)."
+        )
+    if not problem._operator and not problem._mass:
+        raise WRFMError(
+            "solve_fem has no element for this problem: its continuous elements take equations "
+            "up to second order. Use solve, or restate it as a system of second order."
+        )
+
+
+def _require_settings(problem: Problem, degree: Any, refine: Any, tol: Any) -> None:
+    def whole(value: Any, low: int, high: float) -> bool:
+        return (
+            isinstance(value, Integral)
+            and not isinstance(value, bool)
+            and low <= int(value) <= high
+        )
+
+    highest = sizes.HIGHEST_DEGREE[problem._dim]
+    if degree is not None and not whole(degree, 1, highest):
+        raise WRFMError(
+            f"There is no element of degree {degree!r} on this mesh. Give a whole number from 1 "
+            f"to {highest} as degree=."
+        )
+    if refine is not None and not whole(refine, 0, np.inf):
+        raise WRFMError(f"refine counts uniform refinements: give 0, 1, 2, ..., not {refine!r}.")
+    if tol is not None and not (isinstance(tol, Real) and 0 < float(tol) < 1):
+        raise WRFMError(f"tol is a relative error: give a number between 0 and 1, not {tol!r}.")

@@ -1,0 +1,172 @@
+"""One run of a problem in time on one grid: the choice of steps, and the error estimate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ..arrays import Array
+from ..problem.nullspace import FreeMode
+from ..solution.elements import interpolate_in_time
+from .clock import Clock
+from .estimate import SATURATION, Pair, Trial, ratio, shares
+from .radau import NODES, Stepper
+from .space import Space
+
+# Steps are the run's length over a power of two, so that few sizes need factors. The longest
+# still meets a short pulse; the shortest steps over a jump in the data.
+LONGEST, FIRST, SHORTEST = 2.0**-5, 2.0**-10, 2.0**-32
+# A run has at most this many steps, and stores at most this many values (800 MB).
+MOST_STEPS, MOST_VALUES = 20_000, 10**8
+# Errors are measured at these shares of the run: unevenly spaced, so that they do not fall in
+# step with a period, and crowding toward the start.
+INSTANTS = np.concatenate([2.0 ** np.arange(-20, -6), np.linspace(1 / 64**0.9, 1, 48) ** (1 / 0.9)])
+# Before this share of the run an error counts less, as in the L2 norm over space and time: no
+# grid resolves rough initial data at every instant.
+EARLY = 1 / 64
+# An error is relative to the solution at that time, but to no less than this share of its peak.
+FADED = 1e-3
+# The instants with the largest errors that steer the refinement.
+STEERING = 8
+
+
+@dataclass(frozen=True)
+class Run:
+    """The `sizes` of the steps and the `times` of the `states`, both as shares of the run."""
+
+    sizes: list[float]
+    times: Array
+    states: Array
+
+    def sample(self) -> list[Array]:
+        return [interpolate_in_time(self.times, self.states, share) for share in INSTANTS]
+
+
+class Transient:
+    """Solves in time. The accuracy that the steps need is carried from one grid to the next."""
+
+    def __init__(self, modes: list[FreeMode], clock: Clock, tol: float) -> None:
+        self.modes, self.clock, self.tol = modes, clock, tol
+        self.step_tol = tol / 4
+
+    def __call__(self, space: Space, check: Space | None) -> Trial:
+        stepper = Stepper(space, self.modes)
+        self.clock.charge("assemble")
+        run, estimate = self._run(stepper)
+        times = stepper.start + stepper.length * run.times
+        if check is None:
+            unknown = np.full(len(space.grid), np.nan)
+            field = space.field(run.states, times, unknown)
+            return Trial(field, space.size, np.nan, unknown.copy, len(run.sizes))
+
+        pair, other = Pair(space, check), Stepper(check, self.modes)
+        states = [pair.lift(u) for u in run.sample()]
+        checked = _follow(other, run.sizes, self.step_tol).sample()
+        errors = [pair.lift(v) - u for u, v in zip(states, checked, strict=True)]
+        relative, scales = _relative(pair.high.norm, errors, states)
+        estimate += SATURATION * float(relative.max())
+        field = space.field(
+            run.states, times, shares(pair.squares(errors[relative.argmax()]), estimate)
+        )
+        self.clock.charge("estimate")
+
+        def sources() -> Array:
+            systems = [
+                each.systems(each.start, LONGEST * each.length)[0] for each in (stepper, other)
+            ]
+            # The worst instant of each stretch, so that a moving feature is followed all along.
+            stretches = np.array_split(np.arange(len(INSTANTS)), STEERING)
+            chosen = [part[relative[part].argmax()] for part in stretches]
+            return sum(  # type: ignore[return-value]
+                pair.sources(
+                    systems, states[k], errors[k], stepper.start + stepper.length * INSTANTS[k]
+                )
+                * ratio(_weight(INSTANTS[k]), scales[k]) ** 2
+                for k in chosen
+                if relative[k] >= relative.max() / 4
+            )
+
+        return Trial(field, space.size, estimate, sources, len(run.sizes))
+
+    def _run(self, stepper: Stepper) -> tuple[Run, float]:
+        """Return a run whose steps are short enough, and its distance to one with half steps."""
+        pilot = _follow(stepper, [LONGEST] * int(1 / LONGEST), 1e-2)
+        scales = _scales(np.array([stepper.norm(u) for u in pilot.sample()]))
+        previous = np.inf
+        while True:
+            spent = False
+            while (run := _control(stepper, scales, self.step_tol)) is None:
+                self.step_tol, spent = 16 * self.step_tol, True
+            self.clock.charge("solve")
+            halves = [size / 2 for size in run.sizes for _ in range(2)]
+            states, finer = run.sample(), _follow(stepper, halves, self.step_tol).sample()
+            errors = [u - v for u, v in zip(states, finer, strict=True)]
+            error = SATURATION * float(_relative(stepper.space.norm, errors, states)[0].max())
+            self.clock.charge("estimate")
+            if error <= self.tol / 2 or error > previous / 2 or spent:
+                return run, error
+            previous = error
+            self.step_tol = max(self.step_tol * max(self.tol / (6 * error), 1e-3), 1e-13)
+
+
+def _control(stepper: Stepper, scales: Array, tol: float) -> Run | None:
+    """Run with steps that follow the error. Return None if they are more than the budget."""
+    most = max(min(MOST_STEPS, MOST_VALUES // (9 * stepper.space.size)), 4 / LONGEST)
+    u, done, size = stepper.initial, 0.0, FIRST
+    # Far from t = 0 the clock itself has too few digits for the shortest step.
+    shortest = max(SHORTEST, 1e-13 * abs(stepper.start) / stepper.length)
+    sizes, stages = [], []
+    while done < 1:
+        t, span = stepper.start + done * stepper.length, size * stepper.length
+        scale = max(np.interp(done, INSTANTS, scales), stepper.norm(u))
+        found, miss = stepper.step(u, t, span, tol * scale / 100)
+        error = max(stepper.error(u, found, t, span), 100 * miss) * _weight(done + size)
+        excess = float(ratio(error, tol * max(scale, stepper.norm(found[-1]))))
+        if excess > 1 and size > shortest:
+            size = max(size / (2 if excess < 16 else 8), SHORTEST)
+            continue
+        u, done = found[-1], done + size
+        sizes.append(size)
+        stages.append(found)
+        if len(sizes) > most and tol < 1:
+            return None
+        # The error grows sixteenfold with a doubled step, which must end on its own raster.
+        while excess < 1 / 20 and size < LONGEST and done % (2 * size) == 0:
+            size, excess = 2 * size, 16 * excess
+    return _join(stepper, sizes, stages)
+
+
+def _follow(stepper: Stepper, sizes: list[float], tol: float) -> Run:
+    u, done, stages = stepper.initial, 0.0, []
+    for size in sizes:
+        allowed = tol / 100 * stepper.norm(u) if stepper.varies else 0.0
+        t = stepper.start + done * stepper.length
+        stages.append(stepper.step(u, t, size * stepper.length, allowed)[0])
+        u, done = stages[-1][-1], done + size
+    return _join(stepper, sizes, stages)
+
+
+def _join(stepper: Stepper, sizes: list[float], stages: list[Array]) -> Run:
+    times = np.cumsum(sizes)[:, None] + np.outer(sizes, NODES[1:] - 1)
+    return Run(sizes, np.append(0, times), np.vstack([stepper.first_state(stages[0]), *stages]))
+
+
+def _relative(
+    norm: Callable[[Array], float], errors: list[Array], states: list[Array]
+) -> tuple[Array, Array]:
+    """Return the relative error at each instant, and what it is relative to."""
+    scales = _scales(np.array([norm(u) for u in states]))
+    return ratio(np.array([norm(error) for error in errors]) * _weight(INSTANTS), scales), scales
+
+
+def _scales(norms: Array) -> Array:
+    """Return the solution's size around each instant, which does not vanish where it crosses 0."""
+    scales = np.maximum(maximum_filter1d(norms, 3), FADED * (norms * _weight(INSTANTS)).max())
+    early = INSTANTS <= 4 * EARLY
+    scales[early] = np.maximum(scales[early], norms[early][-1])
+    return scales
+
+
+def _weight(share: Array | float) -> Array:
+    return np.sqrt(np.minimum(share / EARLY, 1))
