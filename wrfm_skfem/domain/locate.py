@@ -5,17 +5,20 @@ from functools import cached_property
 
 import numpy as np
 import skfem
+from scipy.spatial import KDTree
 
 from ..arrays import Array
 from .boxes import BoxGrid, BoxTree, holds
 from .inverse_map import EPSILON, InverseMap
-from .quadrature import Points
+from .quadrature import Points, Quadrature
 
 # Points handled at once: few enough for the temporary arrays to stay in the cache.
 CHUNK = 2**13
 # Up to this many points are held against every cell's box, which is sooner than making an index.
 FEW_POINTS = 16
 MAX_WALK = 40
+# The cell nearest to a point is sought among this many with the nearest centres.
+NEAR_CELLS = 8
 # A walk ends in a cell that the point misses by no more than this, in reference coordinates.
 ON_SIDE = 16 * EPSILON
 # A walk trusts the affine guess for a point that seems this far outside a bent cell.
@@ -57,6 +60,25 @@ class Locator:
             if len(lost):
                 self._choose(found, self._candidates(x, lost))
         return found
+
+    def nearest(self, x: Array) -> Points:
+        """Return points of the mesh close to the points x (dim, n), which lie outside it."""
+        rim, tree = self._rim
+        ranks = list(range(1, min(NEAR_CELLS, len(rim)) + 1))
+        quadrature, middle, found = Quadrature(self.mesh), self._map.middle, []
+        for start in range(0, x.shape[1], CHUNK):
+            chunk = x[:, start : start + CHUNK]
+            cells = rim[tree.query(chunk.T, k=ranks)[1].ravel()]
+            targets = np.repeat(chunk, len(ranks), axis=1)
+            reference = self._map(targets, cells, reach=-1.0)
+            # Pull each point toward the middle of the cell until it is inside.
+            overshoot = (1 - self._map.depths(reference) / self._map.depths(middle)).max(axis=0)
+            reference = middle + (reference - middle) / np.maximum(overshoot, 1)
+            places = quadrature.mapping().F(reference[:, :, None], tind=cells)[..., 0]
+            gaps = np.linalg.norm(places - targets, axis=0).reshape(-1, len(ranks))
+            best = gaps.argmin(axis=1) + len(ranks) * np.arange(len(gaps))
+            found.append(Points(places, cells, reference)[best])
+        return Points.join(found)
 
     def _walk(self, found: Points, start: int) -> Array:
         """Fill in one chunk of the points, and return those that are still undecided."""
@@ -150,7 +172,17 @@ class Locator:
 
     @cached_property
     def _grid(self) -> BoxGrid:
-        return BoxGrid(*self._boxes, self._map.origin + self._map.nodes.mean(axis=1))
+        return BoxGrid(*self._boxes, self._centres)
+
+    @cached_property
+    def _centres(self) -> Array:
+        return self._map.origin + self._map.nodes.mean(axis=1)
+
+    @cached_property
+    def _rim(self) -> tuple[Array, KDTree]:
+        """The cells on the boundary, and a tree of their centres."""
+        cells = np.flatnonzero((self._neighbours < 0).any(axis=0))
+        return cells, KDTree(self._centres[:, cells].T)
 
     @cached_property
     def _tree(self) -> BoxTree:

@@ -249,7 +249,9 @@ def total(terms: list[Term], points: Points, t: float | None = None) -> Coeffici
             if not inside.any():
                 continue
             inside = None if inside.all() else inside
-        for key, value in term.coefficients(points if inside is None else points[inside], t).items():
+        for key, value in term.coefficients(
+            points if inside is None else points[inside], t
+        ).items():
             if inside is not None:
                 spread = np.zeros(len(points), dtype=np.result_type(value))
                 spread[inside] = value

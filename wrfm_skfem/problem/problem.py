@@ -170,9 +170,7 @@ class Problem:
 
 
 def _flatten(terms: Any) -> list[Any]:
-    return [
-        leaf for t in terms for leaf in (_flatten(t) if isinstance(t, list | tuple) else [t])
-    ]
+    return [leaf for t in terms for leaf in (_flatten(t) if isinstance(t, list | tuple) else [t])]
 
 
 def _layout(components: Any) -> tuple[int, ...]:

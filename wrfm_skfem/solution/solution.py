@@ -1,5 +1,6 @@
 """The result of a solve: a function on the mesh, whichever method made it."""
 
+import os
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +10,14 @@ from skfem import Mesh
 from ..arrays import Array
 from ..domain.locate import Locator
 from ..domain.quadrature import Points
+from ..domain.selectors import Selector
 from ..domain.triangulation import Triangulation
 from ..errors import WRFMError
 from .field import Field
+from .integrals import integrate
 from .report import Report
+from .saving import save
+from .transfer import project
 
 # Points handed to a field at once, which bounds its temporary arrays.
 CHUNK = 2**17
@@ -58,6 +63,42 @@ class Solution:
         """Return the gradient at `x`, of shape (dim, ...) or (components, dim, ...)."""
         gradients = self._at(x, t, gradient=True)[:, 1:]
         return gradients[0] if len(gradients) == 1 else gradients
+
+    def integrate(
+        self,
+        functional: Any,
+        *,
+        cells: Selector = None,
+        facets: Selector = None,
+        t: float | None = None,
+        **parameters: Any,
+    ) -> Any:
+        """Return the integral of a scikit-fem `Functional`: a number, or an array.
+
+        Args:
+            functional: It reads the solution as `w.u`, a tuple if there are several fields, and
+                may read `w.x`, `w.h`, `w.t` and on facets `w.n`.
+            cells: A selector of the cells to integrate over. The default is all cells.
+            facets: A selector of facets. An interior one is seen from its first cell.
+            t: The time, for a problem in time.
+            **parameters: Values that the functional reads as `w.name`, as in `on`.
+        """
+        return integrate(self, functional, cells, facets, self._moment(t), parameters)
+
+    def project(self, basis: Any, *, t: float | None = None, components: Any = None) -> Array:
+        """Return the coefficients of the L2 projection onto a scikit-fem basis.
+
+        Args:
+            basis: A scalar, vector or composite basis on any mesh of the same domain. Its own
+                quadrature is used.
+            t: The time, for a problem in time.
+            components: The index, or the indices, of the components to project. The default is all.
+        """
+        return project(self, basis, self._moment(t), components)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the solution, its mesh and its report to one `.npz` file for `load`."""
+        save(self, path)
 
     def __repr__(self) -> str:
         report = self.report

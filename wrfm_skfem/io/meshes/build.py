@@ -11,7 +11,7 @@ from .raw import Block, RawMesh, merge_blocks
 from .tags import facet_groups, node_group_tags
 
 # A mesh this thin along an axis, relative to its size, is flat up to the digits that files keep.
-_FLAT = 1e-7
+_FLAT = 1e-6
 # Larger coordinates overflow when three are multiplied to a volume.
 _LARGEST_COORDINATE = 1e100
 
@@ -83,13 +83,10 @@ def _own_axes(points: np.ndarray, cells: list[Block], notes: list[str]) -> np.nd
     if not (np.abs(x) < _LARGEST_COORDINATE).all():
         raise MeshError("a node has a NaN or infinite coordinate. Export the mesh again.")
     extent = np.ptp(x, axis=0)
-    if points.shape[1] == dim:
-        return points
+    by_extent = np.argsort(-extent, kind="stable")
+    axes, dropped = np.sort(by_extent[:dim]), by_extent[dim:]
     rounding = 8 * np.spacing(np.abs(x).max(axis=0))
-    axes = np.flatnonzero(extent > _FLAT * extent.max() + rounding)
-    if len(axes) < dim:
-        raise MeshError(f"its {dim}D cells are degenerate: they span only {len(axes)} axes.")
-    if len(axes) > dim:
+    if (extent > _FLAT * extent.max() + rounding)[dropped].any():
         raise MeshError(_not_flat(x, dim))
     if axes[-1] >= dim:
         names = ["xyz"[axis] for axis in axes]

@@ -29,8 +29,7 @@ def cell_mesh(blocks: list[Block], points: np.ndarray) -> tuple[skfem.Mesh, np.n
     """The mesh, the index in `points` of each of its vertices, and its groups of cells."""
     shape = _common_shape(blocks)
     # Curved blocks come last, so that they decide an edge shared with a straight cell.
-    blocks = sorted(map(_without_repeats, blocks), key=lambda block: block.nodes.shape[1])
-    blocks.sort(key=lambda block: block.is_curved)
+    blocks = sorted(map(_without_repeats, blocks), key=lambda block: block.is_curved)
     pieces = [_pieces(block, shape, points) for block in blocks]
     cells = np.concatenate([block.corners[rows[:, None], local] for block, rows, local in pieces])
     labels, first = label_rows(cells)

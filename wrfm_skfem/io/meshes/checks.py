@@ -41,11 +41,26 @@ def check_cells(mesh: skfem.Mesh) -> list[str]:
         )
     tangled = np.flatnonzero((volumes.min(axis=0) < -_FLAT) & (volumes.max(axis=0) > _FLAT))
     if not tangled.size:
-        return []
+        return _check_overlap(mesh, np.sign(volumes.sum(axis=0)))
     return [
         f"{tangled.size} cells fold over themselves; the first is at "
         f"{_cell_place(mesh, tangled[0])}. Refine or optimise the mesh there."
     ]
+
+
+def _check_overlap(mesh: skfem.Mesh, orientation: np.ndarray) -> list[str]:
+    """Warn of two simplices on the same side of the facet that they share."""
+    dim = mesh.dim()
+    if len(mesh.t) != dim + 1:
+        return []
+    # Vertices ascend, so the side depends only on the cell's orientation and the vertex left out.
+    omitted = np.array([dim * (dim + 1) // 2 - sum(facet) for facet in mesh.refdom.facets])
+    sides = (-1.0) ** omitted[:, None] * orientation
+    folds = np.flatnonzero(np.abs(np.bincount(mesh.t2f.ravel(), sides.ravel())) > 1)
+    if not folds.size:
+        return []
+    where = place(mesh.p[:, mesh.facets[:, folds[0]]].mean(axis=1))
+    return [f"cells are turned inside out and overlap near {where}. Mesh again."]
 
 
 def _cell_place(mesh: skfem.Mesh, cell: int) -> str:

@@ -12,6 +12,8 @@ from .session import options, scratch_model
 
 # Cell size gained per distance from a hole. More would make thin triangles.
 _GROWTH = 0.6
+# Narrower gaps, relative to the radius, get no finer cells: holes that touch would need no end.
+_NARROWEST_GAP = 1e-4
 
 
 def mesh_plate(
@@ -52,7 +54,8 @@ def mesh_plate(
             raise MeshError("The holes cover the whole rectangle. Make them smaller.")
         groups = _imprint(gmsh, geometry, parts, lines, point)
         if len(disks):
-            _grade(gmsh, (disks[:, :2] - origin) / scale, disks[:, 2] / scale, hole_segments)
+            rims = _rim_sizes(disks, bounds, lines, hole_segments)
+            _grade(gmsh, (disks[:, :2] - origin) / scale, disks[:, 2] / scale, rims / scale)
         gmsh.model.mesh.generate(2)
         gmsh.model.mesh.setOrder(2)
         raw = current_mesh(gmsh, groups)
@@ -88,14 +91,27 @@ def _imprint(
     return groups
 
 
-def _grade(gmsh: Any, centres: np.ndarray, radii: np.ndarray, hole_segments: int) -> None:
+def _rim_sizes(
+    disks: np.ndarray, bounds: np.ndarray, lines: Mapping[str, np.ndarray], hole_segments: int
+) -> np.ndarray:
+    """The cell size on each hole: small enough that no curved edge bulges across a narrow gap."""
+    centres, radii = disks[:, :2], disks[:, 2]
+    distances = [np.abs(centres - side).T for side in bounds.T]
+    for start, end in (segment for segments in lines.values() for segment in segments):
+        along = np.clip((centres - start) @ (end - start) / np.square(end - start).sum(), 0, 1)
+        distances.append(np.linalg.norm(centres - start - along[:, None] * (end - start), axis=1))
+    distances.append(np.linalg.norm(centres - centres[:, None], axis=2) - radii[:, None])
+    gaps = np.abs(np.vstack(distances) - radii).min(axis=0).clip(_NARROWEST_GAP * radii)
+    return np.minimum(2 * np.pi * radii / hole_segments, np.sqrt(radii * gaps))
+
+
+def _grade(gmsh: Any, centres: np.ndarray, radii: np.ndarray, rims: np.ndarray) -> None:
     """Let cells grow away from the holes faster than Gmsh does by itself."""
     # Fields, because a size callback would replace the one of a user's open model.
     field = gmsh.model.mesh.field
     sizes = []
-    for (x, y), radius in zip(centres, radii, strict=True):
+    for (x, y), radius, rim in zip(centres, radii, rims, strict=True):
         distance = f"Abs(Sqrt((x - ({x:.17f}))^2 + (y - ({y:.17f}))^2) - {radius:.17f})"
-        rim = 2 * np.pi * radius / hole_segments
         sizes.append(field.add("MathEval"))
         field.setString(sizes[-1], "F", f"{rim:.17f} + {_GROWTH} * {distance}")
     smallest = field.add("Min")

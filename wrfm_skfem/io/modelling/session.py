@@ -102,6 +102,15 @@ def _signal_handlers_kept() -> Iterator[None]:
                 put(kind, handler)
 
 
+def _set_bounding_box(gmsh: Any, corners: list[list[float]]) -> None:
+    """Gmsh takes its default mesh size from whichever model it synchronised last."""
+    gmsh.model.add("wrfm-skfem")
+    for corner in corners:
+        gmsh.model.geo.addPoint(*corner)
+    gmsh.model.geo.synchronize()
+    gmsh.model.remove()
+
+
 @contextmanager
 def scratch_model() -> Iterator[Any]:
     """An empty model with default options. Afterwards Gmsh is open or closed as it was."""
@@ -113,11 +122,16 @@ def scratch_model() -> Iterator[Any]:
         try:
             with options(QUIET | _DEFAULTS):
                 current = gmsh.model.getCurrent()
+                box = [
+                    [gmsh.option.getNumber(f"General.{end}{axis}") for axis in "XYZ"]
+                    for end in ("Min", "Max")
+                ]
                 gmsh.model.add("wrfm-skfem")
                 try:
                     yield gmsh
                 finally:
                     gmsh.model.remove()
+                    _set_bounding_box(gmsh, box)
                     gmsh.model.setCurrent(current)
         finally:
             if not was_open:

@@ -6,8 +6,9 @@ from ...errors import MeshError
 from ..meshes.raw import RawMesh
 from .extract import current_mesh, straighten
 from .session import QUIET, import_gmsh, options
+from .tracing import entity_of, trace_groups
 
-# Eight parabolic arcs stay within 8e-4 radii of their circle, and twelve within 2e-4.
+# Twelve parabolic arcs stay within 2e-4 radii of their circle.
 _CELLS_PER_TURN = 12
 
 
@@ -30,10 +31,6 @@ def mesh_user_model(geometry: Any, mesh_size: float | None, order: int | None) -
         if gmsh.model.getDimension() < 1:
             raise MeshError("The geometry is empty. Add a curve, a surface or a volume.")
         physical = geometry._PHYSICAL_QUEUE
-        groups = [
-            (label or str(number), [entity.dim_tag for entity in entities])
-            for number, (entities, label) in enumerate(physical, start=1)
-        ]
         # pygmsh would add the groups by numbers that boolean operations have made stale.
         geometry._PHYSICAL_QUEUE = []
         try:
@@ -41,7 +38,13 @@ def mesh_user_model(geometry: Any, mesh_size: float | None, order: int | None) -
             geometry.generate_mesh(order=order or 2)
         finally:
             geometry._PHYSICAL_QUEUE = physical
+        named = [(label or str(n), shapes) for n, (shapes, label) in enumerate(physical, start=1)]
+        if geometry.env is gmsh.model.occ:
+            groups, notes = trace_groups(gmsh, named)
+        else:  # The built-in kernel has no boolean operations.
+            groups, notes = [(name, list(map(entity_of, shapes))) for name, shapes in named], []
         raw = current_mesh(gmsh, groups)
+    raw.notes += notes
     if order is None:
         straighten(raw)
     return raw

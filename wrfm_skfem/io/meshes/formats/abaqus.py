@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ....errors import MeshError
 from ..raw import Block, Numbering, RawMesh, groups_by_value, merge_groups
-from ..shapes import LINE, QUAD, SIMPLICES
+from ..shapes import LINE, QUAD, SIMPLICES, WEDGE
 from .abaqus_cards import FACES, Card, cards, element_type
 from .gmsh_types import order_of
 from .numbers import damaged, integers
@@ -117,6 +117,8 @@ class _Model:
         name, block = card.options["TYPE"], None
         if kind := element_type(name):
             shape, count = kind
+            if shape is WEDGE and count == 6 and card.body.lstrip().split(b"\n")[0].count(b",") > 7:
+                count = 18  # Abaqus has no such element, so Gmsh writes it as C3D6.
             values = integers(card.numbers(), "*ELEMENT")
             if len(values) % (1 + count):
                 raise damaged(f"an element of type {name} does not have {count} nodes")

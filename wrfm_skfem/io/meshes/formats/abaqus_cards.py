@@ -13,7 +13,7 @@ from .numbers import parse_numbers
 from .text import decode, read_bytes
 
 # The families of elements in each dimension. The digits after a family count its nodes.
-_FAMILIES = {
+_FAMILIES: dict[str, dict[Shape, tuple[int, ...]]] = {
     r"(?:[A-Z]*C3D|COH3D|SC)(\d+)": {
         TETRA: (4, 10),
         PYRAMID: (5, 13),

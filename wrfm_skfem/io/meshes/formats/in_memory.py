@@ -44,20 +44,23 @@ def _add_cell_sets(blocks: list[Block], cell_sets: dict[str, list[Any]]) -> None
         for index, rows in enumerate(by_block[: len(blocks)])
         if rows is not None and len(rows)
     ]
-    if _are_gmsh_numbers([rows for _, _, rows in sets]):
+    if _are_gmsh_numbers(sets):
         listed = merge_groups((str(index), rows) for _, index, rows in sets)
         sets = [(name, i, np.searchsorted(listed[str(i)], rows)) for name, i, rows in sets]
     for name, index, rows in sets:
-        if name and name != "None":
-            blocks[index].groups[name] = _members(name, rows, len(blocks[index].nodes))
+        blocks[index].groups[name] = _members(name, rows, len(blocks[index].nodes))
 
 
-def _are_gmsh_numbers(sets: list[np.ndarray]) -> bool:
+def _are_gmsh_numbers(sets: list[tuple[str, int, np.ndarray]]) -> bool:
     """pygmsh fills cell sets with Gmsh's element numbers, not with rows of a block.
 
     Gmsh numbers the elements of groups first, so they are the first rows of their blocks.
     """
-    return bool(sets) and all(rows.dtype == np.uint64 for rows in sets)
+    if not sets or any(rows.dtype != np.uint64 for _, _, rows in sets):
+        return False
+    by_block = merge_groups((str(index), rows) for _, index, rows in sets)
+    numbers = np.sort(np.concatenate(list(by_block.values())))
+    return np.array_equal(numbers, np.arange(len(numbers)))
 
 
 def _members(name: str, indices: Any, count: int) -> np.ndarray:

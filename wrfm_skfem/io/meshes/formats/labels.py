@@ -20,6 +20,7 @@ _TAG_NAMES = (
     "CellEntityIds|medit:ref|name_to_read",
     r"physical|material|(?<![a-z])(mat|tag|ref)s?(id)?(?![a-z])|marker|region|domain|label|zone",
 )
+_CHOSEN_NAME = len(_TAG_NAMES) - 1
 _BOOKKEEPING = re.compile(r"gmsh:(?!physical)|vtk|skfem:|global_?\w*ids?$", re.IGNORECASE)
 # An array of another name with more values than this numbers the cells or is a result.
 _MOST_TAGS = 256
@@ -79,7 +80,9 @@ def _add_numbered(
             continue
         distinct = np.unique(np.concatenate(columns))
         is_stray = _rank(array) == len(_TAG_NAMES) and len(distinct) > _MOST_TAGS
-        if is_stray or np.isin(distinct, (0, -1)).all() and _rank(array) != 2:
+        # Programs that always write their array fill it with zeros where nothing is tagged.
+        is_blank = _rank(array) != _CHOSEN_NAME and np.isin(distinct, (0, -1)).all()
+        if is_stray or is_blank:
             continue
         untagged = (0, -1) if array == "gmsh:physical" else (-1,)
         for (block, _), column in zip(pairs, columns, strict=True):

@@ -27,6 +27,7 @@ _KINDS = {
     for keyword, (kind, counts) in _CELLS.items()
     for order, count in counts.items()
 }
+_SECOND_ORDER = {"quad": (8, 9), "hexahedron": (20, 27)}
 _KEYWORD = re.compile(rb"([A-Za-z](?<!\S.)\w{2,})")
 
 
@@ -87,6 +88,10 @@ class _File:
             self.points, _ = numbers.table(count, (self.real, self.dim), reference)
             return
         kind, width = _KINDS[keyword.lower()]
+        if isinstance(numbers, TextNumbers) and kind in _SECOND_ORDER:
+            # Gmsh lists second-order quadrilaterals and hexahedra under the plain keyword.
+            held = numbers.size - numbers.position
+            width = next((n for n in _SECOND_ORDER[kind] if held == count * (n + 1)), width)
         nodes, references = numbers.table(count, (self.integer, width), reference)
         self.blocks.append(named_block(kind, nodes - 1))
         self.references.append(references)

@@ -13,7 +13,9 @@ import numpy as np
 from ....errors import MeshError
 from ..raw import Block, Numbering, RawMesh, groups_by_value, merge_groups
 from .gmsh_types import element_type, gmsh_block
-from .numbers import BinaryNumbers, Numbers, TextNumbers, damaged, parse_numbers, runs
+from .labels import label_blocks
+from .msh_elements import skfem_data, version_2_rows
+from .numbers import BinaryNumbers, Numbers, TextNumbers, damaged, parse_numbers
 from .text import decode
 
 _SECTION = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
@@ -41,7 +43,9 @@ def read(data: bytes, path: Path) -> RawMesh:
             f"the groups {sorted(empty)} have no elements. Gmsh drops them from a version 2 file "
             "with Mesh.SaveAll: turn that off, or save as version 4.1."
         )
-    return RawMesh(np.concatenate(file.points), file.blocks, notes=notes)
+    results = [body for name, body in sections if name == "ElementData"]
+    blocks = label_blocks(file.blocks, skfem_data(results, file.elements, file.open))
+    return RawMesh(np.concatenate(file.points), blocks, notes=notes)
 
 
 def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -65,6 +69,7 @@ class _File:
         self.numbers: list[np.ndarray] = []
         self.points: list[np.ndarray] = []
         self.blocks: list[Block] = []
+        self.elements: list[np.ndarray] = []
 
     def readers(self) -> dict[str, Callable[[bytes], None]]:
         return {
@@ -141,9 +146,9 @@ class _File:
 
     def read_nodes(self, body: bytes) -> None:
         if self.version < 4:
-            count, _, body = body.lstrip().partition(b"\n")
+            line, _, body = body.lstrip().partition(b"\n")
             numbers = self.open(body, "$Nodes")
-            self.add_nodes(*numbers.table(int(count), ("i4", 1), ("f8", 3)))
+            self.add_nodes(*numbers.table(int(line), ("i4", 1), ("f8", 3)))
             return self.close(numbers)
         numbers = self.open(body, "$Nodes")
         for dim, _, parametric, count in self.entity_blocks(numbers):
@@ -175,7 +180,8 @@ class _File:
             if self.physical and (dim, tag) not in self.physical:
                 raise damaged(f"elements lie on entity {tag}, which $Entities does not list")
             integer = self.size if self.version > 4 else "i4"
-            _, nodes = numbers.table(count, (integer, 1), (integer, element_type(kind)[2]))
+            ids, nodes = numbers.table(count, (integer, 1), (integer, element_type(kind)[2]))
+            self.elements.append(ids.ravel())
             names = [self.name(dim, int(number)) for number in self.physical.get((dim, tag), [])]
             self.blocks.append(gmsh_block(kind, nodes, dict.fromkeys(names, np.arange(count))))
         return None
@@ -183,11 +189,12 @@ class _File:
     def read_old_elements(self, body: bytes) -> None:
         line, _, body = body.lstrip().partition(b"\n")
         missing = int(line)
-        for kind, tags, rows in _old_element_rows(self.open(body, "$Elements")):
+        for kind, tags, rows in version_2_rows(self.open(body, "$Elements")):
             dim = element_type(kind)[0].dim
-            physical = groups_by_value(rows[:, 0]) if tags else {}
+            physical = groups_by_value(rows[:, 1]) if tags else {}
             groups = merge_groups((self.name(dim, n), found) for n, found in physical.items() if n)
-            self.blocks.append(gmsh_block(kind, rows[:, tags:], groups))
+            self.blocks.append(gmsh_block(kind, rows[:, 1 + tags :], groups))
+            self.elements.append(rows[:, 0])
             missing -= len(rows)
         if missing:
             raise damaged(f"$Elements claims {int(line)} entries but holds {int(line) - missing}")
@@ -201,22 +208,3 @@ class _File:
                 f"only the boundary was saved. The {whole} must be meshed, and it needs a physical "
                 "group: once there is one group, Gmsh saves only what is in a group."
             )
-
-
-def _old_element_rows(numbers: Numbers) -> Iterator[tuple[int, int, np.ndarray]]:
-    """Runs of version 2 elements: their type, their count of tags, and rows of tags and nodes."""
-
-    def row(kind: int, tags: int) -> int:
-        if tags < 0:
-            raise damaged("an element has a negative count of tags")
-        return 1 + tags + element_type(kind)[2]
-
-    if isinstance(numbers, TextNumbers):
-        values = numbers.take(numbers.size, "i4")
-        for rows in runs(values, slice(1, 3), lambda *key: 2 + row(*key), "$Elements"):
-            yield int(rows[0, 1]), int(rows[0, 2]), rows[:, 3:]
-        return
-    values = numbers.take(numbers.size // 4, "i4")
-    for rows in runs(values, slice(0, 3), lambda kind, n, t: 3 + n * row(kind, t), "$Elements"):
-        kind, _, tags = map(int, rows[0, :3])
-        yield kind, tags, rows[:, 3:].reshape(-1, row(kind, tags))[:, 1:]

@@ -25,7 +25,14 @@ _KINDS = {
     "u8": "unsigned_long vtktypeuint64",
 }
 _KIND = {name: kind for kind, names in _KINDS.items() for name in names.split()}
-_COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1}
+_COMPONENTS = {
+    "VECTORS": 3,
+    "NORMALS": 3,
+    "TENSORS": 9,
+    "TENSORS6": 6,
+    "GLOBAL_IDS": 1,
+    "PEDIGREE_IDS": 1,
+}
 _POLYDATA_TYPES = {"VERTICES": 1, "LINES": 4, "POLYGONS": 7, "TRIANGLE_STRIPS": 6}
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
 _METADATA = re.compile(rb"\s*METADATA.*?(\n[ \t\r]*\n|\Z)", re.DOTALL)
@@ -109,7 +116,10 @@ class _File:
         values = self.values(size, "int", keyword)
         tables = list(runs(values, slice(0, 1), lambda nodes: 1 + nodes, keyword))
         nodes = np.concatenate([values[:0], *(table[:, 1:].ravel() for table in tables)])
-        return nodes, np.concatenate([values[:0], *(table[:, 0] for table in tables)])
+        counts = np.concatenate([values[:0], *(table[:, 0] for table in tables)])
+        if len(counts) != count:
+            raise damaged(f"{keyword} claims {count} cells but holds {len(counts)}")
+        return nodes, counts
 
     def read_arrays(self, keyword: str, words: list[str]) -> None:
         colour = "unsigned_char" if self.is_binary else "float"
@@ -119,10 +129,10 @@ class _File:
             self.read_array(words[0], int(words[2]) if words[2:] else 1, self.rows, words[1])
         elif keyword == "FIELD":
             for _ in range(int(words[1])):
-                name, components, rows, kind = self.line()
-                self.read_array(name, int(components), int(rows), kind)
+                name, components, tuples, kind = self.line()
+                self.read_array(name, int(components), int(tuples), kind)
         elif keyword in _COMPONENTS:
-            self.values(_COMPONENTS[keyword] * self.rows, words[1], keyword)
+            self.read_array("vtk" + keyword, _COMPONENTS[keyword], self.rows, words[1])
         elif keyword == "TEXTURE_COORDINATES":
             self.values(int(words[1]) * self.rows, words[2], keyword)
         elif keyword in ("COLOR_SCALARS", "LOOKUP_TABLE"):
@@ -132,10 +142,28 @@ class _File:
             raise damaged(f"{keyword[:20]!r} is not a section of a VTK file")
 
     def read_array(self, name: str, components: int, rows: int, kind: str) -> None:
+        if kind.lower() in ("string", "utf8_string"):
+            self.skip_strings(rows * components)
+            return
+        if kind.lower() == "bit":
+            count = rows * components
+            self.values((count + 7) // 8 if self.is_binary else count, "char", name)
+            return
         if kind.lower() not in _KIND:
             raise MeshError(f"its array {name!r} has the type {kind!r}. Save it without that one.")
         values = self.values(rows * components, kind, f"the array {name!r}")
         self.arrays[name] = values if components == 1 else values.reshape(rows, components)
+
+    def skip_strings(self, count: int) -> None:
+        for _ in range(count):
+            if self.position >= len(self.data):
+                raise damaged("it ends inside a list of strings")
+            if self.is_binary:  # The first two bits say how many bytes the length takes.
+                size = 8 >> (self.data[self.position] >> 6)
+                length = int.from_bytes(self.data[self.position : self.position + size], "big")
+                self.position += size + length % (1 << (8 * size - 2))
+            else:
+                self.position = self.data.index(b"\n", self.position) + 1
 
     def mesh(self) -> RawMesh:
         if self.expects_array or not self.cells or not self.types:

@@ -33,9 +33,10 @@ def read(data: bytes, path: Path) -> RawMesh:
         nodes = cells["connectivity"].ravel() + sum(map(len, points))
         counts = np.diff(ends, prepend=0)
         arrays = piece.iterfind("CellData/DataArray")
-        cell_data = {array.get("Name", ""): _decode(root, array) for array in arrays}
+        numeric = (array for array in arrays if array.get("type") not in ("String", "Bit"))
+        cell_data = {array.get("Name", ""): _decode(root, array) for array in numeric}
         blocks += vtk_blocks(nodes, ends - counts, counts, types, cell_data, field_data)
-        points.append(x)
+        points.append(x.reshape(len(x), -1))
     return RawMesh(np.concatenate(points or [np.empty((0, 3))]), blocks)
 
 

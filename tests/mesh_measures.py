@@ -1,0 +1,21 @@
+"""Measures of a mesh and its tags, by plain scikit-fem."""
+
+import numpy as np
+import skfem
+
+
+def measure(mesh, name=None):
+    cells = None if name is None else mesh.subdomains[name]
+    return skfem.Basis(mesh, mesh.elem(), elements=cells, intorder=4).dx.sum()
+
+
+def facet_measure(mesh, facets):
+    facets = mesh.boundaries[facets] if isinstance(facets, str) else facets
+    if mesh.dim() == 1:
+        return len(facets)
+    return skfem.FacetBasis(mesh, mesh.elem(), facets=facets, intorder=6).dx.sum()
+
+
+def facet_points(mesh, name):
+    """The vertices of a tag's facets, with shape (dim, points)."""
+    return mesh.p[:, np.unique(mesh.facets[:, mesh.boundaries[name]])]

@@ -1,0 +1,119 @@
+"""Cutting a mesh into patches, and finding which patches touch."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Array
+from .chart import Chart
+from .patch import Patch, Soup, patches_in_box
+from .quadrature import determinant
+
+
+class Cutter:
+    """Cuts patches from a chart. No patch reaches across a facet marked in `barriers`."""
+
+    def __init__(self, chart: Chart, barriers: Array | None = None) -> None:
+        self.chart = chart
+        facets = chart.triangulation.mesh.nfacets
+        self.barriers = np.zeros(facets + 1, dtype=bool) if barriers is None else barriers
+
+    def regions(self) -> list[Patch]:
+        """Return the largest patches that there are."""
+        chart = self.chart
+        roots = np.arange(len(chart.triangulation))
+        return patches_in_box(chart, self.barriers, roots, chart.lo, chart.hi)
+
+    def within(self, patch: Patch, lo: Array, hi: Array) -> list[Patch]:
+        """Return the parts of a patch in a box."""
+        return patches_in_box(self.chart, self.barriers, patch.roots, lo, hi)
+
+    def slices(self, patch: Patch, axis: int, positions: Sequence[float]) -> list[Patch]:
+        """Cut a patch across an axis at those of the sorted positions that lie within it."""
+        slack = 64 * self.chart.rounding[axis]
+        inner = [p for p in positions if patch.lo[axis] + slack < p < patch.hi[axis] - slack]
+        if not inner:
+            return [patch]
+        parts = []
+        for start, end in pairwise([patch.lo[axis], *inner, patch.hi[axis]]):
+            lo, hi = patch.lo.copy(), patch.hi.copy()
+            lo[axis], hi[axis] = start, end
+            parts += self.within(patch, lo, hi)
+        return parts
+
+    def grid(self, counts: Sequence[int]) -> list[Patch]:
+        """Cut the domain's bounding box into equal boxes, with a count per axis."""
+        patches = self.regions()
+        for axis, count in enumerate(counts):
+            positions = np.linspace(self.chart.lo[axis], self.chart.hi[axis], count + 1)[1:-1]
+            patches = [part for p in patches for part in self.slices(p, axis, list(positions))]
+        return patches
+
+    def about(self, count: int) -> list[Patch]:
+        """Cut `count` patches of like size, or more where barriers and holes force that."""
+        regions = self.regions()
+        volumes = np.array([region.volume for region in regions])
+        shares = np.ones(len(regions), dtype=int)
+        for _ in range(count - len(regions)):
+            shares[np.argmax(volumes / shares)] += 1
+        return [p for r, n in zip(regions, shares, strict=True) for p in self._divide(r, int(n))]
+
+    def _divide(self, patch: Patch, count: int) -> list[Patch]:
+        if count <= 1:
+            return [patch]
+        widths = patch.hi - patch.lo
+        axis = int(np.argmax(widths))
+        side = (widths.prod() / count) ** (1 / len(widths))
+        strips = int(np.clip(round(widths[axis] / side), 2, count))
+        share = round(count * (strips // 2) / strips) / count
+        parts = self.slices(patch, axis, [_quantile(patch, axis, share)])
+        volumes = np.cumsum([0.0] + [part.volume for part in parts])
+        counts = np.diff(np.round(volumes * count / volumes[-1]).astype(int))
+        counts = np.minimum(counts, count - 1)
+        return [p for part, n in zip(parts, counts, strict=True) for p in self._divide(part, n)]
+
+
+def _quantile(patch: Patch, axis: int, share: float) -> float:
+    """Return about the position on the axis that has `share` of the volume below it."""
+    lo, hi = patch.lo[axis], patch.hi[axis]
+    if patch.is_box:
+        return float(lo + share * (hi - lo))
+    y = patch.inside.y
+    volumes = np.abs(determinant(y[:, 1:] - y[:, :1]))
+    starts, ends = y[:, :, axis].min(axis=1), y[:, :, axis].max(axis=1)
+    marks = np.linspace(lo, hi, 17)
+    below = [volumes @ np.clip((mark - starts) / (ends - starts), 0, 1) for mark in marks]
+    return float(np.interp(share * volumes.sum(), below, marks))
+
+
+def touching(chart: Chart, patches: list[Patch], fresh: Sequence[int]) -> list[tuple[int, int]]:
+    """Return the pairs whose boxes share more than an edge, with at least one of them fresh."""
+    lo, hi = np.array([p.lo for p in patches]).T, np.array([p.hi for p in patches]).T
+    rounding = chart.rounding[:, None, None]
+    is_fresh = np.zeros(len(patches), dtype=bool)
+    is_fresh[list(fresh)] = True
+    pairs: list[tuple[int, int]] = []
+    for start in range(0, len(fresh), 128):
+        own = np.array(fresh[start : start + 128])
+        reach_lo, reach_hi = lo[:, own].min(axis=1), hi[:, own].max(axis=1)
+        near = np.flatnonzero(
+            ((hi.T >= reach_lo - chart.rounding) & (lo.T <= reach_hi + chart.rounding)).all(axis=1)
+        )
+        overlap = np.minimum(hi[:, own, None], hi[:, None, near])
+        overlap -= np.maximum(lo[:, own, None], lo[:, None, near])
+        meet = (overlap >= -rounding).all(axis=0) & ((overlap <= rounding).sum(axis=0) <= 1)
+        meet &= ~is_fresh[near] | (own[:, None] < near)
+        rows, columns = np.nonzero(meet)
+        pairs += zip(own[rows].tolist(), near[columns].tolist(), strict=True)
+    return pairs
+
+
+def shared_faces(chart: Chart, faces: Soup, other: Patch) -> Soup:
+    """Return the parts of a patch's outer faces that lie against another patch."""
+    y, slack = faces.y, chart.rounding
+    lo, hi = y.min(axis=1), y.max(axis=1)
+    overlap = np.minimum(hi, other.hi) - np.maximum(lo, other.lo)
+    # A face may have no width on an axis, but where it has one it must overlap.
+    meets = np.where(hi - lo <= slack, overlap >= -slack, overlap > slack).all(axis=1)
+    return faces[meets & other.holds(faces.beyond)].clipped(other.lo, other.hi, chart)

@@ -1,0 +1,168 @@
+"""A patch: one connected part of the mesh inside a box. Patches are the subdomains' shapes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import factorial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .chart import Chart, lattice
+from .clipping import clip
+from .frame import Frame
+from .quadrature import Simplices, determinant
+from .triangulation import connected_labels
+
+# A patch that misses its box by less than this share counts as the box.
+BOX_DEFECT = 1e-11
+
+
+@dataclass(frozen=True)
+class Soup:
+    """Simplices inside roots (n,). `vertices` (n, k + 1, 2 dim + 1) holds the straight
+    coordinates, then the barycentric ones.
+
+    A face also has the root `beyond` it (-1 on the boundary), the mesh facet under it (or -1),
+    and `outward` (n, dim + 1), the vertex values of a linear function that grows across it.
+    """
+
+    roots: Array
+    vertices: Array
+    beyond: Any = None
+    facets: Any = None
+    outward: Any = None
+
+    def __len__(self) -> int:
+        return len(self.roots)
+
+    def __getitem__(self, index: Any) -> "Soup":
+        return Soup(*(None if part is None else part[index] for part in vars(self).values()))  # type: ignore[arg-type]
+
+    @property
+    def y(self) -> Array:
+        return self.vertices[:, :, : self.vertices.shape[2] // 2]
+
+    @property
+    def barycentric(self) -> Array:
+        return self.vertices[:, :, self.vertices.shape[2] // 2 :]
+
+    def clipped(self, lo: Array, hi: Array, chart: Chart) -> "Soup":
+        vertices, origins = clip(self.vertices, lo, hi, chart.rounding)
+        labels = (self.beyond, self.facets, self.outward)
+        return Soup(
+            self.roots[origins], vertices, *(p if p is None else p[origins] for p in labels)
+        )
+
+    def simplices(self, chart: Chart) -> Simplices:
+        triangulation = chart.triangulation
+        vertices = self.barycentric @ triangulation.reference[self.roots]
+        if self.outward is None:
+            return Simplices(triangulation.cells[self.roots], vertices)
+        normals = (self.outward[:, None] @ chart.gradients(self.roots))[:, 0]
+        normals /= np.sqrt((normals**2).sum(axis=1, keepdims=True))
+        return Simplices(triangulation.cells[self.roots], vertices, normals, self.facets)
+
+
+def cut_roots(chart: Chart, roots: Array, lo: Array, hi: Array) -> Soup:
+    """Return the parts of the roots that lie in a box."""
+    dim = chart.dim
+    vertices = np.empty((len(roots), dim + 1, 2 * dim + 1))
+    vertices[:, :, :dim], vertices[:, :, dim:] = chart.corners[roots], np.eye(dim + 1)
+    return Soup(roots, vertices).clipped(lo, hi, chart)
+
+
+class Patch:
+    """The part of the sorted `roots` in the box from `lo` to `hi`, in straight coordinates.
+
+    `inside` tiles it with simplices. `faces` holds its outline, and the barriers that end inside
+    it, which `enclosed` marks. `is_box` says that it fills its box and nothing in it is curved.
+    """
+
+    def __init__(self, chart: Chart, inside: Soup, faces: Soup, enclosed: Array) -> None:
+        self.inside, self.faces, self.enclosed = inside, faces, enclosed
+        self.roots = np.unique(inside.roots)
+        y = np.ascontiguousarray(inside.y.reshape(-1, chart.dim).T)
+        self.lo, self.hi = y.min(axis=1), y.max(axis=1)
+        widths = self.hi - self.lo
+        edges = inside.y[:, 1:] - inside.y[:, :1]
+        self.volume = float(np.abs(determinant(edges)).sum()) / factorial(chart.dim)
+        bend = chart.bends[self.roots].max()
+        defect = BOX_DEFECT + (chart.rounding / widths).sum()
+        self.is_box = bool(
+            self.volume > (1 - defect) * widths.prod() and bend <= BOX_DEFECT * widths.min()
+        )
+        if self.is_box:
+            self.frame = Frame.of_box(self.lo, self.hi, chart.rotation)
+        elif bend <= 1e-6 * widths.min():
+            self.frame = Frame.around(chart.rotation @ y, chart.rotation)
+        else:
+            place = chart.triangulation.quadrature.place
+            x = place(inside.simplices(chart), lattice(chart.dim)).x
+            self.frame = Frame.around(x, chart.rotation, margin=0.01)
+
+    @cached_property
+    def fill(self) -> float:
+        """The share of its frame that the patch covers."""
+        return self.volume / self.frame.volume
+
+    def holds(self, roots: Array) -> Array:
+        return _among(self.roots, roots)
+
+
+def patches_in_box(
+    chart: Chart, barriers: Array, roots: Array, lo: Array, hi: Array
+) -> list[Patch]:
+    """Return the connected parts of the roots in a box. `barriers` (facets + 1,) part them too."""
+    inside = cut_roots(chart, roots, lo, hi)
+    if not len(inside):
+        return []
+    triangulation, dim = chart.triangulation, chart.dim
+    # One bit per plane that a vertex lies on: the root's faces, then the box's sides.
+    planes = np.concatenate([inside.barycentric == 0, inside.y == lo, inside.y == hi], axis=2)
+    bits = planes @ (1 << np.arange(3 * dim + 1, dtype=np.int16))
+    shared = bits[:, triangulation.face_corners[:, 0]]
+    for corner in range(1, dim):
+        shared = shared & bits[:, triangulation.face_corners[:, corner]]
+    simplex, side = np.nonzero(shared)
+    shared, root = shared[simplex, side], inside.roots[simplex]
+    plane = np.frexp(shared & -shared)[1] - 1
+    on_root, on_box = plane <= dim, shared >> (dim + 1) > 0
+    root_side = np.minimum(plane, dim)
+    beyond = np.where(on_root, triangulation.neighbours[root, root_side], root)
+    facets = np.where(on_root, triangulation.facets[root, root_side], -1)
+
+    present = np.unique(inside.roots)
+    number = np.full(len(triangulation) + 1, -1, dtype=np.int32)
+    number[present] = np.arange(len(present))
+    inner = ~on_box & (number[beyond] >= 0)
+    joins = inner & ~barriers[facets]
+    labels = connected_labels(len(present), number[root[joins]], number[beyond[joins]])
+
+    simplex, side, plane, root, beyond, facets, inner, on_root = (
+        part[~joins] for part in (simplex, side, plane, root, beyond, facets, inner, on_root)
+    )
+    heights = chart.corners[root, :, (plane - dim - 1) % dim]
+    heights = (heights - heights[:, :1]) * np.where(plane > 2 * dim, 1.0, -1.0)[:, None]
+    outward = np.where(on_root[:, None], -np.eye(dim + 1)[np.minimum(plane, dim)], heights)
+    vertices = inside.vertices[simplex[:, None], triangulation.face_corners[side]]
+    faces = Soup(root, vertices, beyond, facets, outward)
+    if labels.max() == 0:
+        return [Patch(chart, inside, faces, inner)]
+    enclosed = inner & (labels[number[root]] == labels[number[beyond]])
+    groups = zip(
+        group_by(labels[number[inside.roots]], labels.max() + 1),
+        group_by(labels[number[root]], labels.max() + 1),
+        strict=True,
+    )
+    return [Patch(chart, inside[cells], faces[own], enclosed[own]) for cells, own in groups]
+
+
+def group_by(labels: Array, count: int) -> list[Array]:
+    """Return the indices that carry each label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(labels, minlength=count))[:-1])
+
+
+def _among(ordered: Array, values: Array) -> Array:
+    return ordered[np.searchsorted(ordered, values) % len(ordered)] == values

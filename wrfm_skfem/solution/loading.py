@@ -1,0 +1,111 @@
+"""Reading a saved solution."""
+
+import json
+import os
+import zipfile
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import skfem
+from skfem.generic_utils import OrientedBoundary
+
+from ..arrays import Array
+from ..domain.triangulation import Triangulation
+from ..errors import MeshError
+from .atomic import as_path
+from .report import Report
+from .saving import FORMAT_VERSION, MESH_TYPES
+from .solution import Solution
+
+# The module and class of each `Field.kind`.
+FIELD_KINDS = {
+    "elements": (".elements", "ElementField"),
+    "features": (".features", "FeatureField"),
+    "slabs": (".slabs", "SlabField"),
+}
+
+
+class _Refusal(Exception):
+    """Why an intact file cannot be loaded."""
+
+
+def load(path: str | os.PathLike[str]) -> Solution:
+    """Read a solution that `Solution.save` wrote. It gives the same values, bit for bit.
+
+    The file holds plain arrays, so loading it runs no code from it.
+    """
+    source = as_path(path)
+    if not os.path.isfile(source):
+        raise MeshError(f"Cannot load {source}: there is no such file. Check the path.")
+    try:
+        return _build(_read(source))
+    except (_Refusal, PermissionError) as error:
+        raise MeshError(f"Cannot load {source}: {error}") from None
+    except Exception as error:
+        raise MeshError(
+            f"Cannot load {source}: the file is damaged or incomplete ({error!r}). "
+            "Copy it or save the solution again."
+        ) from error
+
+
+def _read(source: Path) -> dict[str, Array]:
+    with open(source, "rb") as file:
+        if file.read(2) != b"PK":
+            raise _Refusal(
+                "it is empty, damaged or not a saved solution. wrfm.load reads what u.save "
+                "wrote; mesh files go to wrfm.load_mesh."
+            )
+        with zipfile.ZipFile(file) as archive:
+            # NumPy stops at an array's last byte, which may be before the checksum is compared.
+            if (broken := archive.testzip()) is not None:
+                raise zipfile.BadZipFile(f"wrong checksum for {broken}")
+        file.seek(0)
+        with np.load(file, allow_pickle=False) as arrays:
+            if "format_version" not in arrays:
+                raise _Refusal("it has no format version, so it is not a file that u.save wrote.")
+            if (version := int(arrays["format_version"])) > FORMAT_VERSION:
+                raise _Refusal(
+                    f"it has format version {version}, which is newer than the version "
+                    f"{FORMAT_VERSION} that this release reads. Upgrade wrfm-skfem."
+                )
+            return dict(arrays)
+
+
+def _build(arrays: dict[str, Array]) -> Solution:
+    header = json.loads(arrays["header"].item())
+    if header["kind"] not in FIELD_KINDS:
+        raise _Refusal(
+            f"its kind of field, {header['kind']!r}, is from a newer release. Upgrade wrfm-skfem."
+        )
+    module, name = FIELD_KINDS[header["kind"]]
+    triangulation = Triangulation(_mesh(header, arrays))
+    own = {key.removeprefix("field/"): a for key, a in arrays.items() if key.startswith("field/")}
+    field = getattr(import_module(module, __package__), name).from_arrays(triangulation, own)
+    history = tuple(tuple(entry) for entry in header["report"]["history"])
+    report = Report(**{**header["report"], "history": history})
+    time = header["time"] and tuple(header["time"])
+    solution = Solution(triangulation, field, tuple(header["layout"]), report, time)
+    # Arrays that do not fit together should fail here and not at the first use.
+    probe = triangulation.quadrature.rule(triangulation.simplices([0, -1]), 1)
+    solution._jets(probe, time and time[1], gradient=True)
+    return solution
+
+
+def _mesh(header: dict[str, Any], arrays: dict[str, Array]) -> skfem.Mesh:
+    def members(key: str) -> Array:
+        orientation = arrays.get(f"{key}/orientation")
+        return arrays[key] if orientation is None else OrientedBoundary(arrays[key], orientation)
+
+    boundaries, subdomains = (
+        {name: members(f"{group}/{index}") for index, name in enumerate(header[group])} or None
+        for group in ("boundaries", "subdomains")
+    )
+    return MESH_TYPES[header["mesh"]](
+        arrays["mesh/points"],
+        arrays["mesh/cells"],
+        _boundaries=boundaries,
+        _subdomains=subdomains,
+        sort_t=header["sort_cells"],
+    )

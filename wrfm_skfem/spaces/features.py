@@ -1,0 +1,97 @@
+"""Random features on the reference box [-1, 1]^dim."""
+
+from dataclasses import dataclass
+from math import comb, exp, lgamma, log
+
+import numpy as np
+
+from ..arrays import Array
+from .activations import ACTIVATIONS, sine_and_cosine
+
+# Size of the highest mode that a feature set adds. Lower frequencies fit smooth functions better,
+# until the features become dependent to rounding.
+FAINTEST_MODE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The functions activation(`frequencies`.T @ xi + `phases`), with shapes (dim, n) and (n,)."""
+
+    frequencies: Array
+    phases: Array
+    activation: str
+
+    def __len__(self) -> int:
+        return len(self.phases)
+
+    def __getitem__(self, index: Array) -> "Features":
+        return Features(self.frequencies[:, index], self.phases[index], self.activation)
+
+    @classmethod
+    def draw(cls, count: int, dim: int, radius: float, activation: str, seed: int) -> "Features":
+        """Draw frequencies from a ball, each the farthest from the others among a few tries."""
+        rng = np.random.default_rng([seed, count, dim])
+        directions = rng.normal(size=(dim, count))
+        # One radius from each shell of equal volume, so that no draw leaves a wide gap.
+        shells = (rng.permutation(count) + rng.random(count)) / count
+        frequencies = directions * shells ** (1 / dim) / np.linalg.norm(directions, axis=0)
+        spread = np.pi if ACTIVATIONS[activation].phase is not None else 1.0
+        return cls(radius * frequencies, rng.uniform(-spread, spread, count), activation)
+
+    def series(self, xi: Array, order: int) -> list[Array]:
+        """Return the activation's derivatives up to an order, each (points, n)."""
+        arguments = xi.T @ self.frequencies
+        arguments += self.phases
+        return ACTIVATIONS[self.activation].derivatives(arguments, order)
+
+    def derivatives(self, xi: Array, scaling: Array, orders: list[tuple[int, ...]]) -> list[Array]:
+        """Return (points, n) for each multi-index of derivatives in x, where xi = scaling @ x."""
+        series = self.series(xi, max(map(sum, orders)))
+        return [series[sum(order)] * self.factor(scaling, order) for order in orders]
+
+    def factor(self, scaling: Array, order: tuple[int, ...]) -> Array:
+        """Return what the chain rule puts before each feature for a multi-index."""
+        return ((scaling.T @ self.frequencies) ** np.array(order)[:, None]).prod(axis=0)
+
+    def waves(self, nodes: list[Array]) -> list[Array] | None:
+        """Return per axis a complex (nodes, n), whose product has the features as imaginary part."""
+        shift = ACTIVATIONS[self.activation].phase
+        if shift is None:
+            return None
+        tables = []
+        for axis, (row, points) in enumerate(zip(self.frequencies, nodes, strict=True)):
+            arguments = points[:, None] * row + (0 if axis else self.phases + shift)
+            table = np.empty(arguments.shape, dtype=complex)
+            table.imag, table.real = sine_and_cosine(arguments)
+            tables.append(table)
+        return tables
+
+
+def count_of_degree(degree: int, dim: int) -> int:
+    """Return the number of polynomials up to a total degree: as many features match their power."""
+    return comb(degree + dim, dim)
+
+
+def degree_of_count(count: int, dim: int) -> int:
+    """Return the lowest degree that has at least `count` polynomials."""
+    degree = max(int(exp((log(count) + lgamma(dim + 1)) / dim)) - dim, 0)
+    while count_of_degree(degree, dim) < count:
+        degree += 1
+    return degree
+
+
+def smooth_radius(degree: int, activation: str) -> float:
+    """Return the lowest frequency radius at which features of this degree stay independent."""
+    degree = max(degree, 2)
+    if ACTIVATIONS[activation].phase is None:
+        # Coefficients of tanh fall geometrically, at a rate set by its poles at +-i pi / 2.
+        return float(np.pi / 2 / np.sinh(-log(FAINTEST_MODE) / degree))
+    return min(2 * exp((log(FAINTEST_MODE) + lgamma(degree + 1)) / degree), 0.7 * degree)
+
+
+def exact_degree(radius: float) -> int:
+    """Return the polynomial degree that holds sines up to this frequency to rounding."""
+    degree = int(radius) + 1
+    while degree * log(radius / 2) - lgamma(degree + 1) > log(1e-16):
+        degree += 1
+    return degree

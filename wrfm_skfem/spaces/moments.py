@@ -1,0 +1,132 @@
+"""Integrals of tests against features, by way of a small Gauss grid on the subdomain's box.
+
+The mesh's quadrature, times a coefficient, is folded into weights on that grid. The features
+are then evaluated on the grid alone, one axis at a time, however fine the mesh is.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ..arrays import Array
+from ..domain.rules import gauss, tensor_points
+from .features import Features
+from .tests import Tests, legendre, legendre_at_gauss
+
+# Entries per temporary array: small enough to stay in the processor's cache.
+CHUNK = 2**17
+
+
+def legendre_moments(xi: Array, weights: Array, degree: int) -> Array:
+    """Return the sums of weights (..., points) times every Legendre product up to a degree.
+
+    The result has shape (..., degree + 1, ..., degree + 1), with one such axis per axis of xi.
+    """
+    dim, count = xi.shape
+    rows = weights.reshape(-1, count)
+    width = len(rows) * (degree + 1) ** (dim - 1)
+    total = np.zeros((width, degree + 1), dtype=weights.dtype)
+    step = max(CHUNK // max(width, dim * (degree + 1)), 256)
+    for start in range(0, count, step):
+        table = legendre(xi[:, start : start + step], degree)
+        partial = rows[:, start : start + step]
+        for axis in range(dim - 1):
+            partial = (partial[:, None] * table[:, axis]).reshape(-1, table.shape[2])
+        total += partial @ table[:, -1].T
+    return total.reshape(*weights.shape[:-1], *(degree + 1,) * dim)
+
+
+def fold(xi: Array, weights: Array, count: int) -> Array:
+    """Return weights on a Gauss grid that sum polynomials below `count` as the points do."""
+    moments = legendre_moments(xi, weights, count - 1)
+    to_grid = legendre_at_gauss(count, count - 1) * gauss(count)[1] / 2
+    for _ in range(len(xi)):
+        moments = np.moveaxis(moments, -len(xi), -1) @ to_grid
+    return moments
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A rule with `nodes` per axis. Its `weights` are one array, or a list of one per axis."""
+
+    nodes: list[Array]
+    weights: Array | list[Array]
+
+    def gram(self, tests: Tests) -> Array:
+        """Return the integrals of tests times tests."""
+        tables = self._tables(tests)
+        pairs = zip(tables, tests.indices, strict=True)
+        return self._contract(tests, tables, [table[own].T for table, own in pairs])
+
+    def series(self, tests: Tests, features: Features, order: int) -> list[Array]:
+        """Return the integrals (tests, features) of the activation's derivatives up to an order."""
+        if np.iscomplexobj(self.weights) and isinstance(self.weights, np.ndarray):
+            real, imaginary = (
+                Grid(self.nodes, part).series(tests, features, order)
+                for part in (self.weights.real, self.weights.imag)
+            )
+            return [a + 1j * b for a, b in zip(real, imaginary, strict=True)]
+        tables, waves = self._tables(tests), features.waves(self.nodes)
+        if waves is None:
+            return self._sampled_series(tests, features, order, tables)
+        product = self._contract(tests, tables, waves)
+        series = [np.ascontiguousarray(product.imag), np.ascontiguousarray(product.real)]
+        while len(series) <= order:
+            series.append(-series[-2])
+        return series
+
+    def _tables(self, tests: Tests) -> list[Array]:
+        return [
+            legendre_at_gauss(len(nodes), tests.degree)
+            if len(nodes) > 1
+            else legendre(nodes, tests.degree)
+            for nodes in self.nodes
+        ]
+
+    def _contract(self, tests: Tests, tables: list[Array], factors: list[Array]) -> Array:
+        """Integrate the tests against functions that are products of one factor per axis."""
+        if isinstance(self.weights, list):
+            axes = zip(tables, self.weights, factors, tests.indices, strict=True)
+            return reduce(np.multiply, (((t * w) @ f)[own] for t, w, f, own in axes))
+        step = max(4 * CHUNK // self.weights.size, 8)
+        parts = [
+            _contract_grid(self.weights, tests, tables, [f[:, at : at + step] for f in factors])
+            for at in range(0, factors[0].shape[1], step)
+        ]
+        return np.concatenate(parts, axis=1)
+
+    def _sampled_series(
+        self, tests: Tests, features: Features, order: int, tables: list[Array]
+    ) -> list[Array]:
+        weights = self.weights
+        weights = reduce(np.multiply.outer, weights) if isinstance(weights, list) else weights
+        points, step = tensor_points(self.nodes), max(4 * CHUNK // weights.size, 1)
+        parts = []
+        for start in range(0, len(features), step):
+            some = features[np.arange(start, min(start + step, len(features)))]
+            values = np.array(some.series(points, order)).reshape(-1, *weights.shape, len(some))
+            values *= weights[..., None]
+            for table in tables:
+                values = np.tensordot(values, table, (1, 1))
+            parts.append(values[(..., *tests.indices)].transpose(0, 2, 1))
+        return list(np.concatenate(parts, axis=2))
+
+
+def _contract_grid(
+    weights: Array, tests: Tests, tables: list[Array], factors: list[Array]
+) -> Array:
+    count, dtype = factors[0].shape[1], factors[0].dtype
+    last = np.ascontiguousarray(tables[-1].T[:, :, None] * factors[-1][:, None, :])
+    # Real matrices act on the real and imaginary parts alike, at half the cost.
+    partial = weights.reshape(-1, len(last)) @ last.reshape(len(last), -1).view(float)
+    partial = partial.view(dtype).reshape(-1, tests.degree + 1, count)
+    place = tests.indices[-1]
+    for axis in range(len(tables) - 2, -1, -1):
+        nodes, done = len(factors[axis]), partial.shape[1]
+        partial = partial.reshape(-1, nodes, done, count)
+        partial *= factors[axis][:, None, :]
+        partial = tables[axis] @ partial.reshape(len(partial), nodes, -1).view(float)
+        needed, place = np.unique(tests.indices[axis] * done + place, return_inverse=True)
+        partial = np.take(partial.view(dtype).reshape(len(partial), -1, count), needed, axis=1)
+    return partial[0, place]

@@ -1,0 +1,83 @@
+"""Test functions of the weak method: Legendre products on the reference box.
+
+They are what sines on an enlarged box tend to as the box grows. They hold the constant, which
+makes each subdomain conservative, and Gauss rules integrate them exactly.
+"""
+
+from functools import cache, cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..domain.rules import gauss, tensor_points
+
+
+def legendre(xi: Array, degree: int) -> Array:
+    """Return the polynomials of mean square one on [-1, 1], shape (degree + 1, *xi.shape)."""
+    table = np.empty((degree + 1, *xi.shape))
+    table[0] = 1
+    if degree:
+        np.multiply(xi, np.sqrt(3), out=table[1])
+    steps = _recurrence(degree)
+    for n in range(1, degree):
+        row = np.multiply(xi, table[n], out=table[n + 1])
+        row -= steps[n] * table[n - 1]
+        row *= 1 / steps[n + 1]
+    return table
+
+
+@cache
+def _recurrence(degree: int) -> list[float]:
+    return [0.0] + [n / (4 * n * n - 1) ** 0.5 for n in range(1, degree + 1)]
+
+
+@cache
+def legendre_at_gauss(count: int, degree: int) -> Array:
+    return legendre(gauss(count)[0], degree)
+
+
+class Tests:
+    """The products whose degrees, each over its axis's limit, sum to at most one.
+
+    `indices` (dim, n) holds their degrees per axis, in order of total degree.
+    """
+
+    def __init__(self, limits: tuple[int, ...]) -> None:
+        self.limits, self.degree = limits, max(limits)
+        indices = tensor_points([np.arange(limit + 1) for limit in limits]).astype(int)
+        indices = indices[:, (1 / np.maximum(limits, 1)) @ indices < 1 + 1e-9]
+        self.indices = indices[:, np.argsort(indices.sum(axis=0), kind="stable")]
+
+    def __len__(self) -> int:
+        return self.indices.shape[1]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return tests_up_to, (self.limits,)
+
+    def values(self, xi: Array) -> Array:
+        """Return (n, points) at xi (dim, points)."""
+        table = legendre(xi, self.degree)
+        values = table[self.indices[0], 0]
+        for axis in range(1, len(xi)):
+            values *= table[self.indices[axis], axis]
+        return values
+
+    def derivative(self, direction: Array) -> Array:
+        """Return the matrix (n, n) that takes the tests to their derivatives along a direction."""
+        return sum(step * self._derivatives[axis] for axis, step in enumerate(direction) if step)  # type: ignore[return-value]
+
+    @cached_property
+    def _derivatives(self) -> list[Array]:
+        degrees = np.arange(self.degree + 1)
+        gaps = degrees[:, None] - degrees
+        line = np.sqrt(np.outer(2 * degrees + 1, 2 * degrees + 1)) * ((gaps > 0) & (gaps % 2 == 1))
+        equal = self.indices[:, :, None] == self.indices[:, None, :]
+        return [
+            line[np.ix_(own, own)] * np.delete(equal, axis, axis=0).all(axis=0)
+            for axis, own in enumerate(self.indices)
+        ]
+
+
+@cache
+def tests_up_to(limits: tuple[int, ...]) -> Tests:
+    return Tests(limits)
