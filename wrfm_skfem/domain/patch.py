@@ -106,6 +106,14 @@ class Patch:
         """The share of its frame that the patch covers."""
         return self.volume / self.frame.volume
 
+    @cached_property
+    def sides(self) -> Array:
+        """For a box, the side under each face: 2 axis, plus 1 at the upper end; -1 inside it."""
+        y = self.faces.y
+        ends = np.stack([(y == self.lo).all(axis=1), (y == self.hi).all(axis=1)], axis=2)
+        ends = ends.reshape(len(y), -1)
+        return np.where(ends.any(axis=1), ends.argmax(axis=1), -1)
+
     def holds(self, roots: Array) -> Array:
         return _among(self.roots, roots)
 

@@ -35,11 +35,9 @@ class PatchFinder:
 
     def find(self, points: Points) -> Array:
         """Return the patch of each located point."""
-        found = self._sole_owner[
-            :: len(self._sole_owner) // self.chart.triangulation.mesh.nelements
-        ]
-        if (self._sole_owner >= 0).all() and len(found) == len(self._sole_owner):
-            return found[points.cells]
+        by_cell = self._sole_owner.reshape(self.chart.triangulation.mesh.nelements, -1)
+        if (by_cell == np.maximum(by_cell[:, :1], 0)).all():
+            return by_cell[points.cells, 0]
         roots, y = self.chart.find(points)
         found = self._sole_owner[roots]
         distance = np.full(len(found), np.inf)

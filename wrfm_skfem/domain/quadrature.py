@@ -102,15 +102,16 @@ class Quadrature:
         cells = np.repeat(simplices.cells, barycentric.shape[1])
         return Points(x.reshape(self.dim, -1), cells, reference.reshape(self.dim, -1))
 
-    def rule(self, simplices: Simplices, count: int | Array) -> Points:
+    def rule(self, simplices: Simplices, count: int | Array, closed: bool = False) -> Points:
         """Return Gauss points with `count` per axis, one number or one per simplex.
 
         With one number the points follow the order of the simplices.
         """
         if isinstance(count, np.ndarray):
-            return Points.join([self.rule(simplices[count == c], int(c)) for c in np.unique(count)])
+            parts = [self.rule(simplices[count == c], int(c), closed) for c in np.unique(count)]
+            return Points.join(parts)
         order = simplices.vertices.shape[1] - 1
-        barycentric, unit_weights = simplex_rule(order, count)
+        barycentric, unit_weights = simplex_rule(order, count, closed)
         reference = _combine(simplices.vertices, barycentric)
         edges = simplices.vertices[:, 1:] - simplices.vertices[:, :1]
         if simplices.normals is not None:

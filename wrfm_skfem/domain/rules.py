@@ -7,6 +7,9 @@ from scipy.special import roots_jacobi
 
 from ..arrays import Array
 
+# A closed rule stays this far from the ends, where data may be infinite or two-valued.
+END_GAP = 1e-4
+
 
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
@@ -15,7 +18,32 @@ def gauss(count: int) -> tuple[Array, Array]:
 
 
 @cache
-def simplex_rule(dim: int, count: int) -> tuple[Array, Array]:
+def line_rule(count: int, power: int, closed: bool) -> tuple[Array, Array]:
+    """Return nodes in (0, 1) and weights of sum one, for the density (1 - x)**power.
+
+    The closed rule has one more node and the same degree. It all but touches the ends, and so
+    sees a jump that hides outside the Gauss nodes.
+    """
+    nodes, weights = roots_jacobi(count, power, 0)
+    if closed:
+        inner = roots_jacobi(count - 1, power + 1, 1)[0] if count > 1 else []
+        ends = np.array([2 * END_GAP - 1, *inner, 1 - 2 * END_GAP])
+        vander = np.polynomial.legendre.legvander
+        nodes, weights = ends, np.linalg.solve(vander(ends, count).T, weights @ vander(nodes, count))
+    return (nodes + 1) / 2, weights / weights.sum()
+
+
+@cache
+def cube_rule(dim: int, count: int, closed: bool = False) -> tuple[Array, Array]:
+    """Return points (dim, n) in the unit cube and weights (n,) that sum to one."""
+    if dim == 0:
+        return np.ones((0, 1)), np.ones(1)
+    nodes, weights = line_rule(count, 0, closed)
+    return tensor_points([nodes] * dim), tensor_points([weights] * dim).prod(axis=0)
+
+
+@cache
+def simplex_rule(dim: int, count: int, closed: bool = False) -> tuple[Array, Array]:
     """Return barycentric points (dim + 1, n) and weights (n,) that sum to one.
 
     The collapsed Gauss rule has `count` points per axis and is exact to degree 2 count - 1.
@@ -23,10 +51,10 @@ def simplex_rule(dim: int, count: int) -> tuple[Array, Array]:
     """
     if dim == 0:
         return np.ones((1, 1)), np.ones(1)
-    axes = [roots_jacobi(count, dim - 1 - axis, 0) for axis in range(dim)]
-    fractions = np.meshgrid(*((nodes + 1) / 2 for nodes, _ in axes), indexing="ij")
+    axes = [line_rule(count, dim - 1 - axis, closed) for axis in range(dim)]
+    fractions = np.meshgrid(*(nodes for nodes, _ in axes), indexing="ij")
     weights = reduce(np.multiply.outer, (weights for _, weights in axes)).ravel()
-    rest, coordinates = np.ones(count**dim), []
+    rest, coordinates = np.ones(len(weights)), []
     for fraction in fractions:
         coordinates.append(rest * fraction.ravel())
         rest = rest * (1 - fraction.ravel())

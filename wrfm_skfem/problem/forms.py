@@ -80,6 +80,8 @@ class Term:
             for key, value in {**placed.form.params, **placed.parameters}.items()
         }
         self.varies_in_space = self.varies_in_time = False
+        # Whether it depends on the cell or the normal, beside x.
+        self.reads_cells = self.reads_normals = False
         self._shape = (sum(layout), quadrature.dim + 1) * (1 + self.bilinear)
         self._keys = list(np.ndindex(self._shape))
         self._constant: Coefficients | None = None
@@ -113,6 +115,8 @@ class Term:
         self.varies_in_space = True
         if isinstance(value, Function):
             return self._evaluate_function(value, points, t)
+        self.reads_cells |= value is not None or name == "h"
+        self.reads_normals |= name == "n"
         if value is not None:
             if np.shape(value)[-1:] != (self.quadrature.mesh.nelements,):
                 raise WRFMError(
@@ -171,8 +175,9 @@ class Term:
             raise
         except Exception as error:
             raise WRFMError(
-                f"{self.name} failed: {error!r}. It is called with {len(fields)} field(s) and w; "
-                "check that components= matches it. It may use values and first derivatives "
+                f"{self.name} failed: {error!r}. It is called with {len(fields)} field(s) and w: "
+                "@BilinearForm takes (u, v, w), @LinearForm takes (v, w), and a system needs "
+                "components= to match. It may use values and first derivatives "
                 "(higher orders go through Problem.from_equations), and its data must come "
                 "from w, not from arrays made for a basis."
             ) from error

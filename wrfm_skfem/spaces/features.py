@@ -29,14 +29,16 @@ class Features:
 
     @classmethod
     def draw(cls, count: int, dim: int, radius: float, activation: str, seed: int) -> "Features":
-        """Draw frequencies from a ball, each the farthest from the others among a few tries."""
+        """Draw frequencies from a ball. The first is zero, so that constants are exact."""
         rng = np.random.default_rng([seed, count, dim])
         directions = rng.normal(size=(dim, count))
         # One radius from each shell of equal volume, so that no draw leaves a wide gap.
         shells = (rng.permutation(count) + rng.random(count)) / count
         frequencies = directions * shells ** (1 / dim) / np.linalg.norm(directions, axis=0)
         spread = np.pi if ACTIVATIONS[activation].phase is not None else 1.0
-        return cls(radius * frequencies, rng.uniform(-spread, spread, count), activation)
+        phases = rng.uniform(-spread, spread, count)
+        frequencies[:, 0], phases[0] = 0.0, np.pi / 4
+        return cls(radius * frequencies, phases, activation)
 
     def series(self, xi: Array, order: int) -> list[Array]:
         """Return the activation's derivatives up to an order, each (points, n)."""

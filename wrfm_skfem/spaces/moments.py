@@ -37,6 +37,23 @@ def legendre_moments(xi: Array, weights: Array, degree: int) -> Array:
     return total.reshape(*weights.shape[:-1], *(degree + 1,) * dim)
 
 
+def legendre_sums(xi: Array, coefficients: Array) -> Array:
+    """Return the values (rows, points) of series (rows, degree + 1, ..., degree + 1)."""
+    dim, count = xi.shape
+    length = coefficients.shape[-1]
+    flat = coefficients.reshape(-1, length)
+    values = np.empty((len(coefficients), count), dtype=coefficients.dtype)
+    step = max(CHUNK // max(len(flat), dim * length), 256)
+    for start in range(0, count, step):
+        table = legendre(xi[:, start : start + step], length - 1)
+        partial = flat @ table[:, -1]
+        for axis in range(dim - 2, -1, -1):
+            partial = partial.reshape(-1, length, table.shape[2])
+            partial = np.einsum("rkn,kn->rn", partial, table[:, axis])
+        values[:, start : start + step] = partial
+    return values
+
+
 def fold(xi: Array, weights: Array, count: int) -> Array:
     """Return weights on a Gauss grid that sum polynomials below `count` as the points do."""
     moments = legendre_moments(xi, weights, count - 1)

@@ -62,15 +62,28 @@ class Tests:
             values *= table[self.indices[axis], axis]
         return values
 
+    @cached_property
+    def total_degrees(self) -> Array:
+        return self.indices.sum(axis=0)
+
     def derivative(self, direction: Array) -> Array:
         """Return the matrix (n, n) that takes the tests to their derivatives along a direction."""
         return sum(step * self._derivatives[axis] for axis, step in enumerate(direction) if step)  # type: ignore[return-value]
+
+    @cached_property
+    def times_axis(self) -> list[Array]:
+        """Per axis the matrix (n, n) that multiplies the tests by xi, less the highest degree."""
+        steps = np.diag(_recurrence(self.degree)[1:], 1)
+        return self._along_axes(steps + steps.T)
 
     @cached_property
     def _derivatives(self) -> list[Array]:
         degrees = np.arange(self.degree + 1)
         gaps = degrees[:, None] - degrees
         line = np.sqrt(np.outer(2 * degrees + 1, 2 * degrees + 1)) * ((gaps > 0) & (gaps % 2 == 1))
+        return self._along_axes(line)
+
+    def _along_axes(self, line: Array) -> list[Array]:
         equal = self.indices[:, :, None] == self.indices[:, None, :]
         return [
             line[np.ix_(own, own)] * np.delete(equal, axis, axis=0).all(axis=0)

@@ -1,0 +1,163 @@
+"""Quadrature rules that follow the data: narrow peaks, jumps inside cells, singular points."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import WRFMError
+from .frame import Frame
+from .quadrature import Points
+from .rules import END_GAP
+from .tiling import BoxTiles, Order, Tiles
+
+# Values by any key: a number, or an array (..., points).
+Data = dict[Any, Any]
+
+# Varying data are first scanned at this many points across the domain, by the tiles' dimension.
+SCAN = (1, 256, 48, 14)
+# Points that the halving of one rule may add.
+MOST_POINTS = (0, 2_000, 40_000, 100_000)
+# Halved tiles keep this many points per axis, or smooth peaks would need many more levels.
+FEWEST_WHEN_HALVED = 5
+# An uneven weight for the two rules that are compared, so that odd data cannot cancel.
+TILT = np.array([0.53, 0.37, 0.23])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A rule, the data on it, and per key the error that is left in their integrals."""
+
+    points: Points
+    data: Data
+    doubts: dict[Any, float] = field(default_factory=dict)
+
+
+def plain_rule(tiles: Tiles, order: Order) -> Points:
+    return Points.join([group.rule(count) for group, count in _groups(tiles, order)])
+
+
+def resolve(
+    tiles: Tiles,
+    order: Order,
+    frame: Frame,
+    evaluate: Callable[[Points], Data],
+    tolerance: float,
+    typical: Mapping[Any, float],
+    marks: Array | None = None,
+) -> Sample:
+    """Halve tiles until an open and a closed rule agree on the integrals of the data.
+
+    The tolerance is relative to each key's own size, or its `typical` size in the whole domain.
+    Boxes get at least one point for each of the `marks` (n, dim): the cells' centres.
+    """
+    if tiles.dim == 0:
+        points = tiles.rule(1)
+        return Sample(points, evaluate(points))
+    width = 2 * frame.half_widths.max()
+    smallest = tiles.chart.rounding.max() / END_GAP / (2 * frame.half_widths.min())
+    active = _scanned(tiles, order, width, marks)
+    order = replace(order, least=FEWEST_WHEN_HALVED)
+    kept: list[Points] = []
+    sizes: dict[Any, float] = {}
+    squares: dict[Any, float] = {}
+    allowance = MOST_POINTS[tiles.dim]
+    while active:
+        points = Points.join([group.rule(count) for group, count in active])
+        data = evaluate(points)
+        lengths = np.concatenate([np.full(len(g), count**tiles.dim) for g, count in active])
+        errors = _errors(active, points, data, frame, evaluate, sizes, typical)
+        badness = sum((errors[key] / sizes[key] for key in errors), np.zeros(len(lengths)))
+        worst = np.argsort(-badness, kind="stable")
+        needed = np.cumsum(badness[worst][::-1])[::-1] > tolerance / 2
+        affordable = np.cumsum(lengths[worst]) * 2**tiles.dim <= allowance
+        halve = np.zeros(len(lengths), dtype=bool)
+        halve[worst[needed & affordable]] = badness.sum() > tolerance
+        halve &= np.concatenate([group.shares for group, _ in active]) > smallest
+        for key, error in errors.items():
+            squares[key] = squares.get(key, 0.0) + float((error[~halve] ** 2).sum())
+        if not kept and not halve.any():
+            break
+        kept.append(points[np.repeat(~halve, lengths)])
+        ends = np.cumsum([len(group) for group, _ in active])
+        chosen = zip(active, np.split(halve, ends[:-1]), strict=True)
+        active = [
+            pair
+            for (group, _), own in chosen
+            if own.any()
+            for pair in _groups(group[own].halved(), order)
+        ]
+        allowance -= sum(len(group) * count**tiles.dim for group, count in active)
+    if kept:
+        points = Points.join(kept)
+        data = evaluate(points)
+    return Sample(points, data, {key: square**0.5 for key, square in squares.items()})
+
+
+def _groups(tiles: Tiles, order: Order) -> Iterator[tuple[Tiles, int]]:
+    counts = order(tiles.shares)
+    if counts.min() == counts.max():
+        yield tiles, int(counts[0])
+    else:
+        yield from ((tiles[counts == count], int(count)) for count in np.unique(counts))
+
+
+def _scanned(
+    tiles: Tiles, order: Order, width: float, marks: Array | None
+) -> list[tuple[Tiles, int]]:
+    """Halve tiles until their points are as dense as the scan, and as the mesh."""
+    spacing = (tiles.chart.hi - tiles.chart.lo).max() / SCAN[tiles.dim]
+    homes = np.zeros(0 if marks is None else len(marks), dtype=int)
+    groups: list[tuple[Tiles, int]] = []
+    while True:
+        counts = order(tiles.shares)
+        coarse = tiles.shares * width > spacing * counts
+        if len(homes):
+            coarse |= np.bincount(homes, minlength=len(tiles)) > counts**tiles.dim
+        if not coarse.all():
+            groups += _groups(tiles[~coarse] if coarse.any() else tiles, order)
+        if not coarse.any():
+            return groups
+        if marks is not None and isinstance(tiles, BoxTiles):
+            marks, homes = marks[coarse[homes]], homes[coarse[homes]]
+            upper = marks > (tiles.origins + tiles.edges.sum(axis=2) / 2)[homes]
+            child = upper @ 2 ** np.arange(tiles.dim)[::-1]
+            homes = (np.cumsum(coarse) - 1)[homes] * 2**tiles.dim + child
+        tiles = tiles[coarse].halved()
+
+
+def _errors(
+    groups: list[tuple[Tiles, int]],
+    points: Points,
+    data: Data,
+    frame: Frame,
+    evaluate: Callable[[Points], Data],
+    sizes: dict[Any, float],
+    typical: Mapping[Any, float],
+) -> dict[Any, Array]:
+    """Return per key each tile's difference between the two rules, and update the keys' sizes."""
+    closed = Points.join([group.rule(count, closed=True) for group, count in groups])
+    try:
+        closed_data = evaluate(closed)
+    except WRFMError:
+        # Rounding put a point on a singular edge. A Gauss rule of the same size stays clear of it.
+        closed = Points.join([group.rule(count + 1) for group, count in groups])
+        closed_data = evaluate(closed)
+    keys = [k for k in {**data, **closed_data} if _varies(data.get(k, 0), closed_data.get(k, 0))]
+    errors: dict[Any, Any] = dict.fromkeys(keys, 0.0)
+    for extra, where, values in ((0, points, data), (1, closed, closed_data)):
+        lengths = np.concatenate([np.full(len(g), (n + extra) ** g.dim) for g, n in groups])
+        weights = where.weights * np.exp(TILT[: len(where.x)] @ frame.local(where.x))
+        for key in keys:
+            density = np.atleast_2d(values.get(key, 0.0) * weights)
+            sums = np.add.reduceat(density, np.cumsum(lengths) - lengths, axis=1)
+            errors[key] = errors[key] + (1 - 2 * extra) * sums
+            floor = typical.get(key, 0.0) * weights.sum() + np.finfo(float).tiny
+            sizes[key] = max(sizes.get(key, 0.0), np.abs(density).sum(axis=1).max(), floor)
+    return {key: np.abs(error).max(axis=0) for key, error in errors.items()}
+
+
+def _varies(first: Any, second: Any) -> bool:
+    return bool(np.ndim(first) or np.ndim(second) or first != second)

@@ -1,0 +1,79 @@
+"""A well-scaled basis of a subdomain's nearly dependent features."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..linalg.dense import independent_columns, invert_lower, whitening
+from ..spaces.features import Features
+from ..spaces.moments import Grid
+from ..spaces.tests import Tests
+
+# Features that add less than this share of a new direction hold only rounding.
+DEPENDENT = 1e-13
+# Added to a Gram matrix's diagonal, which is singular to rounding on a patch that is no box.
+GRAM_SHIFT = 1e-13
+# A basis is scaled anew for a frame whose stiffness differs more than this between its axes.
+LOPSIDED = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The functions `features` @ `transform`, from the smoothest to the roughest.
+
+    All integrals are means over the subdomain. `gram` (tests, tests) is that of the tests, and
+    `whiten` makes them orthonormal degree by degree; both are None on a box, where they are so
+    already. `modal` (tests, n) holds the basis in those orthonormal tests. `means` (tests,
+    features) integrates the activation's derivatives of each order against the plain tests.
+    """
+
+    features: Features
+    transform: Array
+    tests: Tests
+    modal: Array
+    gram: Array | None
+    whiten: Array | None
+    means: list[Array]
+
+    def __len__(self) -> int:
+        return self.transform.shape[1]
+
+    @classmethod
+    def of(cls, features: Features, tests: Tests, grid: Grid, order: int, box: bool) -> "Basis":
+        """`grid` takes means over the subdomain, and `order` is the highest derivative needed."""
+        means = grid.series(tests, features, order)
+        gram = None if box else grid.gram(tests)
+        whiten = None if gram is None else whitening(gram, GRAM_SHIFT)
+        modal = means[0] if whiten is None else whiten @ means[0]
+        # Weighting by degree imitates the H1 norm. The constant feature must come first.
+        weighted = modal * (1.0 + tests.total_degrees[:, None])
+        lead = 2 * np.linalg.norm(weighted, axis=0).max() / np.linalg.norm(weighted[:, 0])
+        weighted[:, 0] *= lead
+        kept, transform = independent_columns(weighted, DEPENDENT / 2)
+        transform[0] *= lead
+        means = [np.ascontiguousarray(mean[:, kept]) for mean in means]
+        return cls(features[kept], transform, tests, modal[:, kept] @ transform, gram, whiten, means)
+
+    def suited_to(self, stiffness: Array) -> "Basis":
+        """Return the same nested spaces, orthonormal for a stiffness per axis of the frame."""
+        if stiffness.max() <= LOPSIDED * stiffness.min():
+            return self
+        series = self.legendre(self.modal)
+        slopes = [self.tests.derivative(row).T @ series for row in np.diag(np.sqrt(stiffness))]
+        if self.gram is not None and self.whiten is not None:
+            slopes = [self.whiten @ (self.gram @ slope) for slope in slopes]
+        floor = max(stiffness.min(), 1e-14 * stiffness.max())
+        upper = np.linalg.qr(np.vstack([np.sqrt(floor) * self.modal, *slopes]), mode="r")
+        change = invert_lower(np.ascontiguousarray(upper.T)).T * np.sqrt(floor)
+        return replace(self, transform=self.transform @ change, modal=self.modal @ change)
+
+    def legendre(self, modal: Array) -> Array:
+        """Turn coordinates in the orthonormal tests into a series of the plain ones."""
+        return modal if self.whiten is None else self.whiten.T @ modal
+
+    def jets(self, xi: Array, scaling: Array) -> tuple[Array, Array, Array]:
+        """Return the activation and its slope (points, features), and the factors (axes, features)
+        that turn the slope into derivatives in x."""
+        values, slopes = self.features.series(xi, 1)[:2]
+        return values, slopes, scaling.T @ self.features.frequencies
