@@ -4,6 +4,7 @@ from . import geometry
 from .errors import MeshError, WRFMError, WRFMWarning
 from .fem.solve import solve_fem
 from .io.meshes import from_meshio, load_mesh
+from .io.views import export, plot, to_pyvista
 from .problem.problem import Problem
 from .problem.terms import PointSource, on
 from .solution.compare import compare
@@ -25,5 +26,8 @@ __all__ = [
     "from_meshio",
     "geometry",
     "load_mesh",
+    "export",
+    "plot",
+    "to_pyvista",
     "solve_fem",
 ]

@@ -1,0 +1,145 @@
+"""Pictures of solutions, side by side."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import WRFMError
+from ...solution.atomic import staged, writable_path
+from ...solution.solution import Solution
+from ...solution.transfer import chosen_components
+from . import rendering
+from .sampling import REFERENCE, Sampler
+from .sources import Source
+from .vtk_files import CELL_TYPES
+
+
+def plot(
+    *unnamed: Any,
+    path: str | os.PathLike[str] | None = None,
+    t: float | None = None,
+    reference: Any = None,
+    component: int | None = None,
+    cut: Any = None,
+    warp: bool = False,
+    **fields: Any,
+) -> None:
+    """Draw fields side by side: a line in 1D, a surface in 2D, a cut in 3D.
+
+    A vector is drawn by its length, a complex field by its real part, and each field of a system
+    in a panel of its own.
+
+    Args:
+        *unnamed: Solutions, or callables of `x` or `(x, t)`.
+        path: A `.png` file to write. Without it a window opens.
+        t: The time, for a problem in time.
+        reference: A solution or callable. It gets a panel, and so does each difference from it.
+        component: The one component to draw.
+        cut: In 3D, the plane as `(point, normal)`. The default is three planes through the middle.
+        warp: In 2D, whether to draw the value as height too.
+        **fields: More solutions or callables, with their titles.
+    """
+    if path is None and unnamed and isinstance(unnamed[-1], str | os.PathLike):
+        unnamed, path = unnamed[:-1], unnamed[-1]
+    target = None if path is None else writable_path(path)
+    if target is not None and target.suffix.lower() != ".png":
+        raise WRFMError(f"Cannot write {target}: a picture must be a .png file. See wrfm.export.")
+    if not isinstance(warp, bool | np.bool_):
+        raise WRFMError("warp= takes True or False. Give a field another name.")
+    sampler = Sampler(_titled(unnamed, fields), [t], reference=reference)
+    scene = {
+        "points": sampler.points,
+        "cells": {CELL_TYPES[sampler.grid.cells.shape[1]]: sampler.grid.cells},
+        "dim": sampler.grid.quadrature.dim,
+        "panels": _panels(sampler, t, component),
+        "planes": _planes(sampler, cut),
+        "warp": warp,
+    }
+    if target is None:
+        rendering.show(scene)
+        return
+    picture = rendering.picture(scene)
+    with staged(target) as create, create(target) as file:
+        file.write(picture)
+
+
+def _titled(unnamed: tuple[Any, ...], fields: dict[str, Any]) -> dict[str, Any]:
+    titled: dict[str, Any] = {}
+    for number, data in enumerate(unnamed, start=1):
+        if not callable(data):
+            raise WRFMError(f"plot draws solutions and callables of x, not {type(data).__name__}.")
+        title = data.report.method if isinstance(data, Solution) else "function"
+        while title in titled or title in fields:
+            title += f" {number}"
+        titled[title] = data
+    return titled | fields
+
+
+def _panels(sampler: Sampler, t: float | None, component: Any) -> list[dict[str, Any]]:
+    values = sampler.values(t)
+    panels, groups = [], []
+    for source in sampler.sources:
+        for label, field in _scalars(source, values[source.name], component):
+            panels.append({"title": source.name + label, "values": field, "signed": False})
+            groups.append(label)
+    # Solutions that roughly agree share their colours, so that they can be compared by eye.
+    ranges = [_limits(panel["values"]) for panel in panels]
+    for panel, group, (low, high) in zip(panels, groups, ranges, strict=True):
+        alike = [
+            other
+            for other, label in zip(ranges, groups, strict=True)
+            if label == group and np.ptp([*other, low, high]) <= 2 * min(np.ptp(other), high - low)
+        ]
+        panel["limits"] = np.min(alike), np.max(alike)
+    for source in sampler.compared:
+        for label, field in _scalars(source, values[source.name] - values[REFERENCE], component):
+            low, high = _limits(field)
+            signed, peak = low < 0, max(-low, high)
+            title, limits = f"{source.name} - reference{label}", (-peak * signed, peak)
+            panels.append({"title": title, "values": field, "signed": signed, "limits": limits})
+    return panels
+
+
+def _scalars(source: Source, values: Array, component: Any) -> list[tuple[str, Array]]:
+    """Return the real scalar fields that stand for (components, n), with what each is."""
+    if component is not None:
+        fields = {f"[{k}]": values[[k]] for k in chosen_components(component, len(values))}
+    elif len(source.layout) > 1:
+        fields = {f", field {k}": field for k, field in enumerate(source.split(values))}
+    else:
+        fields = {"": values}
+    return [
+        (label + ", magnitude", np.linalg.norm(field, axis=0))
+        if len(field) > 1
+        else (label + ", real part" * np.iscomplexobj(field), field[0].real.copy())
+        for label, field in fields.items()
+    ]
+
+
+def _limits(values: Array) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
+    # Rounding at a side held at zero would give a label such as -1.4e-16.
+    low, high = (end * (abs(end) > 1e-6 * (high - low)) + 0.0 for end in (low, high))
+    margin = (abs(high) or 1.0) * 1e-3 * (high - low <= 1e-12 * abs(high))
+    return low - margin, high + margin
+
+
+def _planes(sampler: Sampler, cut: Any) -> list[tuple[Array, Array]]:
+    points = sampler.points
+    if cut is None:
+        return [((points.min(axis=0) + points.max(axis=0)) / 2, normal) for normal in np.eye(3)]
+    if sampler.grid.quadrature.dim < 3:
+        raise WRFMError("cut= is for solutions in 3D. Leave it out.")
+    try:
+        point, normal = np.array(cut, dtype=float).reshape(2, 3)
+    except (TypeError, ValueError):
+        raise WRFMError(
+            f"cut= must be a point and a normal, as in ((0, 0, 0.5), (0, 0, 1)), not {cut!r}."
+        ) from None
+    heights = (points - point) @ normal
+    if not heights.min() < 0 < heights.max():
+        raise WRFMError(f"The plane cut={cut!r} misses the domain. Choose a point inside it.")
+    return [(point, normal / np.linalg.norm(normal))]

@@ -1,0 +1,72 @@
+"""Frames as an XDMF file, with the numbers in an HDF5 file beside it."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement
+
+from ...arrays import Array
+from ...solution.atomic import Opener
+from .sampling import Frame
+from .vtk_files import write_xml
+
+TOPOLOGIES = {2: "Polyline", 3: "Triangle", 4: "Tetrahedron"}
+ATTRIBUTES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
+
+
+def write_xdmf(create: Opener, path: Path, frame: Frame) -> None:
+    _write(create, path, [frame], series=False)
+
+
+def write_xdmf_series(create: Opener, path: Path, frames: Iterable[Frame]) -> Path:
+    _write(create, path, frames, series=True)
+    return path
+
+
+def _write(create: Opener, path: Path, frames: Iterable[Frame], series: bool) -> None:
+    import h5py
+
+    # A colon would end the file's name in a reference, and readers trim the spaces before it.
+    heavy = path.with_name(re.sub(r":|^\s", lambda m: f"%{ord(m[0]):02X}", path.name) + ".h5")
+    root = Element("Xdmf", Version="3.0")
+    parent = SubElement(root, "Domain")
+    if series:
+        parent = SubElement(
+            parent, "Grid", Name="series", GridType="Collection", CollectionType="Temporal"
+        )
+    with create(heavy) as file, h5py.File(file, "w") as store:
+        for index, frame in enumerate(frames):
+            grid = SubElement(parent, "Grid", Name="solution", GridType="Uniform")
+            if series:
+                SubElement(grid, "Time", Value=repr(frame.t))
+            for element, key, array in _entries(grid, frame, index):
+                _store(store, heavy.name, element, key, array)
+    write_xml(create, path, root)
+
+
+def _entries(grid: Element, frame: Frame, index: int) -> Iterable[tuple[Element, str, Array]]:
+    count, corners = frame.cells.shape
+    topology = SubElement(grid, "Topology", TopologyType=TOPOLOGIES[corners])
+    topology.attrib |= {"NumberOfElements": str(count), "NodesPerElement": str(corners)}
+    yield topology, "cells", frame.cells
+    yield SubElement(grid, "Geometry", GeometryType="XYZ"), "points", frame.points
+    for centre, data in ("Node", frame.point_data), ("Cell", frame.cell_data):
+        for number, (name, array) in enumerate(data.items()):
+            kind = ATTRIBUTES.get(array[0].size, "Matrix")
+            attribute = SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre)
+            yield attribute, f"frame{index}/{centre}{number}", array
+
+
+def _store(store: Any, file_name: str, parent: Element, key: str, array: Array) -> None:
+    """Refer to an array, and write it unless an earlier frame has."""
+    if key not in store:
+        store.create_dataset(key, data=array, compression="gzip", compression_opts=1)
+    SubElement(
+        parent,
+        "DataItem",
+        DataType="Float" if array.dtype.kind == "f" else "Int",
+        Precision=str(array.itemsize),
+        Dimensions=" ".join(map(str, array.shape)),
+        Format="HDF",
+    ).text = f"{file_name}:/{key}"
