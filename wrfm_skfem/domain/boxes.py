@@ -21,7 +21,7 @@ NO_BOX, CROWDED = -1, -2
 
 
 def holds(low: Array, high: Array, x: Array) -> Array:
-    return ((low <= x) & (x <= high)).all(axis=0)
+    return np.asarray(((low <= x) & (x <= high)).all(axis=0))
 
 
 class BoxTree:

@@ -12,7 +12,7 @@ from ..errors import WRFMError, WRFMWarning
 from ..problem.data import Values
 from .distance import Distance
 from .solution import Solution
-from .transfer import chosen_components
+from .transfer import chosen_components, same_mesh
 
 # Points per stage of a comparison, and the least that each time of many gets.
 BUDGET, MIN_BUDGET = 400_000, 20_000
@@ -81,6 +81,8 @@ def compare(
         squares += weight * distance.squares
         peaks = np.maximum(peaks, distance.peaks)
     value, slope, true_value, true_slope, shared, area = squares
+    if isinstance(reference, Solution) and not same_mesh(u.mesh, reference.mesh):
+        area = max(_measure(u), _measure(reference)) * weights.sum()
     if shared == 0:
         raise WRFMError("The two solutions' domains do not overlap, so nothing can be compared.")
     if shared < (1 - UNSHARED_AREA) * area:
@@ -98,6 +100,10 @@ def compare(
         linf=float(peaks[0] / peaks[1]),
         h1=float(np.sqrt((value + scale * slope) / (true_value + scale * true_slope))),
     )
+
+
+def _measure(u: Solution) -> float:
+    return float(u._triangulation.quadrature.rule(u._triangulation.simplices(), 2).weights.sum())
 
 
 def _times(u: Solution, reference: Any, t: float | None) -> tuple[list[Any], Array]:

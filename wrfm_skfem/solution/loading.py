@@ -89,7 +89,7 @@ def _build(arrays: dict[str, Array]) -> Solution:
     solution = Solution(triangulation, field, tuple(header["layout"]), report, time)
     # Arrays that do not fit together should fail here and not at the first use.
     probe = triangulation.quadrature.rule(triangulation.simplices([0, -1]), 1)
-    solution._jets(probe, time and time[1], gradient=True)
+    solution._jets(probe, time[1] if time else None, gradient=True)
     return solution
 
 

@@ -61,9 +61,12 @@ def export(
     write_one, write_series = FORMATS[target.suffix.lower()]
     if times is None and write_one is None:
         raise WRFMError(f"{target} would list a series. Give times=, or write a .vtu file.")
+    named = _named(unnamed, fields)
+    if t is None and times is None and any(getattr(u, "time", None) for u in named.values()):
+        raise WRFMError("A solution depends on time. Give t= for one time or times= for a series.")
     moments = [t] if times is None else _series(times, t)
     sampler = Sampler(
-        _named(unnamed, fields),
+        named,
         moments,
         reference=reference,
         gradient=gradient,

@@ -79,7 +79,8 @@ def _titled(unnamed: tuple[Any, ...], fields: dict[str, Any]) -> dict[str, Any]:
 
 def _panels(sampler: Sampler, t: float | None, component: Any) -> list[dict[str, Any]]:
     values = sampler.values(t)
-    panels, groups = [], []
+    panels: list[dict[str, Any]] = []
+    groups = []
     for source in sampler.sources:
         for label, field in _scalars(source, values[source.name], component):
             panels.append({"title": source.name + label, "values": field, "signed": False})

@@ -1,9 +1,9 @@
 """Frames as an XDMF file, with the numbers in an HDF5 file beside it."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 from xml.etree.ElementTree import Element, SubElement
 
 from ...arrays import Array
@@ -27,8 +27,8 @@ def write_xdmf_series(create: Opener, path: Path, frames: Iterable[Frame]) -> Pa
 def _write(create: Opener, path: Path, frames: Iterable[Frame], series: bool) -> None:
     import h5py
 
-    # A colon would end the file's name in a reference, and readers trim the spaces before it.
-    heavy = path.with_name(re.sub(r":|^\s", lambda m: f"%{ord(m[0]):02X}", path.name) + ".h5")
+    # VTK's reader trips over colons and accents in this name.
+    heavy = path.with_name(quote(path.name) + ".h5")
     root = Element("Xdmf", Version="3.0")
     parent = SubElement(root, "Domain")
     if series:
@@ -53,7 +53,7 @@ def _entries(grid: Element, frame: Frame, index: int) -> Iterable[tuple[Element,
     yield SubElement(grid, "Geometry", GeometryType="XYZ"), "points", frame.points
     for centre, data in ("Node", frame.point_data), ("Cell", frame.cell_data):
         for number, (name, array) in enumerate(data.items()):
-            kind = ATTRIBUTES.get(array[0].size, "Matrix")
+            kind = ATTRIBUTES.get(array[0].size, "Vector")
             attribute = SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre)
             yield attribute, f"frame{index}/{centre}{number}", array
 
