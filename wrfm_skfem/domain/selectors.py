@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from skfem import Mesh
+from skfem.assembly import DofsView
 
 from ..arrays import Array
 from ..errors import WRFMError
@@ -81,6 +82,11 @@ class _Lookup:
         return seen[np.broadcast_to(chosen.ravel(), seen.shape)]
 
     def _by_index(self, selector: Selector) -> Array:
+        if isinstance(selector, DofsView):
+            raise WRFMError(
+                f"basis.get_dofs() gives degrees of freedom, but a selector picks {self.kind}. "
+                "Give the tag or predicate that you passed to get_dofs."
+            )
         count = self.vertices.shape[1]
         indices = np.asarray(selector)
         if indices.dtype == bool and indices.shape == (count,):

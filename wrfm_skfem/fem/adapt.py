@@ -13,6 +13,7 @@ from .clock import Clock
 from .estimate import Trial, ratio
 from .grid import Grid
 from .sizes import MOST_SECONDS
+from .system import SingularError
 
 logger = logging.getLogger(__name__)
 
@@ -22,6 +23,12 @@ MARKED_SHARE = 0.9
 PATIENCE = 12
 # A round can be judged by a later one whose estimate is this many times smaller.
 HINDSIGHT = 4.0
+# An estimate that no earlier round bears out may be this many times too low.
+UNCONFIRMED = 100.0
+# A round bears out the next if it came within this factor of the tolerance itself.
+NEAR = 3.0
+# A round is cheap up to this share of the budget, or with this many times the last one's elements.
+CHEAP_SHARE, CHEAP_GROWTH = 0.03, 1.5
 # Below this the difference between two degrees is rounding, which refinement makes worse.
 ROUNDING = 1e-13
 
@@ -36,23 +43,34 @@ def adapt(
     earlier: list[tuple[ElementField, float]] = []
     best, reason = None, ""
     while True:
-        trial = attempt(grid)
+        try:
+            trial = attempt(grid)
+        except SingularError:
+            if best is None:
+                raise
+            reason = "finer meshes give a singular matrix, from resonance or extreme contrast"
+            break
         history.append((trial.unknowns, trial.estimate))
         logger.info("%d unknowns, estimated error %.1e", *history[-1])
-        if best is None or not trial.estimate > 2 * best.estimate:
+        if best is None or best.estimate <= tol or not trial.estimate > 2 * best.estimate:
             best = replace(trial, sources=lambda: np.empty(0))
         if np.isnan(trial.estimate):
             return best, history, "the mesh is too large for an error estimate"
         if trial.estimate <= tol:
             best = _with_hindsight(trial, earlier)
-            if best.estimate <= tol:
-                reason = ""
+            # At a jump inside an element, two degrees can agree by chance.
+            confirmed = best is not trial and earlier[-1][1] <= NEAR * tol
+            if best.estimate <= (tol if confirmed or trial.steps else tol / UNCONFIRMED):
                 break
         earlier.append((trial.field, trial.estimate))
         sources = trial.sources()
         clock.charge("estimate")
         finer = _refine(grid, sources, budget * len(grid) / trial.unknowns)
         clock.charge("refine")
+        cheap = max(CHEAP_GROWTH, CHEAP_SHARE * budget / trial.unknowns) * len(grid)
+        if best.estimate <= tol and len(finer) > cheap:
+            # The error is spread out, which is where the estimate needs no confirming.
+            break
         where = describe_point(grid.centres[sources.argmax()])
         if reason := _reason_to_stop(history, grid, finer, sources, budget, clock):
             reason += f"; most of the error arises near {where}"
@@ -98,6 +116,7 @@ def _refine(grid: Grid, sources: Array, most_elements: float) -> Grid:
 def _with_hindsight(trial: Trial, earlier: list[tuple[ElementField, float]]) -> Trial:
     """Raise the estimate by as much as that of an earlier round has proved too low.
 
+    The trial itself comes back if no round can be judged yet.
     At a strong singularity one more degree changes little, though the error is large.
     """
     judged = [pair for pair in earlier if pair[1] >= HINDSIGHT * trial.estimate]

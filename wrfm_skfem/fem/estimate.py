@@ -32,7 +32,7 @@ class Pair:
     def __init__(self, space: Space, check: Space) -> None:
         self.spaces = space, check
         self.low, self.high = sorted(self.spaces, key=lambda each: each.degree)
-        self._embedding = self.high.embedding(self.low)
+        self._embedding = self.high.interpolation(self.low)
 
     def lift(self, u: Array) -> Array:
         return u if len(u) == self.high.size else self._embedding @ u
@@ -58,7 +58,8 @@ class Pair:
             self.lift(system.solve_transposed(load if space is high else self._embedding.T @ load))
             for space, system in zip(self.spaces, systems, strict=True)
         ]
-        parts = self.squares(error)
+        # What the lower degree cannot hold arose on the spot, as from rough Dirichlet data.
+        parts = self.squares(error - self._embedding @ (self.low.interpolation(high) @ error))
         terms = problem._operator + problem._facet_operator
         for patch, coefficients in high.coefficients(terms, t):
             trial, test = high.jet(error, patch), high.jet(duals[0] - duals[1], patch)

@@ -119,13 +119,13 @@ class Stepper:
     def _correct(self, systems: list[System], defects: Array) -> Array:
         real = len(systems) == 2 and not np.iscomplexobj(defects)
         parts = np.tensordot(_DECOUPLE, defects, axes=1)
-        first = systems[0].solve(*(parts[0].real if real else parts[0]), polish=False)
-        second = systems[1].solve(*parts[1], polish=False)
+        first = systems[0].solve(*(parts[0].real if real else parts[0]))
+        second = systems[1].solve(*parts[1])
         if real:
             return (_BASIS @ [first, second, second.conj()]).real
         if len(systems) == 2:
-            return _BASIS @ [first, second, systems[1].solve(*parts[2].conj(), polish=False).conj()]
-        return _BASIS @ [first, second, systems[2].solve(*parts[2], polish=False)]
+            return _BASIS @ [first, second, systems[1].solve(*parts[2].conj()).conj()]
+        return _BASIS @ [first, second, systems[2].solve(*parts[2])]
 
     def error(self, u: Array, stages: Array, t: float, size: float) -> float:
         """Estimate the error of a step's cubic, from its defect between the stages."""
@@ -133,7 +133,7 @@ class Stepper:
         for fraction, weight in PROBES:
             value, slope = (row[1:] @ (stages - u) for row in _weights(fraction))
             defect = self._defect(t + fraction * size, u + value, slope / size)
-            errors.append(weight * self.norm(system.solve(*defect, polish=False)))
+            errors.append(weight * self.norm(system.solve(*defect)))
         return max(errors)
 
     def norm(self, u: Array) -> float:

@@ -75,6 +75,15 @@ class Space:
     def operator(self, t: float | None) -> csr_array:
         return self.matrix(self.problem._operator + self.problem._facet_operator, t)
 
+    def row_sums(self) -> Array:
+        """Return a(1, v) for each test of a steady problem, with the 1 in its own component."""
+        terms = self.problem._operator + self.problem._facet_operator
+        parts = (
+            (patch, {key[:2]: value for key, value in found.items() if key[2:] == (key[0], 0)})
+            for patch, found in self.coefficients(terms, None)
+        )
+        return assemble_vector(parts, self.basis, self.offsets)
+
     def load(self, t: float | None) -> Array:
         terms = self.problem._load + self.problem._facet_load
         vector = assemble_vector(self.coefficients(terms, t), self.basis, self.offsets)
@@ -162,16 +171,16 @@ class Space:
     def values(self, u: Array, patch: Patch) -> Array:
         return self.jet(u, patch, gradient=False)[:, 0]
 
-    def embedding(self, lower: "Space") -> csr_array:
-        """Return the matrix that writes a function of a lower degree in this space."""
-        pairs = zip(lower.dofs, self.dofs, strict=True)
-        return block_diag([_embedding(*pair) for pair in pairs], format="csr")
+    def interpolation(self, other: "Space") -> csr_array:
+        """Return the matrix that takes a function of another degree at this space's nodes."""
+        pairs = zip(other.dofs, self.dofs, strict=True)
+        return block_diag([_interpolation(*pair) for pair in pairs], format="csr")
 
     def field(self, states: Array, times: Array, errors: Array) -> ElementField:
         """Return the function with the unknowns `states` (instants, size)."""
         grid, top = self.grid, self.dofs[int(np.argmax(self.degrees))]
         parts = zip(np.split(states, self.offsets[1:-1], axis=1), self.dofs, strict=True)
-        values = [part if own is top else part @ _embedding(own, top).T for part, own in parts]
+        values = [part if own is top else part @ _interpolation(own, top).T for part, own in parts]
         return ElementField(
             grid.triangulation,
             grid.tree,
@@ -187,9 +196,9 @@ class Space:
         )
 
 
-def _embedding(low: Dofs, high: Dofs) -> csr_array:
-    table = shape_functions(low.element.maxdeg, high.element.doflocs.T)[0].T
-    _, first = np.unique(high.element_dofs, return_index=True)
-    nodes, elements = np.unravel_index(first, high.element_dofs.shape)
-    rows = np.arange(high.N).repeat(table.shape[1])
-    return csr_array((table[nodes].ravel(), (rows, low.element_dofs[:, elements].T.ravel())))
+def _interpolation(source: Dofs, target: Dofs) -> csr_array:
+    table = shape_functions(source.element.maxdeg, target.element.doflocs.T)[0].T
+    _, first = np.unique(target.element_dofs, return_index=True)
+    nodes, elements = np.unravel_index(first, target.element_dofs.shape)
+    rows = np.arange(target.N).repeat(table.shape[1])
+    return csr_array((table[nodes].ravel(), (rows, source.element_dofs[:, elements].T.ravel())))

@@ -20,7 +20,7 @@ class Steady:
         matrix, load, boundary = space.operator(None), space.load(None), space.boundary_values(None)
         self.clock.charge("assemble")
         system = System(Constraints(space, self.modes), matrix)
-        u = system.solve(load, boundary)
+        u = system.solve_precisely(load, boundary, space.row_sums())
         self.clock.charge("solve")
         if check is None:
             unknown = np.full(len(space.grid), np.nan)
@@ -30,7 +30,7 @@ class Steady:
             System(Constraints(check, self.modes), check.operator(None)),
             check.load(None),
         )
-        v = other.solve(other_load, check.boundary_values(None))
+        v = other.solve_precisely(other_load, check.boundary_values(None), check.row_sums())
         if self.modes and len(free_modes(space.problem, adjoint=True)) < len(self.modes):
             _require_solved(_unmet(system, load, u), _unmet(other, other_load, v))
         pair = Pair(space, check)

@@ -22,6 +22,12 @@ _SINGULAR = (
     "missing boundary condition, a coefficient that vanishes, a component without an equation, "
     "or a frequency at resonance. A flow problem may also need a finer mesh: give refine=."
 )
+# Steps of iterative refinement. Each gains the digits that the factors have, often ten.
+POLISHES = 3
+
+
+class SingularError(WRFMError):
+    """A matrix has no inverse in floating point."""
 
 
 class Constraints:
@@ -53,6 +59,7 @@ class System:
         self.matrix, self.free, self.border = matrix, constraints.free, constraints.border
         space = constraints.space
         reduced = matrix[self.free][:, self.free]
+        self.components = space.components
         self.columns = _scales(reduced, space.components[self.free], space.lowered)
         if self.border.shape[1]:
             border = csr_array(self.border[self.free])
@@ -74,19 +81,32 @@ class System:
         except RuntimeError as error:
             if "singular" not in str(error):
                 raise MemoryError(str(error)) from error
-            raise WRFMError(_SINGULAR) from None
+            raise SingularError(_SINGULAR) from None
         self._require_regular()
 
-    def solve(self, load: Array, boundary: Array, *, polish: bool = True) -> Array:
+    def solve(self, load: Array, boundary: Array) -> Array:
         """Return the unknowns. `boundary` holds the fixed ones, and zero elsewhere."""
         right = self.rows * np.append(
             (load - self.matrix @ boundary)[self.free], -self.border.conj().T @ boundary
         )
         scaled = self._solve(right)
-        if polish:
-            scaled += self._solve(right - self.reduced @ scaled)
         u = boundary.astype(scaled.dtype)
         u[self.free] = (self.columns * scaled)[: len(self.free)]
+        return u
+
+    def solve_precisely(self, load: Array, boundary: Array, row_sums: Array) -> Array:
+        """Solve, and refine with residuals that are taken on differences of the unknowns.
+
+        Rounding in the matrix acts as a reaction term, which swamps the soft surroundings of a
+        stiff part. `row_sums` is the exact work of a constant in each row's own component.
+        """
+        entries = self.matrix.tocoo()
+        own = self.components[entries.row] == self.components[entries.col]
+        u = self.solve(load, boundary)
+        for _ in range(POLISHES):
+            terms = entries.data * (u[entries.col] - own * u[entries.row])
+            work = csr_array((terms, self.matrix.indices, self.matrix.indptr)).sum(axis=1)
+            u = u + self.solve(load - work - row_sums * u, np.zeros(len(u)))
         return u
 
     def solve_transposed(self, load: Array) -> Array:
@@ -108,7 +128,7 @@ class System:
             for trans in "NH":
                 vector = self._solve(vector / np.linalg.norm(vector), trans)
             if not np.linalg.norm(vector) * SINGULAR < 1:
-                raise WRFMError(_SINGULAR)
+                raise SingularError(_SINGULAR)
 
 
 def _scales(matrix: csr_array, components: Array, lowered: Array) -> Array:

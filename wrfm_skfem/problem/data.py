@@ -43,18 +43,26 @@ class Function:
             )
         try:
             with np.errstate(all="ignore"):
-                if not self.varies_in_time:
-                    return self.function(x)
-                if hasattr(self.function, "report"):
-                    return self.function(x, t=t)
-                return self.function(x, t)
+                result = self._call(x, t)
         except WRFMError:
             raise
         except Exception as error:
+            hint = "It must work on arrays: use NumPy functions, and np.where in place of `if`."
+            if isinstance(error, IndexError):
+                hint = f"Points have {len(x)} coordinate(s), one in each row of x."
             raise WRFMError(
-                f"{self.name} failed on x of shape {x.shape}: {error!r}. It must work on arrays: "
-                "use NumPy functions, and np.where in place of `if`."
+                f"{self.name} failed on x of shape {x.shape}: {error!r}. {hint}"
             ) from error
+        if result is None:
+            raise WRFMError(f"{self.name} returned None. Is a `return` missing?")
+        return result
+
+    def _call(self, x: Array, t: float | None) -> Any:
+        if not self.varies_in_time:
+            return self.function(x)
+        if hasattr(self.function, "report"):
+            return self.function(x, t=t)
+        return self.function(x, t)
 
 
 def require_finite(values: Array, x: Array, name: str) -> None:
@@ -111,8 +119,6 @@ class Values:
         if self.whole is None:
             return [entry(x, t) if callable(entry) else entry for entry in self.entries]
         result = self.whole(x, t)
-        if result is None:
-            raise WRFMError(f"{self.name} returned None. Is a `return` missing?")
         listed = isinstance(result, list | tuple)
         if self.components == 1 and not (listed and len(result) == 1):
             return [result]

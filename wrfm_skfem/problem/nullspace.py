@@ -130,7 +130,7 @@ class _Conditions:
         if problem._facet_operator:
             rows, sizes = self._apply(self._coefficients(problem._facet_operator, points), points.x)
             # A facet term may cancel the traction of a pressure, as in Nitsche's method.
-            pressure = ~problem._has_trace
+            pressure, flux = ~problem._has_trace, flux.astype(np.result_type(flux, rows))
             for target, source in ((flux, rows), (flux_sizes, sizes)):
                 target[:, :, pressure] += source[:, 0][:, :, pressure]
                 source[:, 0, :, pressure] = 0

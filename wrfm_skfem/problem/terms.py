@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from skfem import BilinearForm, LinearForm
+from skfem import BilinearForm, Functional, LinearForm
 
 from ..domain.selectors import Selector
 from ..errors import WRFMError
@@ -40,12 +40,11 @@ def on(form: Any, *, cells: Selector = None, facets: Selector = None, **paramete
         facets = form.facets if facets is None else facets
         form, parameters = form.form, {**form.parameters, **parameters}
     if not isinstance(form, BilinearForm | LinearForm) or form.form is None:
-        hint = (
-            "Decorate it with @BilinearForm or @LinearForm."
-            if callable(form)
-            else "Pass the forms themselves, not assembled matrices, and boundary data as "
-            "dirichlet=."
-        )
+        hint = "Pass the forms themselves, not assembled matrices, and boundary data as dirichlet=."
+        if isinstance(form, Functional):
+            hint = "A Functional is for the solution: u.integrate(functional)."
+        elif callable(form):
+            hint = "Decorate it with @BilinearForm or @LinearForm."
         raise WRFMError(f"The term {form_name(form)} is not a BilinearForm or LinearForm. {hint}")
     if cells is not None and facets is not None:
         raise WRFMError("A term lies on cells or on facets. Give one of cells= and facets=.")
