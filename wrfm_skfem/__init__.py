@@ -5,6 +5,7 @@ from .errors import MeshError, WRFMError, WRFMWarning
 from .fem.solve import solve_fem
 from .io.meshes import from_meshio, load_mesh
 from .io.views import export, plot, to_pyvista
+from .problem.equations import dn
 from .problem.problem import Problem
 from .problem.terms import PointSource, on
 from .solution.compare import compare
@@ -21,6 +22,7 @@ __all__ = [
     "PointSource",
     "Problem",
     "on",
+    "dn",
     "WRFMError",
     "WRFMWarning",
     "from_meshio",

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from skfem import Mesh
@@ -59,16 +59,7 @@ class Problem:
         initial: Any = None,
         time: tuple[float, float] | None = None,
     ) -> None:
-        self._triangulation = Triangulation(mesh)
-        self.mesh = mesh
-        self.time = _interval(time, mass, initial)
-        self._dim: int = mesh.dim()
-        self._layout = _layout(components)
-        self._size = sum(self._layout)
-        self._start = None if self.time is None else self.time[0]
-        # The equations as written, where the problem came from them.
-        self._strong: Any = None
-
+        self._begin(mesh, _layout(components), _interval(time, mass, initial))
         listed = _flatten(terms)
         self._sources = [self._locate(s) for s in listed if isinstance(s, PointSource)]
         probed = [self._resolve(on(t)) for t in listed if not isinstance(t, PointSource)]
@@ -90,7 +81,6 @@ class Problem:
         self._dirichlet = Dirichlet(dirichlet, self._triangulation, self._has_trace, self._start)
         values = [value for _, sample in samples for value in sample.values()]
         values += [source(self._start) for source in self._sources]
-        self._initial = None
         if initial is not None:
             x = masses[0][1].x
             self._initial = Values(initial, self._size, "The initial data", x, self._start)
@@ -98,6 +88,47 @@ class Problem:
         declared = any(np.issubdtype(term.form.dtype, np.complexfloating) for term in forms)
         is_complex = declared or self._dirichlet.is_complex or any(map(np.iscomplexobj, values))
         self._dtype: type = complex if is_complex else float
+
+    @classmethod
+    def from_equations(
+        cls, mesh: Mesh, equations: Any, unknowns: Any, dirichlet: Any = None, boundary: Any = None
+    ) -> Self:
+        """State a linear problem of any order by its equations in SymPy.
+
+        Args:
+            mesh: A scikit-fem mesh. Time may be one of its axes.
+            equations: A `sympy.Eq`, or a list with one per unknown. A `DiracDelta` in the data
+                is a source on a sheet of facets, or at a point.
+            unknowns: An applied function such as `u(x, y)`, whose arguments are the mesh's axes
+                in order, or a list of them. A nested list makes a vector: `[[u, v], p]`.
+            dirichlet: As for `Problem`. A value may also be a SymPy expression.
+            boundary: A dict or list of pairs from selector to an `Eq` or a list of them, in
+                which `dn(u)` is the outward normal derivative. Up to second order, no flux
+                passes a side without a condition.
+        """
+        from .equations.statement import state  # SymPy takes long to import.
+
+        problem = cls.__new__(cls)
+        problem._begin(mesh, (1,), None)
+        state(problem, equations, unknowns, dirichlet, boundary)
+        return problem
+
+    def _begin(self, mesh: Mesh, layout: tuple[int, ...], time: tuple[float, float] | None) -> None:
+        """Set up a problem without terms."""
+        self._triangulation = Triangulation(mesh)
+        self.mesh, self.time = mesh, time
+        self._dim: int = mesh.dim()
+        self._layout, self._size = layout, sum(layout)
+        self._start = None if time is None else time[0]
+        self._operator: list[Term] = []
+        self._load: list[Term] = []
+        self._facet_operator: list[Term] = []
+        self._facet_load: list[Term] = []
+        self._mass: list[Term] = []
+        self._sources: list[Source] = []
+        self._initial: Values | None = None
+        # For a problem from equations: its `StrongForm`, or the reason why it has none.
+        self._strong: Any = None
 
     def __repr__(self) -> str:
         parts = [f"{type(self.mesh).__name__} of {self.mesh.nelements} cells"]

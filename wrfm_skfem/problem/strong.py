@@ -15,7 +15,7 @@ from .problem import Problem, Source
 
 # How often a function is differentiated along each axis: (2, 0) is d²/dx² in 2D.
 MultiIndex = tuple[int, ...]
-# The factors of an operator. A missing key is zero; a value is a number or an array over the points.
+# The factors of an operator: numbers, or arrays over the points. A missing key is zero.
 Operator = dict[tuple[int, int, MultiIndex], Any]
 BoundaryOperator = dict[tuple[int, MultiIndex], Any]
 

@@ -1,0 +1,1 @@
+"""The experiments of the paper that introduced the weak random feature method."""

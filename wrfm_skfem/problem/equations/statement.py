@@ -1,0 +1,166 @@
+"""From SymPy equations to the terms and the strong form of a problem."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ...errors import WRFMError
+from ..dirichlet import Dirichlet
+from ..problem import Problem, Source
+from ..strong import Sheet, StrongForm, dirichlet_conditions
+from ..terms import PointSource
+from .counting import Count
+from .deltas import Deltas
+from .divergence import Divergence
+from .fluxes import Fluxes
+from .formulas import Derived, Expressions, Formula, Rows
+from .linear import Reader, residuals
+from .pieces import Pieces, is_singular
+from .sides import Side, read_sides
+from .system import Adjoint, System
+
+ROUGH = (
+    "a coefficient is not smooth enough for the derivatives around it to be carried out. State "
+    "a system of second order, with each flux inside a sympy.Derivative."
+)
+
+
+def state(problem: Problem, equations: Any, unknowns: Any, dirichlet: Any, boundary: Any) -> None:
+    """Fill in a problem that has its mesh and nothing else."""
+    fields = [
+        _flat(field) for field in (unknowns if isinstance(unknowns, list | tuple) else [unknowns])
+    ]
+    reader = Reader(_flat(fields), problem._triangulation)
+    system = System(reader, residuals(equations, "An equation"))
+    problem._layout, problem._size = _layout(fields, system), system.size
+    problem._has_trace = system.has_trace
+    values, sides = read_sides(system, dirichlet, boundary)
+    problem._dirichlet = Dirichlet(values, problem._triangulation, system.has_trace, None)
+    fixed = problem._dirichlet.fixed
+    loads = [Deltas(load, reader.pieces, fixed[a]) for a, load in enumerate(system.loads)]
+    weak = Divergence(system) if system.order <= 2 else None
+    count = Count(system, fixed, sides)
+    if weak is not None and not count.marching:
+        if count.short.any() and not weak.has_plain_flux():
+            raise count.too_few("They do not tell what the traction is, so state it in boundary=.")
+        fluxes = Fluxes(weak, count, fixed, sides)
+        sides = sides + fluxes.natural
+        if fluxes.complete:
+            _add_terms(problem, weak, fluxes.terms, loads)
+        elif (count.given + sum(side.mask for side in fluxes.natural) < count.least).any():
+            raise count.too_few("Add the missing ones with boundary=.")
+    if not any(map(is_singular, system.plain.values())):
+        problem._strong = _strong(problem, system, sides, loads)
+    elif problem._operator:
+        problem._strong = ROUGH
+    else:
+        raise WRFMError(f"These equations need their strong form, but {ROUGH}")
+    problem._dtype = complex if _is_complex(problem, reader.pieces) else float
+
+
+def _flat(unknowns: Any) -> list[Any]:
+    if isinstance(unknowns, list | tuple | sp.MatrixBase):
+        return [leaf for entry in unknowns for leaf in _flat(entry)]
+    return [unknowns]
+
+
+def _layout(fields: list[list[Any]], system: System) -> tuple[int, ...]:
+    """Group the unknowns as they are nested. Of a flat list, a displacement or a flow is one."""
+    if len(fields) != system.size:
+        return tuple(len(field) for field in fields if field)
+    dim, vector = system.dim, system.vector
+    coupled = any(a != b and max(index) < sum(index) for a, b, index in system.plain)
+    if len(vector) == dim == np.ptp(vector) + 1 and (coupled or not system.has_trace.all()):
+        return (1,) * vector[0] + (dim,) + (1,) * (system.size - vector[-1] - 1)
+    return (1,) * system.size
+
+
+def _add_terms(
+    problem: Problem, weak: Divergence, facet: list[Derived], loads: list[Deltas]
+) -> None:
+    pieces, scales = weak.pieces, weak.scales
+    problem._operator = _by_region(weak.coefficients, pieces, bilinear=True)
+    right = {(a, 0): scales[a] * load.regular for a, load in enumerate(loads)}
+    problem._load = _by_region(right, pieces, bilinear=False)
+    problem._facet_operator = [term for term in facet if term.bilinear]
+    problem._facet_load = [term for term in facet if not term.bilinear]
+    for a, load in enumerate(loads):
+        for facets, density in load.sheets:
+            formula = Formula({(a, 0): scales[a] * density}, pieces.axes, "A sheet's density")
+            options = {"bilinear": False, "on_facets": True, "constant": not formula.varying}
+            term = Derived(formula, _mask(pieces, facets), pieces.on_facets(facets), **options)
+            problem._facet_load.append(term)
+    problem._sources = _sources(problem, loads, scales)
+
+
+def _by_region(expressions: Expressions, pieces: Pieces, *, bilinear: bool) -> list[Any]:
+    """Return one term for each formula, so that a change of formula is a change of material."""
+    compiled = pieces.compile(expressions, "A coefficient" if bilinear else "The right side")
+    triangulation, terms = pieces.triangulation, []
+    for label, formula in enumerate(compiled.formulas):
+        if bilinear and not (formula.numbers or formula.varying):
+            raise WRFMError(
+                "Every coefficient vanishes on a part of the mesh. Leave that part out."
+            )
+        if formula.numbers or formula.varying:
+            mask = compiled.labels == label
+            probe = pieces.samples[mask[pieces.samples.cells]]
+            if not len(probe):
+                probe = triangulation.quadrature.rule(
+                    triangulation.simplices(mask[triangulation.cells]), 2
+                )
+            options = {"bilinear": bilinear, "on_facets": False, "constant": not formula.varying}
+            terms.append(Derived(formula, None if mask.all() else mask, probe, **options))
+    return terms
+
+
+def _strong(problem: Problem, system: System, sides: list[Side], loads: list[Deltas]) -> StrongForm:
+    pieces, size = system.reader.pieces, system.size
+    right = {a: load.regular for a, load in enumerate(loads)}
+    return StrongForm(
+        order=system.order,
+        operator=pieces.compile(system.plain, "A coefficient"),
+        adjoint=Adjoint(system.plain, pieces),
+        load=Rows(pieces.compile(right, "The right side"), size),
+        sheets=[
+            Sheet(
+                _mask(pieces, facets),
+                Rows(Formula({a: density}, pieces.axes, "A sheet's density"), size),
+            )
+            for a, load in enumerate(loads)
+            for facets, density in load.sheets
+        ],
+        sources=_sources(problem, loads, [sp.S.One] * size),
+        conditions=dirichlet_conditions(problem) + [side.condition() for side in sides],
+        regions=pieces.regions,
+    )
+
+
+def _sources(problem: Problem, loads: list[Deltas], scales: list[sp.Expr]) -> list[Source]:
+    units = np.real_if_close(np.diag([complex(scale) for scale in scales]), tol=1e-300)
+    return [
+        problem._locate(PointSource(x.tolist(), strength * units[a]))
+        for a, load in enumerate(loads)
+        for x, strength in load.points
+    ]
+
+
+def _mask(pieces: Pieces, facets: Any) -> Any:
+    return np.isin(np.arange(pieces.mesh.nfacets + 1), facets)
+
+
+def _is_complex(problem: Problem, pieces: Pieces) -> bool:
+    """Try every part of the problem, which also finds data that cannot be evaluated."""
+    terms = problem._operator + problem._load + problem._facet_operator + problem._facet_load
+    values = [source() for source in problem._sources]
+    strong = problem._strong
+    if isinstance(strong, StrongForm):
+        values += [*strong.operator(pieces.samples).values(), strong.load(pieces.samples)]
+        values += [source() for source in strong.sources]
+        values += [s.density(pieces.on_facets(np.flatnonzero(s.facets))) for s in strong.sheets]
+        for condition in strong.conditions:
+            points = pieces.on_facets(np.flatnonzero(condition.facets))
+            values += [*condition.operator(points).values(), condition.data(points)]
+    declared = problem._dirichlet.is_complex or any(term.is_complex for term in terms)
+    return declared or any(map(np.iscomplexobj, values))
