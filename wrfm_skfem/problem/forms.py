@@ -223,9 +223,11 @@ class Term:
             if not np.isfinite(table).any(axis=0).all():
                 require_finite(table, probe.x, self.name)
             kind = "bilinear: each summand needs u once and v once"
+            if not self.bilinear:
+                kind = "linear: each summand needs v once"
             raise WRFMError(
-                f"{self.name} is not {kind if self.bilinear else 'linear: each summand needs v once'}"
-                ". Put loads in a LinearForm; a nonlinear problem needs an iteration around solve."
+                f"{self.name} is not {kind}. Put loads in a LinearForm; a nonlinear problem needs "
+                "an iteration around solve."
             )
         if not (self.varies_in_space or self.varies_in_time):
             self._constant = self.coefficients(probe, t)
