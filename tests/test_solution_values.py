@@ -71,6 +71,24 @@ def test_points_are_found_in_graded_meshes_of_any_size_and_place(kind, scale, sh
     assert_allclose(u(x), plane(x), atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: skfem.MeshTri2.init_circle(0),
+        lambda: skfem.MeshTet2.init_ball(0),
+        lambda: skfem.MeshTet2.init_ball(1),
+        lambda: solved.distorted(skfem.MeshHex().refined(1)),
+    ],
+)
+def test_points_of_strongly_bent_cells_are_found_again(make):
+    mesh = make()
+    u = wrfm.solve_fem(wrfm.Problem(mesh, laplace, dirichlet=lambda x: x[0]), degree=3)
+    corners = mesh.refdom.p
+    weights = np.random.default_rng(0).dirichlet(np.full(corners.shape[1], 0.3), 300)
+    x = mesh.mapping().F(corners @ weights.T)
+    assert_allclose(u(x), x[0], atol=1e-8)
+
+
 @both_solvers
 def test_shapes_of_systems_complex_fields_and_time(solver):
     x = inside(2, 3, 4)

@@ -13,6 +13,8 @@ LAST_STEP = 1e-8
 MAX_NEWTON_STEPS = 25
 # Iterates stay this near the reference cell, beyond which a curved cell's map may fold over.
 NEWTON_RANGE = 0.25
+# The steps that are still to come move a point toward a side by less than this many of the last.
+DOUBT = 4.0
 
 
 class InverseMap:
@@ -60,10 +62,11 @@ class InverseMap:
         straight = np.linalg.solve(at_corners, at_nodes).T @ self.nodes[:, : refdom.nnodes]
         return self.nodes - straight
 
-    def __call__(self, x: Array, cells: Array, reach: float = np.inf) -> Array:
+    def __call__(self, x: Array, cells: Array, reach: float = np.inf, margin: float = 0.0) -> Array:
         """Return the coordinates (dim, n) of each point in its cell; NaN if none were found.
 
-        Points that seem further than `reach` outside a bent cell get a first guess only.
+        Points that seem further than `reach` outside a bent cell get a first guess only, and
+        those that prove to be further than `margin` outside get a rough answer.
         """
         local = x - self.origin.take(cells, axis=1)
         offset = local - self._centre.take(cells, axis=1)
@@ -72,25 +75,24 @@ class InverseMap:
             near = self.bent[cells] & (self.depths(reference).min(axis=0) > -reach)
             chosen = np.flatnonzero(near)
             reference[:, chosen] = self._newton(
-                local.take(chosen, axis=1), cells[chosen], reference.take(chosen, axis=1)
+                local.take(chosen, axis=1), cells[chosen], reference.take(chosen, axis=1), margin
             )
         return reference
 
-    def _newton(self, local: Array, cells: Array, guess: Array) -> Array:
+    def _newton(self, local: Array, cells: Array, guess: Array, margin: float) -> Array:
         result = np.full_like(guess, np.nan)
         active = np.arange(len(cells))
         coefficients = self._coefficients.take(cells, axis=2)
         guess = guess.clip(0, 1)
         for _ in range(MAX_NEWTON_STEPS):
             monomials = self._monomials(guess)
-            jacobian = np.zeros((self.dim, *guess.shape))
-            for row, exponent in enumerate(self._exponents):
-                for axis in (axis for axis, power in enumerate(exponent) if power):
-                    term = monomials[self._lowered(exponent, axis)]
-                    jacobian[:, axis] += coefficients[:, row] * (exponent[axis] * term)
+            jacobian = coefficients[:, 1 : self.dim + 1].copy()
+            for row, axis, power, lowered in self._derivatives:
+                jacobian[:, axis] += coefficients[:, row] * (power * monomials[lowered])
             step = _apply(_invert(jacobian), local - _apply(coefficients, monomials))
             moved = (guess + step).clip(-NEWTON_RANGE, 1 + NEWTON_RANGE)
             going = np.abs(moved - guess).max(axis=0) > LAST_STEP
+            going &= self.depths(moved).min(axis=0) > -margin - DOUBT * np.abs(step).max(axis=0)
             guess = moved
             if going.sum() <= len(going) // 2 or _ == MAX_NEWTON_STEPS - 1:
                 result[:, active] = np.where(going, np.nan, guess)
@@ -100,6 +102,16 @@ class InverseMap:
                     part.compress(going, axis=-1) for part in (active, local, guess, coefficients)
                 )
         return result
+
+    @cached_property
+    def _derivatives(self) -> list[tuple[int, int, int, int]]:
+        """For the monomials beyond the linear ones: row, axis, factor and the derivative's row."""
+        return [
+            (row, axis, power, self._lowered(exponent, axis))
+            for row, exponent in enumerate(self._exponents)
+            for axis, power in enumerate(exponent)
+            if power and sum(exponent) > 1
+        ]
 
     def _lowered(self, exponent: tuple[int, ...], axis: int) -> int:
         return self._exponents.index(tuple(e - (a == axis) for a, e in enumerate(exponent)))

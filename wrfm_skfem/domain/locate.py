@@ -12,8 +12,8 @@ from .boxes import BoxGrid, BoxTree, holds
 from .inverse_map import EPSILON, InverseMap
 from .quadrature import Points, Quadrature
 
-# Points handled at once: few enough for the temporary arrays to stay in the cache.
-CHUNK = 2**13
+# Points handled at once: enough to hide the cost of each NumPy call, in a few tens of megabytes.
+CHUNK = 2**15
 # Up to this many points are held against every cell's box, which is sooner than making an index.
 FEW_POINTS = 16
 MAX_WALK = 40
@@ -52,8 +52,8 @@ class Locator:
         with np.errstate(all="ignore"):
             if count <= FEW_POINTS:
                 low, high = self._boxes
-                points, cells = np.nonzero(holds(low[:, None], high[:, None], x[:, :, None]))
-                self._choose(found, iter([(points, cells)]))
+                pairs = np.argwhere(holds(low[:, None], high[:, None], x[:, :, None])).T
+                self._choose(found, iter([pairs]))
                 return found
             walks = [self._walk(found, start) for start in range(0, count, CHUNK)]
             lost = np.concatenate(walks)
@@ -90,7 +90,7 @@ class Locator:
             if not len(points):
                 break
             x = np.array([row[points] for row in found.x])
-            reference = self._map(x, cells, WALK_REACH)
+            reference = self._map(x, cells, WALK_REACH, ON_SIDE)
             depths = self._map.depths(reference)
             inside = depths.min(axis=0) >= -ON_SIDE
             home, away = np.flatnonzero(inside), np.flatnonzero(~inside)
@@ -105,21 +105,29 @@ class Locator:
             points, previous, cells = points[away], cells[away], beyond[~stuck]
         return np.concatenate([points, *lost])
 
-    def _candidates(self, x: Array, lost: Array) -> Iterator[tuple[Array, Array]]:
+    def _candidates(self, x: Array, lost: Array) -> Iterator[Array]:
+        """Yield batches (2, n) of a point and a cell whose box holds it."""
+        batches, count = [], 0
         for start in range(0, len(lost), CHUNK):
             chunk = lost[start : start + CHUNK]
             for points, cells in self._tree.pairs(np.ascontiguousarray(x[:, chunk])):
-                yield chunk[points], cells
+                batches.append(np.array([chunk[points], cells]))
+                if (count := count + len(cells)) >= CHUNK:
+                    yield np.hstack(batches)
+                    batches, count = [], 0
+        if batches:
+            yield np.hstack(batches)
 
-    def _choose(self, found: Points, candidates: Iterator[tuple[Array, Array]]) -> None:
+    def _choose(self, found: Points, candidates: Iterator[Array]) -> None:
         """Give each point the candidate cell that it lies deepest in, or least outside of."""
         assert found.reference is not None
         best = np.full(len(found), -np.inf)
         for points, cells in candidates:
-            reference = self._map(found.x[:, points], cells)
+            allowances = self._allowances.take(cells, axis=1)
+            reference = self._map(found.x[:, points], cells, margin=allowances.max(initial=0))
             depths = self._map.depths(reference)
             depth = depths.min(axis=0)
-            depth[~(depths >= -self._allowances.take(cells, axis=1)).all(axis=0)] = -np.inf
+            depth[~(depths >= -allowances).all(axis=0)] = -np.inf
             np.maximum.at(best, points, depth)
             winners = np.flatnonzero((depth == best[points]) & (depth > -np.inf))
             winners = winners[np.unique(points[winners], return_index=True)[1]]
