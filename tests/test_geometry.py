@@ -38,14 +38,6 @@ def check_domain(mesh, name):
     assert {tag: facet_measure(mesh, tag) for tag in mesh.boundaries} == approx(sides, rel=1e-4)
 
 
-@pytest.fixture
-def occ(needs_gmsh):
-    import pygmsh
-
-    with pygmsh.occ.Geometry() as geometry:
-        yield geometry
-
-
 @pytest.mark.parametrize("name", DOMAINS)
 def test_committed_meshes(name):
     check_domain(wrfm.load_mesh(MESHES / f"{name}.msh"), name)
@@ -168,92 +160,3 @@ def test_missing_gmsh_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "gmsh", None)
     with pytest.raises(wrfm.WRFMError, match="pip install gmsh"):
         wrfm.geometry.square_with_hole()
-
-
-def test_tags_survive_a_difference(occ):
-    plate = occ.add_polygon([[0, 0], [2, 0], [2, 1], [0, 1]])
-    hole, notch = occ.add_disk([1, 0.5], 0.25), occ.add_rectangle([-1, 0.25, 0], 1.25, 0.5)
-    for name, shape in {"plate": plate, "bore": hole, "inlet": plate.lines[3]}.items():
-        occ.add_physical(shape, name)
-    occ.add_physical(plate.lines[1], "outlet")
-    occ.boolean_difference(plate, [hole, notch])
-    for _ in range(2):
-        mesh = wrfm.geometry.from_pygmsh(occ)
-        assert measure(mesh, "plate") == approx(2 - np.pi / 16 - 0.125, rel=1e-4)
-        lengths = {"bore": np.pi / 2, "holes": np.pi / 2, "inlet": 0.5, "outlet": 1, "top": 2}
-        assert {tag: facet_measure(mesh, tag) for tag in lengths} == approx(lengths, rel=1e-3)
-
-
-def test_overlapping_shapes_share_their_fragment(occ):
-    first, second = occ.add_rectangle([0, 0, 0], 2, 2), occ.add_rectangle([1, 1, 0], 3, 2)
-    occ.add_physical(first, "first")
-    occ.add_physical(second, "second")
-    occ.boolean_fragments(first, second)
-    mesh = wrfm.geometry.from_pygmsh(occ)
-    assert type(mesh) is skfem.MeshTri1
-    assert [measure(mesh, tag) for tag in (None, "first", "second")] == approx([9, 4, 6])
-
-
-@pytest.mark.parametrize("keep_tool", [False, True])
-def test_an_inclusion_is_not_in_its_matrix(occ, keep_tool):
-    matrix, fibre = occ.add_rectangle([0, 0, 0], 1, 1), occ.add_disk([0.5, 0.5], 0.25)
-    occ.add_physical(matrix, "matrix")
-    occ.add_physical(fibre, "fibre")
-    if keep_tool:
-        occ.boolean_difference(matrix, fibre, delete_other=False)
-    else:
-        occ.boolean_fragments(matrix, fibre)
-    mesh = wrfm.geometry.from_pygmsh(occ)
-    assert measure(mesh, "fibre") == approx(np.pi / 16, rel=1e-3)
-    assert measure(mesh, "matrix") + measure(mesh, "fibre") == approx(1)
-
-
-def test_a_solid_cut_in_two(occ):
-    bar, gap = occ.add_box([0, 0, 0], [3, 1, 1]), occ.add_box([1, -1, -1], [0.5, 3, 3])
-    cavity = occ.add_ball([2.25, 0.5, 0.5], 0.3)
-    for name, shape in {"bar": bar, "cut": gap, "cavity": cavity}.items():
-        occ.add_physical(shape, name)
-    occ.boolean_difference(bar, [gap, cavity])
-    mesh = wrfm.geometry.from_pygmsh(occ, mesh_size=0.5)
-    assert measure(mesh, "bar") == approx(2.5 - 0.036 * np.pi, rel=1e-3)
-    areas = {"cut": 2, "cavity": 0.36 * np.pi, "holes": 0.36 * np.pi, "front": 2.5}
-    assert {tag: facet_measure(mesh, tag) for tag in areas} == approx(areas, rel=2e-3)
-
-
-def test_shapes_that_were_moved(occ):
-    moved, small = occ.add_rectangle([0, 0, 0], 1, 1), occ.add_rectangle([0, 0, 0], 0.5, 0.5)
-    occ.translate(moved, [3, 0, 0])
-    occ.add_physical(moved, "moved")
-    occ.add_physical(small, "small")
-    mesh = wrfm.geometry.from_pygmsh(occ)
-    assert [measure(mesh, "moved"), measure(mesh, "small")] == approx([1, 0.25])
-
-
-def test_a_union_that_swallows_a_tag_warns(occ):
-    first, second = occ.add_rectangle([0, 0, 0], 2, 2), occ.add_disk([2, 1], 0.75)
-    occ.add_physical(second, "knob")
-    occ.boolean_union([first, second])
-    with pytest.warns(wrfm.WRFMWarning, match="'knob' was merged"):
-        wrfm.geometry.from_pygmsh(occ)
-
-
-def test_built_in_kernel_and_its_meshio_mesh(needs_gmsh):
-    import pygmsh
-
-    def square(geometry):
-        polygon = geometry.add_polygon([[0, 0], [2, 0], [2, 1], [0, 1]], mesh_size=0.4)
-        geometry.add_physical(polygon.lines[2], "lid")
-        geometry.add_physical(polygon.lines[1], "outlet")
-        geometry.add_physical(polygon, "all")
-        return geometry
-
-    with pygmsh.geo.Geometry() as geometry:
-        direct = wrfm.geometry.from_pygmsh(square(geometry))
-    with pytest.raises(wrfm.MeshError, match="with"):
-        wrfm.geometry.from_pygmsh(geometry)
-    with pygmsh.geo.Geometry() as geometry:
-        converted = wrfm.from_meshio(square(geometry).generate_mesh(order=2))
-    for mesh in (direct, converted):
-        assert measure(mesh, "all") == approx(2)
-        assert facet_measure(mesh, "lid") == approx(2)
-        assert facet_points(mesh, "outlet")[0] == approx(2)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .doubts import doubt
 from .extract import Entity
 from .rebuild import rebuild
 from .session import scratch_model
@@ -17,6 +18,14 @@ from .session import scratch_model
 _SAMPLES = 24
 # Lengths and measures that agree this well, relative to the shape, are the same.
 _SAME = 1e-6
+
+_ADVICE = (
+    ". Add the group to the result of the last boolean operation, or use `boolean_fragments` to "
+    "keep shapes apart"
+)
+_GONE = "is gone" + _ADVICE
+_MERGED = "was merged with another shape" + _ADVICE
+_UNCHECKED = "is known only by its number"
 
 
 @dataclass
@@ -45,6 +54,11 @@ def trace_groups(
         copies = {key: rebuild(gmsh.model.occ, shape) for key, shape in shapes.items()}
         gmsh.model.occ.synchronize()
         traced = {key: _trace(gmsh, shapes[key], copies[key], pieces) for key in shapes}
+        unions = {
+            name: _union(gmsh, [(s.dim, copies[id(s)]) for s in members], pieces)
+            for name, members in groups
+            if any(traced[id(shape)][1] == _MERGED for shape in members)
+        }
     found = {key: entities for key, (entities, _) in traced.items()}
     # An inclusion with a group of its own is no part of the shape around it.
     own = {
@@ -52,13 +66,37 @@ def trace_groups(
         or entities
         for key, entities in found.items()
     }
-    notes = [
-        f"a shape of the group {name!r} {problem}. Add the group to the result of the boolean "
-        "operation, or use `boolean_fragments` to keep shapes apart."
+    tags = {
+        name: unions.get(name) or [e for shape in members for e in own[id(shape)]]
         for name, members in groups
-        for problem in {traced[id(shape)][1] for shape in members} - {""}
+    }
+    grouped = {entity for entities in tags.values() for entity in entities}
+
+    def problem(shape: Any) -> str:
+        text = traced[id(shape)][1]
+        return doubt(gmsh, entity_of(shape), grouped) if text == _UNCHECKED else text
+
+    notes = [
+        f"a shape of the group {name!r} {text}."
+        for name, members in groups
+        if not unions.get(name)
+        for text in sorted(set(map(problem, members)) - {""})
     ]
-    return [(name, [e for s in members for e in own[id(s)]]) for name, members in groups], notes
+    return list(tags.items()), notes
+
+
+def _union(gmsh: Any, copies: list[tuple[int, Any]], pieces: dict[Entity, _Piece]) -> list[Entity]:
+    """The pieces of a group whose shapes were merged with one another and with nothing else."""
+    if any(tag is None for _, tag in copies):
+        return []
+    alike = [entity for entity in pieces if entity[0] == copies[0][0]]
+    inside = [entity for entity in alike if _lies_in(gmsh, pieces[entity], copies)]
+    sticks_out = any(
+        _overlaps(gmsh, pieces[entity], copy, gmsh.model.getBoundary([copy], oriented=False))
+        for entity in set(alike).difference(inside)
+        for copy in copies
+    )
+    return [] if sticks_out else inside
 
 
 def _piece(gmsh: Any, entity: Entity) -> _Piece | None:
@@ -78,7 +116,7 @@ def _trace(
     """The entities that stand for a shape, and what went wrong, if anything."""
     entity = dim, _ = entity_of(shape)
     same_number = {entity} & set(pieces)
-    lost = "" if same_number else "is gone"
+    lost = _UNCHECKED if same_number else _GONE
     if copy is None:
         return same_number, lost
     measure = gmsh.model.occ.getMass(dim, copy) if dim else 1.0
@@ -92,6 +130,9 @@ def _trace(
     if is_whole(same_number) and _lies_in(gmsh, pieces[entity], [(dim, copy)]):
         return same_number, ""
     inside = lying_in([(dim, copy)], dim)
+    # Operations leave a whole body its number, so this one was moved and another lies there.
+    if dim == max(pieces)[0] and is_whole(same_number) and len(inside) == 1 and is_whole(inside):
+        return same_number, ""
     outline = gmsh.model.getBoundary([(dim, copy)], oriented=False) if dim else []
     rim = lying_in(outline, dim - 1)
     if entity in inside and dim > 1 and _is_carved(entity, inside, pieces):
@@ -104,8 +145,8 @@ def _trace(
     if rim and not is_merged and dim > 1:  # subtracted
         return rim, ""
     if rim and is_merged and not is_whole(same_number):
-        return same_number, "was merged with another shape" + (" and is gone" if lost else "")
-    return same_number, lost  # moved or stretched
+        return same_number, _MERGED
+    return same_number, "" if is_whole(same_number) else lost  # moved or stretched
 
 
 def _is_carved(entity: Entity, inside: set[Entity], pieces: dict[Entity, _Piece]) -> bool:
