@@ -14,6 +14,6 @@ def needs_gmsh():
     try:
         return import_gmsh()
     except wrfm.WRFMError as error:
-        if os.environ.get("CI", "").lower() in ("true", "1"):
+        if os.environ.get("CI", "").lower() not in ("", "0", "false"):
             raise
         pytest.skip(str(error))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import skfem
+from skfem.quadrature import get_quadrature
 
 
 def measure(mesh, name=None):
@@ -13,7 +14,9 @@ def facet_measure(mesh, facets):
     facets = mesh.boundaries[facets] if isinstance(facets, str) else facets
     if mesh.dim() == 1:
         return len(facets)
-    return skfem.FacetBasis(mesh, mesh.elem(), facets=facets, intorder=6).dx.sum()
+    # A `FacetBasis` would invert the mapping, which is slow on curved hexahedra.
+    points, weights = get_quadrature(mesh.brefdom, 6)
+    return (np.abs(mesh.mapping().detDG(points, facets)) * weights).sum()
 
 
 def facet_points(mesh, name):

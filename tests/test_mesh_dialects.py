@@ -141,3 +141,26 @@ def test_polydata_pixels_and_voxels(tmp_path):
         image = pyvista.ImageData(dimensions=(3, 3, depth), spacing=(0.5, 0.5, 0.5))
         image.cast_to_unstructured_grid().save(tmp_path / name)
     assert [measure(wrfm.load_mesh(path)) for path in tmp_path.iterdir()] == approx([1] * 4)
+
+
+def abaqus_strip(cells=20):
+    nodes = [f"{n + 1}, {n // 2}, {n % 2}" for n in range(2 * cells + 2)]
+    rows = [f"{n + 1}, {2 * n + 1}, {2 * n + 3}, {2 * n + 4}, {2 * n + 2}" for n in range(cells)]
+    return "\n".join(["*Node", *nodes, "*Element, type=CPS4", *rows])
+
+
+@pytest.mark.parametrize(
+    "ending",
+    ["\n*Elset, elset=a\n19, 20", "\n*Nset, nset=a\n41, 42, ", "\n*Surface, name=a\n1, S4"],
+)
+def test_abaqus_without_a_last_line_end(ending, tmp_path):
+    assert measure(load(tmp_path, "strip.inp", abaqus_strip() + ending)) == approx(20)
+
+
+def test_abaqus_cut_in_its_elements(tmp_path):
+    with pytest.raises(wrfm.MeshError, match="cut short"):
+        load(tmp_path, "strip.inp", abaqus_strip()[:-1])
+    with pytest.warns(wrfm.WRFMWarning, match="no line end"):
+        assert measure(load(tmp_path, "strip.inp", abaqus_strip())) == approx(20)
+    with pytest.warns(wrfm.WRFMWarning, match="20 nodes unused"):
+        load(tmp_path, "strip.inp", "".join(abaqus_strip().splitlines(keepends=True)[:-10]))

@@ -85,6 +85,8 @@ def test_cut_files_are_refused(name, tmp_path, capfd):
         mesh, warned = outcome(tmp_path / name, data[:cut])
         if mesh is None or (name.endswith(".inp") and data[:cut].endswith(b"\n")):
             continue  # An Abaqus file that ends with a whole line is a valid, shorter file.
+        if name.endswith(".inp") and data[cut:].startswith(b"\n") and warned:
+            continue  # So is one that lacks only that line's end, but then it must warn.
         assert np.array_equal(mesh.p, whole.p) and np.array_equal(mesh.t, whole.t)
         for tags, expected in [
             (mesh.boundaries, whole.boundaries),

@@ -1,6 +1,7 @@
 """Files as people save them. `expected.tsv` gives the outcome of each."""
 
 import csv
+import tracemalloc
 from copy import deepcopy
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from pytest import approx
 from skfem.models import laplace
 
 import wrfm_skfem as wrfm
+from demos.benchmarks import mesh_loading
 
 DATA = Path(__file__).parent / "data" / "meshes"
 with open(DATA / "expected.tsv", encoding="utf-8") as table:
@@ -96,3 +98,26 @@ def test_quartic_elements_solve_on_a_curved_mesh():
     exact = np.exp(basis.doflocs[0]) * np.sin(basis.doflocs[1])
     u = skfem.solve(*skfem.condense(laplace.assemble(basis), x=exact, D=basis.get_dofs()))
     assert np.abs(u - exact).max() < 1e-5
+
+
+@pytest.mark.slow
+def test_memory_grows_linearly_up_to_a_million_cells(tmp_path):
+    bytes_per_cell = []
+    for cells in (20_000, 1_000_000):
+        mesh_loading.write(tmp_path / "binary.msh", cells)
+        tracemalloc.start()
+        try:
+            mesh = wrfm.load_mesh(tmp_path / "binary.msh")
+            bytes_per_cell.append(tracemalloc.get_traced_memory()[1] / cells)
+        finally:
+            tracemalloc.stop()
+        assert mesh.nelements == approx(cells, rel=0.01)
+        assert facet_measure(mesh, "1") == approx(1)
+    assert bytes_per_cell[1] < 1.2 * bytes_per_cell[0]
+
+
+@pytest.mark.slow
+def test_loading_benchmark_runs(capsys):
+    mesh_loading.main(sizes=(200,))
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
+    assert [row[:2] for row in rows] == [[name, "200"] for name in mesh_loading.FORMATS]

@@ -127,8 +127,17 @@ def gmsh(needs_gmsh):
     needs_gmsh.finalize()
 
 
-@pytest.mark.parametrize("order", [1, 2, "serendipity"])
-@pytest.mark.parametrize("kind", KINDS)
+def cases(*orders):
+    """Each kind in each order. Checking curved hexahedra takes scikit-fem several seconds."""
+    return [
+        pytest.param(
+            kind, order, marks=[pytest.mark.slow] if kind == "hexahedron" and order != 1 else []
+        )
+        for kind, order in product(KINDS, orders)
+    ]
+
+
+@pytest.mark.parametrize(("kind", "order"), cases(1, 2, "serendipity"))
 def test_files_from_gmsh(gmsh, kind, order, tmp_path):
     build(gmsh, kind, order)
     for name, options in GMSH_FILES.items():
@@ -166,8 +175,7 @@ def test_only_the_boundary_was_saved(gmsh, kind, name, tmp_path):
         wrfm.load_mesh(write(gmsh, tmp_path / name, GMSH_FILES[name]))
 
 
-@pytest.mark.parametrize("order", [1, "serendipity"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "order"), cases(1, "serendipity"))
 def test_files_from_vtk(gmsh, kind, order, tmp_path):
     import pyvista
     from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter

@@ -69,11 +69,17 @@ class Numbering:
         return self.order[found]
 
 
+def distinct(values: np.ndarray) -> np.ndarray:
+    """`np.unique` of a flat array. NumPy's own hashes, and is far slower on a million indices."""
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
 def groups_by_value(values: np.ndarray) -> dict[int, np.ndarray]:
     """The positions of each distinct integer."""
     order = np.argsort(values, kind="stable")
-    distinct, starts = np.unique(values[order], return_index=True)
-    return dict(zip(map(int, distinct), np.split(order, starts[1:]), strict=False))
+    numbers, starts = np.unique(values[order], return_index=True)
+    return dict(zip(map(int, numbers), np.split(order, starts[1:]), strict=False))
 
 
 def merge_groups(members: Iterable[tuple[str, np.ndarray]]) -> Groups:
@@ -82,7 +88,7 @@ def merge_groups(members: Iterable[tuple[str, np.ndarray]]) -> Groups:
     for name, indices in members:
         if len(indices):
             parts.setdefault(name, []).append(indices)
-    return {name: np.unique(np.concatenate(part)).astype(np.int32) for name, part in parts.items()}
+    return {name: distinct(np.concatenate(part)).astype(np.int32) for name, part in parts.items()}
 
 
 def merge_blocks(blocks: Iterable[Block]) -> list[Block]:

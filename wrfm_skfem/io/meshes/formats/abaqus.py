@@ -7,21 +7,19 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ....errors import MeshError
-from ..raw import Block, Numbering, RawMesh, groups_by_value, merge_groups
+from ..raw import Block, Numbering, RawMesh, distinct, groups_by_value, merge_groups
 from ..shapes import LINE, QUAD, SIMPLICES, WEDGE
-from .abaqus_cards import FACES, Card, cards, element_type
+from .abaqus_cards import FACES, MESH_KEYWORDS, SCOPE, Card, cards, element_type
+from .abaqus_end import check_closed, check_last_card
 from .gmsh_types import order_of
 from .numbers import damaged, integers
 
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM")
-_MESH_KEYWORDS = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
-# Each instance numbers from one. Its own multiple of this is added to tell them apart.
-_SCOPE = 1 << 32
 
 
 def read(data: bytes, path: Path) -> RawMesh:
     deck = list(cards(data, path))
-    _check_whole(deck)
+    check_closed(deck)
     parts: dict[str, list[Card]] = {}
     model, part, instance = _Model(), None, None
     instantiated = any(card.keyword == "INSTANCE" for card in deck)
@@ -40,23 +38,9 @@ def read(data: bytes, path: Path) -> RawMesh:
             part.append(card)
         else:
             model.add(card, 0)
-    return model.mesh()
-
-
-def _check_whole(deck: list[Card]) -> None:
-    keywords = [card.keyword for card in deck]
-    for opening in ("PART", "INSTANCE", "ASSEMBLY"):
-        if keywords.count(opening) != keywords.count("END" + opening):
-            raise damaged(f"a *{opening} has no end")
-    last = deck[-1]
-    # Nothing marks the end of a file, so only a last line without an end shows a cut.
-    if any(keyword.startswith(last.keyword) for keyword in _MESH_KEYWORDS):
-        if not last.body.strip():
-            raise damaged(f"it ends at *{last.keyword}, before the data")
-        if not last.body.rstrip(b" \t").endswith((b"\n", b"\r")):
-            raise MeshError(
-                "the file seems cut short inside its last line. If it is whole, add a line end."
-            )
+    mesh = model.mesh()
+    mesh.notes += check_last_card(deck[-1], mesh, model.nodes, model.elements)
+    return mesh
 
 
 class _Model:
@@ -72,7 +56,7 @@ class _Model:
         self.notes: list[str] = []
 
     def add_instance(self, instance: Card, deck: list[Card]) -> None:
-        scope = self.scopes[instance.options["NAME"].upper()] = (len(self.scopes) + 1) * _SCOPE
+        scope = self.scopes[instance.options["NAME"].upper()] = (len(self.scopes) + 1) * SCOPE
         first = len(self.nodes)
         for card in deck:
             self.add(card, scope)
@@ -87,7 +71,7 @@ class _Model:
 
     def add(self, card: Card, scope: int) -> None:
         keyword, options = card.keyword, card.options
-        if "INSTANCE" in options and keyword in _MESH_KEYWORDS:
+        if "INSTANCE" in options and keyword in MESH_KEYWORDS:
             origin = self.scopes[options["INSTANCE"].upper()]
         else:
             origin = scope
@@ -146,7 +130,7 @@ class _Model:
             return np.array([int(reference) + scope])
         if (keyword, scope, reference.upper()) not in self.sets:
             raise damaged(f"the set {reference[:80]!r} is used but never defined")
-        return np.unique(np.concatenate(self.sets[keyword, scope, reference.upper()]))
+        return distinct(np.concatenate(self.sets[keyword, scope, reference.upper()]))
 
     def members(self, card: Card, scope: int) -> np.ndarray:
         if card.keyword == "NSET" and "ELSET" in card.options:

@@ -12,6 +12,9 @@ from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, Sh
 from .numbers import parse_numbers
 from .text import decode, read_bytes
 
+MESH_KEYWORDS = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
+# Each instance numbers from one. Its own multiple of this is added to tell them apart.
+SCOPE = 1 << 32
 # The families of elements in each dimension. The digits after a family count its nodes.
 _FAMILIES: dict[str, dict[Shape, tuple[int, ...]]] = {
     r"(?:[A-Z]*C3D|COH3D|SC)(\d+)": {
