@@ -53,6 +53,10 @@ class Tiles:
     def __getitem__(self, index: Any) -> Self:
         raise NotImplementedError
 
+    def also_in(self, frame: Frame) -> Self:
+        """Return the tiles with shares that hold for a second frame too."""
+        return self
+
     def halved(self) -> Self:
         """Return the 2**dim children of each tile in turn."""
         raise NotImplementedError
@@ -64,23 +68,33 @@ class Tiles:
 
 @dataclass(frozen=True)
 class SimplexTiles(Tiles):
+    """Simplices in mesh cells, with their first `edges` (n, k, dim) in straight coordinates."""
+
     simplices: Simplices
+    edges: Array
 
     @classmethod
     def of(cls, chart: Chart, soup: Soup, frame: Frame) -> "SimplexTiles":
-        y = soup.y
-        edges = (y[:, 1:] - y[:, :1]).reshape(-1, chart.dim) @ (frame.scaling @ chart.rotation).T
-        shares = np.abs(edges).reshape(len(y), -1).max(axis=1, initial=0.0) / 2
+        edges = soup.y[:, 1:] - soup.y[:, :1]
+        return cls(chart, np.zeros(len(soup)), soup.simplices(chart), edges).also_in(frame)
+
+    @property
+    def facets(self) -> Any:
+        return self.simplices.facets
+
+    def also_in(self, frame: Frame) -> Self:
+        local = self.edges.reshape(-1, self.chart.dim) @ (frame.scaling @ self.chart.rotation).T
+        shares = np.abs(local).reshape(len(self), -1).max(axis=1, initial=0.0) / 2
         # A bent cell raises the degree of the integrand.
-        stretch = 1.0 if chart.triangulation.mesh.affine else 1.5
-        return cls(chart, stretch * shares, soup.simplices(chart))
+        stretch = 1.0 if self.chart.triangulation.mesh.affine else 1.5
+        return replace(self, shares=np.maximum(self.shares, stretch * shares))
 
     @property
     def dim(self) -> int:
         return self.simplices.vertices.shape[1] - 1
 
     def __getitem__(self, index: Any) -> Self:
-        return replace(self, shares=self.shares[index], simplices=self.simplices[index])
+        return type(self)(self.chart, self.shares[index], self.simplices[index], self.edges[index])
 
     def halved(self) -> Self:
         children = halving(self.dim)
@@ -88,7 +102,7 @@ class SimplexTiles(Tiles):
         vertices = children @ self.simplices.vertices[:, None]
         vertices = vertices.reshape(copies.simplices.vertices.shape)
         simplices = replace(copies.simplices, vertices=vertices)
-        return replace(self, shares=copies.shares / 2, simplices=simplices)
+        return type(self)(self.chart, copies.shares / 2, simplices, copies.edges / 2)
 
     def rule(self, count: int, closed: bool = False) -> Points:
         return self.chart.triangulation.quadrature.rule(self.simplices, count, closed)

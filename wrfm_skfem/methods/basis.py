@@ -1,6 +1,7 @@
 """A well-scaled basis of a subdomain's nearly dependent features."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,7 +9,11 @@ from ..arrays import Array
 from ..linalg.dense import independent_columns, invert_lower, whitening
 from ..spaces.features import Features
 from ..spaces.moments import Grid
+from ..spaces.subdomain import Subdomain
 from ..spaces.tests import Tests
+
+if TYPE_CHECKING:
+    from .region import Region
 
 # Features that add less than this share of a new direction hold only rounding.
 DEPENDENT = 1e-13
@@ -60,6 +65,8 @@ class Basis:
         if stiffness.max() <= LOPSIDED * stiffness.min():
             return self
         series = self.legendre(self.modal)
+        # Time counts as the softest axis.
+        stiffness = np.append(stiffness, [stiffness.min()] * (len(self.tests.limits) - len(stiffness)))
         slopes = [self.tests.derivative(row).T @ series for row in np.diag(np.sqrt(stiffness))]
         if self.gram is not None and self.whiten is not None:
             slopes = [self.whiten @ (self.gram @ slope) for slope in slopes]
@@ -72,8 +79,22 @@ class Basis:
         """Turn coordinates in the orthonormal tests into a series of the plain ones."""
         return modal if self.whiten is None else self.whiten.T @ modal
 
-    def jets(self, xi: Array, scaling: Array) -> tuple[Array, Array, Array]:
-        """Return the activation and its slope (points, features), and the factors (axes, features)
-        that turn the slope into derivatives in x."""
-        values, slopes = self.features.series(xi, 1)[:2]
-        return values, slopes, scaling.T @ self.features.frequencies
+
+class Bases:
+    """Draws the features of each subdomain. Like subdomains get the same draw, and boxes then
+    share their basis. `order` is the highest derivative that the operator takes."""
+
+    def __init__(self, activation: str, seed: int, order: int) -> None:
+        self.activation, self.seed, self.order = activation, seed, order
+        self._of_boxes: dict[tuple[object, ...], Basis] = {}
+
+    def of(self, subdomain: Subdomain, region: "Region", wave: float = 0.0) -> tuple[Basis, int]:
+        """Return the basis, and the nodes per axis of the grids that suit it."""
+        radius = subdomain.radius(self.activation, wave)
+        count, box = subdomain.grid_count(self.activation, radius), subdomain.patch.is_box
+        key = subdomain.count, subdomain.tests.limits, radius, len(region.lapses)
+        if box and key in self._of_boxes:
+            return self._of_boxes[key], count
+        features = Features.draw(subdomain.count, subdomain.axes, radius, self.activation, self.seed)
+        basis = Basis.of(features, subdomain.tests, region.grid(count), self.order, box)
+        return self._of_boxes.setdefault(key, basis) if box else basis, count

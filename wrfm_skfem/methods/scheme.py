@@ -13,6 +13,9 @@ from ..problem.problem import Problem, Source
 from ..spaces.subdomain import Subdomain
 from .basis import Basis
 
+# With fewer rows per column than this, a QR factorisation costs more than it saves.
+WORTH_COMPRESSING = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Space:
@@ -90,7 +93,7 @@ class Compressed:
     _range: Array | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
-        if len(self.matrix) > 2 * self.matrix.shape[1]:
+        if len(self.matrix) > WORTH_COMPRESSING * self.matrix.shape[1]:
             self._range, upper = np.linalg.qr(self.matrix)
             self.matrix = np.pad(upper, ((0, 1), (0, 0)))
 

@@ -86,6 +86,7 @@ class Term:
         self._keys = list(np.ndindex(self._shape))
         self._constant: Coefficients | None = None
         self._broadcasts = False
+        self.probe = probe
         self._check(probe, t)
 
     def coefficients(self, points: Points, t: float | None = None) -> Coefficients:

@@ -11,6 +11,8 @@ from .activations import ACTIVATIONS, sine_and_cosine
 # Size of the highest mode that a feature set adds. Lower frequencies fit smooth functions better,
 # until the features become dependent to rounding.
 FAINTEST_MODE = 1e-9
+# Entries per temporary array that stay in the processor's cache.
+CACHED_ENTRIES = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,29 @@ class Features:
         arguments = xi.T @ self.frequencies
         arguments += self.phases
         return ACTIVATIONS[self.activation].derivatives(arguments, order)
+
+    def at_last(self, value: float) -> "Features":
+        """Return the features of one axis less, with the last held at a value."""
+        phases = self.phases + value * self.frequencies[-1]
+        return Features(self.frequencies[:-1], phases, self.activation)
+
+    def sums(self, xi: Array, coefficients: Array, scaling: Array | None = None) -> Array:
+        """Return (k, 1, points) for coefficients (n, k), and with a scaling the gradient too."""
+        dim, count = xi.shape
+        # One layout in memory, so that a saved solution rounds as the original did.
+        lines = np.ascontiguousarray(np.vstack([self.frequencies, self.phases]).T)
+        weights = np.ascontiguousarray(coefficients.T)
+        jets = np.empty((len(weights), 1 + dim * (scaling is not None), count), weights.dtype)
+        padded, step = np.vstack([xi, np.ones(count)]), max(CACHED_ENTRIES // len(self), 16)
+        if scaling is not None:
+            slopes = weights[:, None] * (lines[:, :-1] @ np.ascontiguousarray(scaling)).T
+        for start in range(0, count, step):
+            some = slice(start, start + step)
+            series = ACTIVATIONS[self.activation].derivatives(lines @ padded[:, some], 1)
+            jets[:, 0, some] = weights @ series[0]
+            if scaling is not None:
+                jets[:, 1:, some] = slopes @ series[1]
+        return jets
 
     def derivatives(self, xi: Array, scaling: Array, orders: list[tuple[int, ...]]) -> list[Array]:
         """Return (points, n) for each multi-index of derivatives in x, where xi = scaling @ x."""

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..domain.patch import Patch
 from .activations import ACTIVATIONS
-from .features import Features, count_of_degree, degree_of_count, exact_degree, smooth_radius
+from .features import count_of_degree, degree_of_count, exact_degree, smooth_radius
 from .tests import Tests, tests_up_to
 
 # Tests reach this many degrees beyond the features, so that the residual shows what is missing.
@@ -66,8 +66,8 @@ class Subdomain:
         wanted = np.floor(4 * max(self.wave, wave)) / 4
         return max(smooth, min(float(wanted), WIDEST_RADIUS * self.degree))
 
-    def grid_count(self, features: Features, radius: float) -> int:
+    def grid_count(self, activation: str, radius: float) -> int:
         """Return the nodes per axis that interpolate a test times a feature to rounding."""
-        sines = ACTIVATIONS[features.activation].phase is not None
+        sines = ACTIVATIONS[activation].phase is not None
         reach = exact_degree(radius) if sines else ceil(1.8 * self.degree) + 2
         return self.tests.degree + max(reach, self.tests.degree) + 1

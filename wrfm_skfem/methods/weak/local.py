@@ -1,0 +1,116 @@
+"""The rows of a subdomain that depend on no neighbour."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ..outline import Outline, depth
+from ..scheme import Compressed, Space
+from .faces import Faces, Trace, combine, tested_load
+from .volume import Rows
+
+# A function of a slab's start.
+Timed = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Local:
+    """`rows` (components, tests, columns) are the weak rows before `whiten` is applied, and
+    `load` their right side with the unseen part of the data. `held` are the Dirichlet rows and
+    `given` their right side. `start` turns a state into a right side, in time."""
+
+    space: Space
+    outline: Outline
+    first: float | None
+    whiten: Array
+    rows: Array
+    load: Timed
+    doubts: Array
+    held: Array
+    given: Timed
+    start: Callable[[Any], tuple[Array, Array]] | None
+
+
+def in_basis(rows: Rows, space: Space, tests: int, size: int) -> Array:
+    """Return the matrix (components * tests, columns) of rows over the features."""
+    transform = space.basis.transform
+    matrix = np.zeros((size, tests, transform.shape[1], size), np.result_type(float, *rows.values()))
+    for (a, b), part in rows.items():
+        matrix[a, :, :, b] = part @ transform
+    return matrix.reshape(size * tests, -1)
+
+
+def of_component(matrix: Array, component: int, size: int) -> Array:
+    """Spread the columns of one component over those of all."""
+    if size == 1:
+        return matrix
+    spread = np.zeros((*matrix.shape, size))
+    spread[:, :, component] = matrix
+    return spread.reshape(len(matrix), -1)
+
+
+def add_outline(
+    rows: Rows, faces: Faces, space: Space, outline: Outline
+) -> tuple[list[Timed], Array, Timed]:
+    """Turn the volume's rows into the strong residual plus the natural conditions.
+
+    Returns the loads that go with that, then the Dirichlet rows and their right side.
+    """
+    setting, size = faces.setting, faces.problem._size
+    by_parts = float(space.details.constant is not None)
+    loads: list[Timed] = []
+    if (not by_parts or setting.load_has_flux) and outline.is_open.any():
+        cut = Trace(space, faces.sites(outline.tiles(outline.is_open), [space], False, False))
+        at = cut.sites.points
+        if not by_parts:
+            cut.add_to(rows, cut.tested, combine((-1, faces.flux(space, at, 1))))
+        loads.append(
+            tested_load(cut, size, lambda t: combine((-1, faces.load_flux(space, at, 1, t))))
+        )
+    patch = outline.patch
+    inner = patch.enclosed & ~outline.is_wall & setting.has_terms[patch.faces.facets]
+    if inner.any():
+        # Both sides of an enclosed facet are listed, so each counts half.
+        sheet = Trace(space, faces.sites(outline.tiles(inner), [space], True, False))
+        on = sheet.sites.points
+        sheet.add_to(rows, sheet.tested, combine((0.5, faces.operator(on))))
+        loads.append(tested_load(sheet, size, lambda t: combine((0.5, faces.load(on, t)))))
+    if not outline.is_wall.any():
+        return loads, np.zeros((0, len(space.basis) * size)), lambda _: np.zeros(0)
+
+    wall = Trace(space, faces.sites(outline.tiles(outline.is_wall), [space], True, True))
+    points = wall.sites.points
+    fixed = faces.problem._dirichlet.fixed[:, points.facets]
+    free = 1.0 - fixed
+    if not by_parts or free.any():
+        flux = free + by_parts - 1, faces.flux(space, points, 1)
+        wall.add_to(rows, wall.tested, combine(flux, (free, faces.operator(points))))
+
+    def natural(start: float | None) -> Any:
+        inflow = faces.load(points, start) if free.any() else {}
+        return combine((free - 1, faces.load_flux(space, points, 1, start)), (free, inflow))
+
+    loads.append(tested_load(wall, size, natural))
+    return loads, *_dirichlet(faces, wall, fixed)
+
+
+def _dirichlet(faces: Faces, wall: Trace, fixed: Array) -> tuple[Array, Timed]:
+    sites, space, size = wall.sites, wall.space, len(fixed)
+    normals = sites.points.normals
+    penalty = space.details.scales.penalty(normals, depth(space.subdomain.patch, normals))
+    parts = []
+    for component in np.flatnonzero(fixed.any(axis=1)):
+        chosen = np.flatnonzero(sites.flat(fixed[component]))
+        weights = np.sqrt(sites.flat(penalty[component]) * sites.weights)[chosen]
+        parts.append((component, chosen, weights, Compressed(weights[:, None] * wall.in_basis[chosen])))
+
+    def given(start: float | None) -> Array:
+        data = faces.dirichlet(sites.points, start) if parts else {}
+        targets = [rows.target(w * sites.flat(data[a,])[chosen]) for a, chosen, w, rows in parts]
+        return np.concatenate([np.zeros(0), *targets])
+
+    matrices = [of_component(rows.matrix, a, size) for a, _, _, rows in parts]
+    return np.vstack([np.zeros((0, len(space.basis) * size)), *matrices]), given

@@ -1,0 +1,135 @@
+"""The integrals over a subdomain's inside."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...domain.quadrature import Points
+from ...domain.sampling import Data, Sample, plain_rule, resolve
+from ...domain.tiling import Order
+from ...problem.forms import total
+from ...spaces.subdomain import Subdomain
+from ...spaces.tests import legendre, legendre_at_gauss
+from ..basis import Basis
+from ..region import Projector, Region, in_time, volume_tiles
+from .setting import Setting
+from .sites import Span, named, part
+
+# Per (equation, component), a matrix (tests, features).
+Rows = defaultdict[tuple[int, int], Any]
+
+
+class Volume:
+    """The rule and the data of a subdomain. The time derivative has the index dim + 1."""
+
+    def __init__(
+        self, setting: Setting, subdomain: Subdomain, span: Span, order: Order, start: float | None
+    ) -> None:
+        self.problem, self.subdomain, self.span = setting.problem, subdomain, span
+        problem, patch = setting.problem, subdomain.patch
+
+        def evaluate(points: Points) -> Data:
+            groups = {"operator": problem._operator, "mass": problem._mass, "load": problem._load}
+            data: Data = {}
+            for name, terms in groups.items():
+                data |= named(name, span.terms(terms, points, start))
+            if rough_start:
+                data |= {("initial", a): row for a, row in enumerate(self._initial(points)[0])}
+            return data
+
+        initial = problem._initial
+        rough_start = initial is not None and not initial.constant and start == problem._start
+        terms = problem._operator + problem._mass + problem._load
+        tiles, marks = volume_tiles(setting.cutter.chart, patch, setting.by_cells)
+        if rough_start or any(term.varies_in_space for term in terms):
+            if marks is not None:
+                # One box holds all the data, so it gets points to spare.
+                order = Order(order.most + 2, order.error)
+            sample = resolve(tiles, order, patch.frame, evaluate, order.error, setting.typical, marks)
+        else:
+            # Only a constant is left to integrate on a box.
+            degree = order if marks is None else Order(subdomain.tests.degree + 1, order.error)
+            points = plain_rule(tiles, degree)
+            sample = Sample(points, evaluate(points))
+        self.region = Region(patch, sample.points, span.nodes, span.weights)
+        self.measure = self.region.volume * span.length
+        self.operator = part("operator", sample.data)
+        self.is_constant = not any(map(np.ndim, self.operator.values()))
+        self.rates = {
+            (a, 0, b, problem._dim + 1): value
+            for (a, _, b, _), value in part("mass", sample.data).items()
+        }
+        self.first_load = part("load", sample.data)
+        self.doubts = np.array([sample.doubts.get(("load", a, 0), 0.0) for a in range(problem._size)])
+        self.storage = total(problem._mass, sample.points, start)
+
+    def rows(self, basis: Basis, count: int) -> Rows:
+        """Return a_K. Where the operator is constant, that is less the flux through all faces."""
+        tests, features, scaling = basis.tests, basis.features, self.subdomain.scaling
+        factors = np.vstack([np.ones(len(features)), scaling.T @ features.frequencies])
+        known: list[tuple[Array, list[Array]]] = []
+
+        def means(value: Any, order: int) -> Array:
+            if not np.ndim(value):
+                return value * basis.means[order]
+            series = next((s for other, s in known if np.array_equal(other, value)), None)
+            if series is None:
+                series = self.region.grid(count, value).series(tests, features, 1)
+                known.append((value, series))
+            return series[order]
+
+        sums: defaultdict[tuple[int, int, int], Any] = defaultdict(float)
+        for (a, i, b, j), value in {**self.operator, **self.rates}.items():
+            if i and self.is_constant:
+                sums[a, 0, b] = sums[a, 0, b] - means(value, 1 + (j > 0)) * (factors[i] * factors[j])
+            else:
+                sums[a, i, b] = sums[a, i, b] + means(value, int(j > 0)) * factors[j]
+        rows: Rows = defaultdict(float)
+        for (a, i, b), matrix in sums.items():
+            matrix = tests.derivative(scaling[:, i - 1]) @ matrix if i else matrix
+            rows[a, b] = rows[a, b] + self.measure * matrix
+        for (a, _, b, _), value in self.storage.items():
+            grid = self.region.grid(count, value if np.ndim(value) else None, at_start=True)
+            matrix = grid.series(tests, features, 0)[0] * (1.0 if np.ndim(value) else value)
+            rows[a, b] = rows[a, b] + self.region.volume * matrix
+        return rows
+
+    def load(self, projector: Projector, data: Data) -> tuple[Array, Array]:
+        """Return l_K (components, tests), and the L2 norm of the load that the tests miss."""
+        tests, span, problem = projector.tests, self.span, self.problem
+        target = np.zeros((problem._size, len(tests)), np.result_type(float, *data.values()))
+        unseen = np.zeros(problem._size)
+        table = None
+        if span.duration is not None:
+            table = legendre_at_gauss(span.count, tests.degree) * span.weights
+        for (a, i), value in data.items():
+            values = np.atleast_2d(value + np.zeros(len(self.region.weights)))
+            moments = self.region.moments(values, tests.degree)
+            means, slope = in_time(tests, moments, table), self.subdomain.scaling[:, i - 1]
+            target[a] += tests.derivative(slope) @ means if i else means
+            if np.ndim(value):
+                steepness = tests.degree * np.linalg.norm(slope) if i else 1.0
+                unseen[a] += steepness * np.sqrt((projector.unseen(values, moments) ** 2).mean())
+        return self.measure * target, np.sqrt(self.measure) * unseen
+
+    def start(self, projector: Projector, state: Any) -> tuple[Array, Array]:
+        """Return the right sides (components, tests, k) of k states at the slab's start, and
+        the L2 norm in space of what the tests miss of the initial data."""
+        tests, size = projector.tests, self.problem._size
+        states = (state or self._initial)(self.region.points)
+        stored = np.zeros(states.shape, np.result_type(states, *self.storage.values()))
+        for (a, _, b, _), value in self.storage.items():
+            stored[:, a] += value * states[:, b]
+        moments = self.region.moments(stored, tests.degree)
+        first = legendre(-np.ones(1), tests.degree)[tests.indices[-1], 0]
+        target = self.region.volume * moments[(..., *tests.indices[:-1])] * first
+        unseen = np.zeros(size)
+        if state is None:
+            unseen = np.sqrt(self.region.volume) * projector.unseen(stored[0], moments[0])
+        return target.transpose(1, 2, 0), unseen
+
+    def _initial(self, points: Points) -> Array:
+        assert self.problem._initial is not None
+        return self.problem._initial(points.x, self.problem._start)[None]
