@@ -49,6 +49,14 @@ class Problem:
         time: The interval `(t0, t1)`.
     """
 
+    _operator: list[Term]
+    _load: list[Term]
+    _facet_operator: list[Term]
+    _facet_load: list[Term]
+    _mass: list[Term]
+    _sources: list[Source]
+    _initial: Values | None
+
     def __init__(
         self,
         mesh: Mesh,
@@ -120,13 +128,13 @@ class Problem:
         self._dim: int = mesh.dim()
         self._layout, self._size = layout, sum(layout)
         self._start = None if time is None else time[0]
-        self._operator: list[Term] = []
-        self._load: list[Term] = []
-        self._facet_operator: list[Term] = []
-        self._facet_load: list[Term] = []
-        self._mass: list[Term] = []
-        self._sources: list[Source] = []
-        self._initial: Values | None = None
+        self._operator = []
+        self._load = []
+        self._facet_operator = []
+        self._facet_load = []
+        self._mass = []
+        self._sources = []
+        self._initial = None
         # For a problem from equations: its `StrongForm`, or the reason why it has none.
         self._strong: Any = None
 

@@ -48,8 +48,12 @@ class Count:
         return WRFMError(f"{self._describe(facet)} need {self.least[facet]} there. {advice}")
 
     def _require_marching(self) -> None:
-        spare = self.outer & (self.given < (self.across + 1).sum(axis=0) // 2)
-        if not spare.any() or (self.system.dim > 1 and self._types() == {"elliptic"}):
+        beyond = self.crowded & (self.given > self.across.sum(axis=0))
+        system, types = self.system, self._types()
+        # Marching an elliptic equation, or a heat equation sideways, is ill-posed.
+        diffusive = system.size == 1 and system.order == 2 and types != {"hyperbolic"}
+        ill_posed = system.dim > 1 and (diffusive or types == {"elliptic"})
+        if ill_posed or beyond.any() or not self.short.any():
             facet = int(self.crowded.argmax())
             hint = "" if self.system.has_trace.all() else " A pressure enters through the traction."
             raise WRFMError(
@@ -72,7 +76,7 @@ class Count:
         directions = np.vstack([np.eye(system.dim), random / np.abs(random).max(axis=1)[:, None]])
         points = samples[np.tile(np.arange(len(samples)), len(directions))]
         spread = np.repeat(directions.T, len(samples), axis=1)
-        for a in np.flatnonzero(system.has_trace):
+        for a in np.flatnonzero(system.has_trace).tolist():
             symbols = system.symbols(a, system.orders[a, a], points, spread)
             symbols = symbols.reshape(len(directions), -1)
             turned = (

@@ -32,7 +32,7 @@ class Deltas:
                 "The right side holds the derivative of a Piecewise that jumps. Write the jump "
                 "with Heaviside, whose derivative is a DiracDelta."
             )
-        for deltas, density in _split(load):
+        for deltas, density in _split(_lowered(load, pieces.axes)):
             if not deltas:
                 self.regular = density
             elif len(deltas) == 1 and len(pieces.axes) > 1:
@@ -62,7 +62,7 @@ class Deltas:
         flush, outer = on_level[mesh.facets].all(axis=0), mesh.f2t[1] < 0
         facets = np.flatnonzero(flush & ~outer & (sides[mesh.f2t].prod(axis=0) < 0))
         rim = np.flatnonzero(flush & outer & ~self.held[:-1])
-        if len(rim) and not len(facets):
+        if len(rim):
             raise WRFMError(
                 f"The sheet of {delta} lies on the boundary. State it as a flux in boundary=."
             )
@@ -121,16 +121,44 @@ def _split(load: sp.Expr) -> Iterator[tuple[tuple[sp.Expr, ...], sp.Expr]]:
         if load != 0:
             yield (), load
         return
-    delta, stand_in = deltas[0], sp.Dummy()
-    if len(delta.args) > 1 and delta.args[1] != 0:
+    delta = deltas[0]
+    factor, rest = _factor_of(delta, load)
+    yield from _split(rest)
+    if _order(delta) == 0:
+        for others, density in _split(factor):
+            yield (delta, *others), density
+    elif sp.expand(factor) != 0:
         raise WRFMError(
             f"{delta} is the derivative of a DiracDelta, which makes the solution jump. Such a "
             "source is not supported; subtract the jump from the unknown."
         )
+
+
+def _lowered(load: sp.Expr, axes: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """Apply Leibniz's rule to derivatives of deltas, by which x δ'(x) is -δ(x)."""
+    for delta in sorted(load.atoms(sp.DiracDelta), key=_order):
+        function, order = delta.args[0], _order(delta)
+        axis = next((axis for axis in axes if function.has(axis)), axes[0])
+        slope = function.diff(axis)
+        if order and not slope.free_symbols:
+            factor, load = _factor_of(delta, load)
+            root = sp.expand(axis - function / slope)
+            for m in range(order + 1):
+                weight = sp.binomial(order, m) * (-1 / slope) ** m
+                on_sheet = factor.diff(axis, m).subs(axis, root)
+                load += weight * on_sheet * sp.DiracDelta(function, order - m)
+    return load.replace(sp.DiracDelta, lambda *a: sp.DiracDelta(*(a if any(a[1:]) else a[:1])))
+
+
+def _factor_of(delta: sp.Expr, load: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Return the factor of a delta, and the rest of the load."""
+    stand_in = sp.Dummy()
     load = load.xreplace({delta: stand_in})
     factor = load.diff(stand_in)
     if factor.has(stand_in):
         raise WRFMError(f"A power or a function of {delta} has no meaning. Use it as a factor.")
-    yield from _split(load.xreplace({stand_in: sp.S.Zero}))
-    for others, density in _split(factor):
-        yield (delta, *others), density
+    return factor, load.xreplace({stand_in: sp.S.Zero})
+
+
+def _order(delta: sp.Expr) -> int:
+    return int(sum(delta.args[1:]))

@@ -53,13 +53,14 @@ class Fluxes:
         claims = np.abs(_normal_part(_conditions(given, size, probe), probe)).mean(axis=0)[:, rows]
         claimed = rows[linear_sum_assignment(claims, maximize=True)[1]]
         natural = [self._no_flux(a, facets) for a in np.setdiff1d(rows, claimed)]
-        self.natural += natural
         if not given and len(rows) == len(loose):
+            self.natural += natural
             return
         exchange = _Exchange(self._operator, given + natural, loose, rows, size)
         if not exchange.is_regular(probe):
             self.complete = False
             return
+        self.natural += natural
         mask = np.zeros(self.pieces.mesh.nfacets + 1, dtype=bool)
         mask[facets] = True
         flat = np.ptp(probe.normals, axis=1).max() < CANCELLED

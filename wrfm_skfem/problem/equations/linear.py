@@ -97,7 +97,7 @@ class Reader:
 
     def expanded(self, operator: Linear) -> Linear:
         """Carry out the outer derivatives."""
-        parts = []
+        parts: list[tuple[Any, sp.Expr]] = []
         for key, factor in operator.items():
             if key and key[0]:
                 parts += self._derivative({(0, *key[1:]): factor}, key[0] - 1).items()

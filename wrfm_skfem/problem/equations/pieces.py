@@ -120,7 +120,8 @@ class Pieces:
         return derivative + JUMP * int(expression.has(sp.Piecewise))
 
     def _jumps(self, expression: sp.Expr, axis: int) -> bool:
-        expression = expression.xreplace(dict.fromkeys(expression.free_symbols - set(self.axes), 1))
+        normals = expression.free_symbols - set(self.axes)
+        expression = expression.xreplace(dict.fromkeys(normals, sp.S.One))
         for function in {level(switch) for switch in expression.atoms(*SWITCHES)}:
             if function.has(self.axes[axis]):
                 below, above = (self.values(expression, x) for x in self._crossings(function))

@@ -152,7 +152,9 @@ def _mask(pieces: Pieces, facets: Any) -> Any:
 
 def _is_complex(problem: Problem, pieces: Pieces) -> bool:
     """Try every part of the problem, which also finds data that cannot be evaluated."""
-    terms = problem._operator + problem._load + problem._facet_operator + problem._facet_load
+    terms: list[Any] = (
+        problem._operator + problem._load + problem._facet_operator + problem._facet_load
+    )
     values = [source() for source in problem._sources]
     strong = problem._strong
     if isinstance(strong, StrongForm):

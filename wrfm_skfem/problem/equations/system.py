@@ -53,7 +53,9 @@ class System:
         self._require_all_used(plain, names)
         rows = _pairing(plain)
         self.written, self.loads = [written[row] for row in rows], [loads[row] for row in rows]
-        self.plain = {(a, *k[1:]): c for a, row in enumerate(rows) for k, c in plain[row].items()}
+        self.plain: Expressions = {
+            (a, *k[1:]): c for a, row in enumerate(rows) for k, c in plain[row].items()
+        }
         self.order = max(map(order_of, plain))
         # The order of equation a in unknown b, or -1 where it does not hold it.
         self.orders = np.full((self.size, self.size), -1)
