@@ -7,6 +7,7 @@ from skfem import BilinearForm, Functional, LinearForm, MeshLine, MeshTri, MeshT
 from skfem.models import laplace, mass, unit_load
 
 import wrfm_skfem as wrfm
+from demos.catalogue import CASES
 from demos.catalogue.manufactured import manufactured, source, x, y, z
 from demos.catalogue.meshes import CENTRED, UNIT, box, mapped
 
@@ -146,3 +147,8 @@ def test_problems_without_a_solution_are_refused():
     half = BilinearForm(lambda u, v, w: (w.x[0] < 0.5) * laplace.form(u, v, w))
     with pytest.raises(wrfm.WRFMError, match="singular"):
         wrfm.solve_fem(wrfm.Problem(SQUARE, half, unit_load, dirichlet=0.0))
+
+
+def test_an_equation_of_fourth_order_has_no_element():
+    with pytest.raises(wrfm.WRFMError, match="no element for this problem"):
+        wrfm.solve_fem(CASES["clamped_plate"].build())

@@ -9,6 +9,7 @@ from skfem.models import laplace, unit_load
 
 import wrfm_skfem as wrfm
 from demos.catalogue import CASES
+from demos.paper.problems import STATIC_HEAT_VALUES, static_heat
 from wrfm_skfem.fem import sizes
 
 QUICK = {
@@ -78,3 +79,11 @@ def test_zero_data_give_zero():
     u = wrfm.solve_fem(wrfm.Problem(MeshTri(), laplace, dirichlet=0.0), tol=1e-6)
     assert u.report.converged
     assert u([0.3, 0.4]) == 0
+
+
+@pytest.mark.slow
+def test_the_papers_static_heat_problem():
+    u = wrfm.solve_fem(static_heat().problem, tol=1e-5)
+    assert u.report.converged
+    for point, value in STATIC_HEAT_VALUES.items():
+        assert u(point) == pytest.approx(value, abs=1e-6)

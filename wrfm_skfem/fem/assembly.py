@@ -1,4 +1,4 @@
-"""A problem's coefficients, assembled by scikit-fem one pair of components at a time."""
+"""A problem's coefficients, integrated against scikit-fem's bases by matrix products."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -6,34 +6,34 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
-from skfem import BilinearForm, CellBasis, LinearForm
 
 from ..arrays import Array
 from ..problem.forms import Coefficients
-from .patches import Patch
+from .patches import Patch, Shapes
 
-# The basis of a component on a patch.
-Bases = Callable[[Patch, int], CellBasis]
+# The shape functions of a component on a patch.
+Bases = Callable[[Patch, int], Shapes]
 
 
 def assemble_matrix(
     parts: Iterable[tuple[Patch, Coefficients]], bases: Bases, offsets: Array
 ) -> csr_array:
     """Return the matrix. The unknowns of component a start at `offsets[a]`."""
-    shape = (offsets[-1], offsets[-1])
-    entries = [coo_array(shape)]
+    entries = [(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))]
     for patch, coefficients in parts:
-        blocks: dict[tuple[int, int], dict[tuple[int, int], Any]] = defaultdict(dict)
+        blocks: dict[tuple[int, int], dict[tuple[int, int], Array]] = defaultdict(dict)
         for (a, i, b, j), value in coefficients.items():
-            blocks[a, b][i, j] = patch.shaped(value)
+            blocks[a, b][i, j] = patch.weighted(value)[:, None]
         for (a, b), block in blocks.items():
-            form = BilinearForm(_integrand(block), dtype=np.result_type(float, *block.values()))
-            local = form.elemental(bases(patch, b), bases(patch, a))
-            entries.append(coo_array((local.data, local.indices + offsets[[a, b], None]), shape))
-    data, rows, columns = (
-        np.concatenate([getattr(part, name) for part in entries]) for name in ("data", "row", "col")
-    )
-    return csr_array((data, (rows, columns)), shape)
+            test, trial = bases(patch, a), bases(patch, b)
+            local: Any = sum(
+                (test.jets[i] * weights) @ trial.jets[j].mT for (i, j), weights in block.items()
+            )
+            indices = test.dofs[:, :, None] + offsets[a], trial.dofs[:, None] + offsets[b]
+            spread = (np.broadcast_to(k.astype(np.int32), local.shape).ravel() for k in indices)
+            entries.append((local.ravel(), next(spread), next(spread)))
+    data, rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))
+    return coo_array((data, (rows, columns)), (offsets[-1], offsets[-1])).tocsr()
 
 
 def assemble_vector(
@@ -43,32 +43,7 @@ def assemble_vector(
     for patch, coefficients in parts:
         vector = vector.astype(np.result_type(vector, *coefficients.values()), copy=False)
         for (a, i), value in coefficients.items():
-            form = LinearForm(_load(patch.shaped(value), i), dtype=vector.dtype)
-            local = form.elemental(bases(patch, a))
-            np.add.at(vector, offsets[a] + local.indices[0], local.data)
+            test = bases(patch, a)
+            local = test.jets[i] @ patch.weighted(value)[..., None]
+            np.add.at(vector, offsets[a] + test.dofs, local[..., 0])
     return vector
-
-
-def _derivative(field: Any, index: int) -> Array:
-    return field.grad[index - 1] if index else np.asarray(field)
-
-
-def _load(value: Any, index: int) -> Callable[..., Array]:
-    return lambda v, w: value * _derivative(v, index)
-
-
-def _integrand(block: dict[tuple[int, int], Any]) -> Callable[..., Array]:
-    trial, flux = None, {}
-
-    def integrand(u: Any, v: Any, w: Any) -> Array:
-        nonlocal trial
-        # scikit-fem pairs one trial function with all tests in a row.
-        if u is not trial:
-            trial = u
-            flux.clear()
-            for (i, j), value in block.items():
-                flux[i] = flux.get(i, 0) + value * _derivative(u, j)
-        first, *others = (part * _derivative(v, i) for i, part in flux.items())
-        return sum(others, first)
-
-    return integrand

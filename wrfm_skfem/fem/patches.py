@@ -1,6 +1,7 @@
 """Quadrature points on batches of elements or faces, in the form that scikit-fem's bases take."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import skfem
@@ -11,11 +12,18 @@ from ..domain.quadrature import Points, determinant
 from ..domain.rules import simplex_rule
 from .grid import Grid
 
-# Points in one patch. Assembly passes over them once per pair of shape functions, from the cache.
+# Points in one patch. More would push the tables of shape functions out of the cache.
 PATCH_POINTS = 2**14
 # The outer points of a rule on a line lie this close to its ends: a jump in the data cannot hide
 # beyond them, and singular data stay finite.
 INSET = 1e-6
+
+
+class Shapes(NamedTuple):
+    """Values and gradients (1 + dim, elements, nodes, q), and their `dofs` (elements, nodes)."""
+
+    jets: Array
+    dofs: Array
 
 
 class Patch(skfem.Mapping):
@@ -63,8 +71,8 @@ class Patch(skfem.Mapping):
     def detDF(self, X: Array, tind: Array | None = None) -> Array:
         return self.measure
 
-    def basis(self, dofs: skfem.assembly.Dofs) -> skfem.CellBasis:
-        return skfem.CellBasis(
+    def basis(self, dofs: skfem.assembly.Dofs) -> Shapes:
+        basis = skfem.CellBasis(
             self.grid.mesh,
             dofs.element,
             mapping=self,
@@ -73,14 +81,18 @@ class Patch(skfem.Mapping):
             dofs=dofs,
             disable_doflocs=True,
         )
+        jets = np.empty((1 + self.grid.dim, len(self.elements), basis.Nbfun, len(self.weights)))
+        for index, (function,) in enumerate(basis.basis):
+            jets[0, :, index], jets[1:, :, index] = function, function.grad
+        return Shapes(jets, dofs.element_dofs[:, self.elements].T)
 
-    def shaped(self, value: Array | complex) -> Array | complex:
-        """Return a coefficient over the points as (elements, q). A number stays one."""
-        return np.reshape(value, self.measure.shape) if np.ndim(value) else value
+    def weighted(self, value: Array | complex) -> Array:
+        """Return a coefficient over the points times their weights, as (elements, q)."""
+        return (value * self.points.weights).reshape(self.measure.shape)
 
     def per_element(self, density: Array) -> Array:
         """Integrate a density over the points, element by element."""
-        return (density * self.points.weights).reshape(self.measure.shape).sum(axis=1)
+        return self.weighted(density).sum(axis=1)
 
 
 def cell_patches(grid: Grid, degree: int) -> list[Patch]:

@@ -13,8 +13,8 @@ from ..problem.problem import Problem
 # All tables are by dimension. The error estimate goes one degree above the highest.
 HIGHEST_DEGREE = {1: 8, 2: 4, 3: 4}
 DEFAULT_DEGREE = 4
-# The unknowns at which `tol=` gives up: one such round takes about half a minute.
-MOST_UNKNOWNS = {1: 200_000, 2: 300_000, 3: 40_000}
+# The unknowns at which `tol=` gives up: one such round takes up to a few minutes.
+MOST_UNKNOWNS = {1: 200_000, 2: 300_000, 3: 100_000}
 # The unknowns at which a solve without settings stops refining: a second or two per round.
 DEFAULT_UNKNOWNS = {1: 20_000, 2: 25_000, 3: 8_000}
 # In time every unknown costs hundreds of solves, so both budgets are this much smaller.
@@ -44,7 +44,7 @@ def default_degree(problem: Problem, elements: float, lowest: int, tol: float | 
     for degree in range(DEFAULT_DEGREE, 2, -1):
         if unknowns(problem, elements, degree) <= room:
             return degree
-    return 2 if unknowns(problem, elements, 2) <= 2 * MOST_UNKNOWNS[problem._dim] else lowest
+    return 2 if unknowns(problem, elements, 2) <= MOST_UNKNOWNS[problem._dim] else lowest
 
 
 def check_degree(
@@ -53,7 +53,7 @@ def check_degree(
     """Return the degree to compare with: the next where that is affordable, else the previous."""
     above = unknowns(problem, elements, degree + 1)
     spare = tol is None and degree > lowest
-    if above <= 4 * (DEFAULT_UNKNOWNS if spare else MOST_UNKNOWNS)[problem._dim]:
+    if above <= (4 * DEFAULT_UNKNOWNS[problem._dim] if spare else 2 * MOST_UNKNOWNS[problem._dim]):
         return degree + 1
     return degree - 1 if degree > lowest else None
 

@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.sparse import block_diag, csr_array
 from scipy.sparse.linalg import splu
-from skfem import CellBasis
 from skfem.assembly import Dofs
 
 from ..arrays import Array
@@ -16,7 +15,7 @@ from ..solution.elements import ElementField
 from ..solution.elements_shapes import lagrange, shape_functions
 from .assembly import assemble_matrix, assemble_vector
 from .grid import Grid
-from .patches import Patch, cell_patches, face_patches
+from .patches import Patch, Shapes, cell_patches, face_patches
 
 # Bases that are kept for the next matrix or load. Each takes up to 30 MB.
 KEPT_BASES = 24
@@ -58,7 +57,7 @@ class Space:
         self.faces = face_patches(grid, wanted, degree)
         self._held = face_patches(grid, problem._dirichlet.fixed.any(axis=0), degree)
 
-    def basis(self, patch: Patch, component: int) -> CellBasis:
+    def basis(self, patch: Patch, component: int) -> Shapes:
         return self._basis(patch, self.dofs[component])
 
     def coefficients(

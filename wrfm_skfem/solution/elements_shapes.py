@@ -1,6 +1,6 @@
 """Lagrange elements on simplices: scikit-fem's own, and the higher degrees that it lacks."""
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 
 import numpy as np
@@ -25,11 +25,8 @@ def lagrange(dim: int, degree: int) -> skfem.Element:
 
 def shape_functions(degree: int, local: Array, gradient: bool = False) -> Array:
     """Return all shape functions at points (dim, n): (1, nodes, n), or (1 + dim, nodes, n)."""
-    return _evaluate(lagrange(len(local), degree).doflocs, degree, local, gradient)
-
-
-def _evaluate(nodes: Array, degree: int, local: Array, gradient: bool) -> Array:
-    """Each function is a product of one polynomial per barycentric coordinate."""
+    nodes = lagrange(len(local), degree).doflocs
+    # Each function is a product of one polynomial per barycentric coordinate.
     steps = np.rint(degree * np.column_stack([1 - nodes.sum(axis=1), nodes])).astype(int)
     scaled = degree * np.vstack([1 - local.sum(axis=0), local])
     values, slopes = [np.ones_like(scaled)], [np.zeros_like(scaled)]
@@ -72,5 +69,11 @@ class _Lagrange(skfem.ElementH1):
         self.doflocs = np.array([node for entity in nodes for node in entity])
 
     def lbasis(self, X: Array, i: int) -> tuple[Array, Array]:
-        jet = _evaluate(self.doflocs[i : i + 1], self.maxdeg, X, gradient=True)[:, 0]
+        jet = _table(self.maxdeg, len(X), np.asarray(X, float).tobytes())[:, i]
         return jet[0], jet[1:]
+
+
+@lru_cache(16)
+def _table(degree: int, dim: int, points: bytes) -> Array:
+    """scikit-fem asks for one function at a time, at the same few rules again and again."""
+    return shape_functions(degree, np.frombuffer(points).reshape(dim, -1), gradient=True)
