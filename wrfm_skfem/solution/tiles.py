@@ -24,6 +24,14 @@ def join(first: Simplices, second: Simplices) -> Simplices:
     return Simplices(*(None if a is None else np.concatenate([a, b]) for a, b in pairs))  # type: ignore[arg-type]
 
 
+def same_simplices(first: Simplices | None, second: Simplices) -> bool:
+    return (
+        first is not None
+        and np.array_equal(first.cells, second.cells)
+        and np.array_equal(first.vertices, second.vertices)
+    )
+
+
 def corners(quadrature: Quadrature, simplices: Simplices) -> Array:
     """Return the vertices in space, (dim, n, k + 1)."""
     count = simplices.vertices.shape[1]

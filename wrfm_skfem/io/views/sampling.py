@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...domain.quadrature import Points
 from ...errors import WRFMError
 from ...solution.solution import Solution
+from ...solution.tiles import same_simplices
 from .labels import pieces_under
 from .sources import Source, gather
 from .subdivision import Subdivision
@@ -66,6 +67,7 @@ class Sampler:
             difference=bool(self.compared),
             follow_first=subdomains or estimate,
         )
+        self._last_pieces: dict[Source, Any] = {}
         self.points = _padded(self.grid.points.x).T.copy()
 
     def values(self, t: float | None) -> dict[str, Array]:
@@ -118,11 +120,14 @@ class Sampler:
                 yield name + suffix + ending, (part.T if len(part) > 1 else part[0]).copy()
 
     def _labels(self, source: Source, u: Solution, t: float | None) -> Iterator[tuple[str, Array]]:
-        centres = self.grid.centres()
-        if not source.shares_mesh:
-            centres = u._locator.locate(centres.x)
         pieces = u._field.pieces(source.time(t))
-        under = pieces_under(pieces.simplices, centres)
+        known, under = self._last_pieces.get(source, (None, None))
+        if not same_simplices(known, pieces.simplices):
+            centres = self.grid.centres()
+            if not source.shares_mesh:
+                centres = u._locator.locate(centres.x)
+            under = pieces_under(pieces.simplices, centres)
+            self._last_pieces[source] = pieces.simplices, under
         if self.subdomains:
             yield (
                 f"{source.name}_subdomain",

@@ -10,7 +10,7 @@ from ...domain.lattice import lattice
 from ...domain.quadrature import Points, Quadrature, Simplices, determinant
 from ...errors import WRFMError
 from ...solution.field import Pieces
-from ...solution.tiles import corners, follow
+from ...solution.tiles import corners, follow, same_simplices
 from .resolution import choose_orders
 from .sources import Source, spread
 
@@ -21,7 +21,7 @@ VISIBLE_JUMP = 2e-3
 # A piece may be this much larger than those of another solution on it.
 SIZE_RATIO = 4.0
 # The times of a series that decide on its grid.
-PROBED_TIMES = 5
+PROBED_TIMES = 7
 # A grid of more cells than this would not fit in the memory of most machines.
 CELL_LIMIT = 50_000_000
 
@@ -89,8 +89,8 @@ def _tiling(sources: list[Source], times: list, follow_first: bool) -> tuple[Qua
     hosts = [k for k in tilings if k[0] is first or (k[0].shares_mesh and not follow_first)]
     _, quadrature, own = max(hosts, key=lambda tiling: len(tiling[2].simplices))
     pieces = own
-    for _, theirs, other in tilings:
-        if not np.array_equal(other.simplices.vertices, own.simplices.vertices):
+    for source, theirs, other in tilings:
+        if not (source.shares_mesh and same_simplices(other.simplices, own.simplices)):
             pieces = follow(quadrature, pieces, corners(theirs, other.simplices), SIZE_RATIO)
     return quadrature, pieces
 
