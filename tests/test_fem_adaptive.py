@@ -47,6 +47,20 @@ def test_the_whole_catalogue_converges_honestly(name):
     assert case.error(u) <= 3 * case.tolerances[0]
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_jump_inside_an_element_does_not_fool_the_estimate(seed):
+    rng = np.random.default_rng(seed)
+    jump, k, tol = rng.uniform(0.1, 0.9), 10 ** rng.uniform(-3, 3), 10 ** rng.uniform(-7, -3)
+
+    def exact(x):
+        return np.minimum(x[0], jump) + np.maximum(x[0] - jump, 0) / k
+
+    form = BilinearForm(lambda u, v, w: np.where(w.x[0] < jump, 1, k) * laplace.form(u, v, w))
+    u = wrfm.solve_fem(wrfm.Problem(MeshLine(), form, dirichlet=exact), tol=tol)
+    assert u.report.converged
+    assert wrfm.compare(u, exact).l2 <= 3 * tol
+
+
 def test_a_spent_budget_is_reported_with_the_place_of_the_error(monkeypatch):
     monkeypatch.setitem(sizes.MOST_UNKNOWNS, 2, 1500)
     problem = wrfm.Problem(MeshTri(), laplace, wrfm.PointSource((0.25, 0.75)), dirichlet=0.0)

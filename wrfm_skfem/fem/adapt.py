@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..clock import Clock
 from ..domain.triangulation import describe_point
 from ..solution.elements import ElementField
-from .clock import Clock
 from .estimate import Trial, ratio
 from .grid import Grid
 from .sizes import MOST_SECONDS
@@ -27,6 +27,8 @@ HINDSIGHT = 4.0
 UNCONFIRMED = 100.0
 # A round bears out the next if it came within this factor of the tolerance itself.
 NEAR = 3.0
+# This many rounds must bear out a small one that was refined in a few places only.
+WITNESSES = 3
 # A round is cheap up to this share of the budget, or with this many times the last one's elements.
 CHEAP_SHARE, CHEAP_GROWTH = 0.03, 1.5
 # Below this the difference between two degrees is rounding, which refinement makes worse.
@@ -58,9 +60,9 @@ def adapt(
             return best, history, "the mesh is too large for an error estimate"
         if trial.estimate <= tol:
             best = _with_hindsight(trial, earlier)
-            # At a jump inside an element, two degrees can agree by chance.
-            confirmed = best is not trial and earlier[-1][1] <= NEAR * tol
-            if best.estimate <= (tol if confirmed or trial.steps else tol / UNCONFIRMED):
+            if best.estimate <= tol and (
+                trial.steps or _confirmed(history, best is not trial, tol, budget)
+            ):
                 break
         earlier.append((trial.field, trial.estimate))
         sources = trial.sources()
@@ -80,6 +82,20 @@ def adapt(
         grid = finer
     clock.charge("estimate")
     return best, history, reason
+
+
+def _confirmed(history: History, judged: bool, tol: float, budget: int) -> bool:
+    """Whether earlier rounds bear out the last: at a jump, two degrees can agree by chance."""
+    (unknowns, estimate), *before = reversed(history)
+    if estimate < ROUNDING:
+        return True
+    if before and unknowns <= min(CHEAP_GROWTH * before[0][0], CHEAP_SHARE * budget):
+        # Halving the element that holds a jump only halves the error, and an estimate that
+        # rises is just finding a soft sliver beside one.
+        recent = np.array([old for _, old in before[:WITNESSES]])
+        falling = len(recent) == WITNESSES and estimate <= recent.min()
+        return judged and falling and (recent / 2 ** np.arange(1, WITNESSES + 1)).max() <= tol
+    return estimate <= tol / UNCONFIRMED or (judged and before[0][1] <= NEAR * tol)
 
 
 def _reason_to_stop(

@@ -1,13 +1,11 @@
 """Degrees and budgets: how large a finite element solve is, may be, and is by default."""
 
-import os
-from contextlib import suppress
 from math import comb, factorial, log2
-from pathlib import Path
 
 import numpy as np
 
 from ..errors import WRFMError
+from ..memory import available_memory
 from ..problem.problem import Problem
 
 # All tables are by dimension. The error estimate goes one degree above the highest.
@@ -65,20 +63,10 @@ def require_memory(problem: Problem, elements: float, degree: int) -> None:
     nodes = count / problem._size
     fill = problem._size * count * (4, 6 * log2(nodes), 15 * nodes ** (1 / 3))[dim - 1]
     needed = (64 * entries + 16 * fill + 1000 * elements) * np.dtype(problem._dtype).itemsize / 8
-    if needed > _memory() or fill > MOST_FACTOR_ENTRIES:
+    if needed > available_memory() or fill > MOST_FACTOR_ENTRIES:
         raise WRFMError(
             f"About {count:.2g} unknowns of degree {degree} on {elements:.2g} elements cannot fit "
             f"in memory: they need {needed / 1e9:.2g} GB, and a direct solver can use "
             f"{min(_memory(), 16 * MOST_FACTOR_ENTRIES) / 1e9:.2g} GB here. Lower refine= or "
             "degree=, or give tol= to refine only where it helps."
         )
-
-
-def _memory() -> float:
-    """Return the bytes of this machine or container, where the system tells."""
-    limits = [np.inf]
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..clock import Clock
 from ..errors import WRFMError, WRFMWarning
 from ..problem.balance import require_balance
 from ..problem.nullspace import free_modes
@@ -15,7 +16,6 @@ from ..solution.report import Report
 from ..solution.solution import Solution
 from . import sizes
 from .adapt import History, adapt
-from .clock import Clock
 from .estimate import Trial
 from .grid import Grid
 from .space import Space, pressures

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..arrays import Array
+from ..clock import Clock
 from ..errors import WRFMError
 from ..problem.balance import BALANCED
 from ..problem.nullspace import FreeMode, free_modes
-from .clock import Clock
 from .estimate import SATURATION, Pair, Trial, ratio, shares
 from .space import Space
 from .system import Constraints, System

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ..arrays import Array
+from ..clock import Clock
 from ..problem.nullspace import FreeMode
 from ..solution.elements import interpolate_in_time
-from .clock import Clock
 from .estimate import SATURATION, Pair, Trial, ratio, shares
 from .radau import NODES, Stepper
 from .space import Space
