@@ -64,9 +64,10 @@ def require_memory(problem: Problem, elements: float, degree: int) -> None:
     fill = problem._size * count * (4, 6 * log2(nodes), 15 * nodes ** (1 / 3))[dim - 1]
     needed = (64 * entries + 16 * fill + 1000 * elements) * np.dtype(problem._dtype).itemsize / 8
     if needed > available_memory() or fill > MOST_FACTOR_ENTRIES:
+        usable = min(available_memory(), 16 * MOST_FACTOR_ENTRIES)
         raise WRFMError(
             f"About {count:.2g} unknowns of degree {degree} on {elements:.2g} elements cannot fit "
             f"in memory: they need {needed / 1e9:.2g} GB, and a direct solver can use "
-            f"{min(_memory(), 16 * MOST_FACTOR_ENTRIES) / 1e9:.2g} GB here. Lower refine= or "
+            f"{usable / 1e9:.2g} GB here. Lower refine= or "
             "degree=, or give tol= to refine only where it helps."
         )

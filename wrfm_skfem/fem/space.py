@@ -55,7 +55,7 @@ class Space:
         for term in problem._facet_operator + problem._facet_load:
             wanted |= term.mask  # type: ignore[arg-type]
         self.faces = face_patches(grid, wanted, degree)
-        self._held = face_patches(grid, problem._dirichlet.fixed.any(axis=0), degree)
+        self._held = face_patches(grid, problem._dirichlet.fixed.max(axis=0), degree)
 
     def basis(self, patch: Patch, component: int) -> Shapes:
         return self._basis(patch, self.dofs[component])
