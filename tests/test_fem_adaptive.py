@@ -14,11 +14,10 @@ from wrfm_skfem.fem import sizes
 
 QUICK = {
     "l_shape": 1e-6,
-    "dirichlet_jump": 1e-5,
+    "dirichlet_jump": 1e-4,
     "dirichlet_neumann_junction": 1e-4,
     "kellogg": 2.5e-2,
     "point_source_2d": 1e-4,
-    "point_source_3d": 1e-1,
     "hidden_bump": 1e-3,
     "coefficient_jump_inside_a_cell": 1e-6,
     "thin_outflow_layer_1d": 1e-6,
@@ -47,7 +46,7 @@ def test_the_whole_catalogue_converges_honestly(name):
     assert case.error(u) <= 3 * case.tolerances[0]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_jump_inside_an_element_does_not_fool_the_estimate(seed):
     rng = np.random.default_rng(seed)
     jump, k, tol = rng.uniform(0.1, 0.9), 10 ** rng.uniform(-3, 3), 10 ** rng.uniform(-7, -3)

@@ -29,6 +29,8 @@ UNCONFIRMED = 100.0
 NEAR = 3.0
 # This many rounds must bear out a small one that was refined in a few places only.
 WITNESSES = 3
+# When a few elements were refined and the estimate fell by more than this, it may be chance.
+STEEPEST_FALL = 8.0
 # A round is cheap up to this share of the budget, or with this many times the last one's elements.
 CHEAP_SHARE, CHEAP_GROWTH = 0.03, 1.5
 # Below this the difference between two degrees is rounding, which refinement makes worse.
@@ -144,6 +146,9 @@ def _with_hindsight(trial: Trial, earlier: list[tuple[ElementField, float]]) -> 
     new, past = (each.evaluate(points, None, False)[:, 0] for each in (field, old))
     squares = (np.abs([new - past, new]) ** 2).sum(axis=1) @ points.weights
     factor = max(1.0, float(np.sqrt(ratio(*squares))) / (claimed - trial.estimate or np.inf))
+    last, estimate = earlier[-1]
+    if len(field.leaves) <= CHEAP_GROWTH * len(last.leaves):
+        factor = max(factor, float(ratio(estimate, STEEPEST_FALL * trial.estimate)))
     return replace(
         trial, field=replace(field, errors=factor * field.errors), estimate=factor * trial.estimate
     )
