@@ -42,7 +42,7 @@ def test_the_last_of_a_hundred_periods_is_as_accurate_as_the_first():
         for start in (0, 99)
     )
     assert last < 3e-4
-    assert last < 3 * max(first, 1e-4 / 3)
+    assert last < 2 * first
 
 
 def solve_rod(*terms, initial=mode, tol=1e-5):
