@@ -12,6 +12,8 @@ from .solution.compare import compare
 from .solution.loading import load
 from .solution.report import Report
 from .solution.solution import Solution
+from .solver.solve import solve
+from .solver.weak import Weak
 
 __all__ = [
     "compare",
@@ -31,5 +33,7 @@ __all__ = [
     "export",
     "plot",
     "to_pyvista",
+    "solve",
     "solve_fem",
+    "Weak",
 ]

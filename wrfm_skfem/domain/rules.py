@@ -29,7 +29,10 @@ def line_rule(count: int, power: int, closed: bool) -> tuple[Array, Array]:
         inner = roots_jacobi(count - 1, power + 1, 1)[0] if count > 1 else []
         ends = np.array([2 * END_GAP - 1, *inner, 1 - 2 * END_GAP])
         vander = np.polynomial.legendre.legvander
-        nodes, weights = ends, np.linalg.solve(vander(ends, count).T, weights @ vander(nodes, count))
+        nodes, weights = (
+            ends,
+            np.linalg.solve(vander(ends, count).T, weights @ vander(nodes, count)),
+        )
     return (nodes + 1) / 2, weights / weights.sum()
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 import numpy as np
 
@@ -59,6 +59,9 @@ class BlockMatrix:
         self.parts = self.pool.map(
             _Part,
             [(own, [stencils[r] for r in own], [rows[r] for r in own], columns) for own in owned],
+        )
+        self.dtype = np.result_type(
+            *self.pool.fetch(attrgetter("dtype"), [(p,) for p in self.parts])
         )
         entries = sum(int(h * sizes[s].sum()) for h, s in zip(heights, stencils, strict=True))
         self._flops = 20.0 * entries / len(self.tasks)

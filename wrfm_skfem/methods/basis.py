@@ -58,7 +58,9 @@ class Basis:
         kept, transform = independent_columns(weighted, DEPENDENT / 2)
         transform[0] *= lead
         means = [np.ascontiguousarray(mean[:, kept]) for mean in means]
-        return cls(features[kept], transform, tests, modal[:, kept] @ transform, gram, whiten, means)
+        return cls(
+            features[kept], transform, tests, modal[:, kept] @ transform, gram, whiten, means
+        )
 
     def suited_to(self, stiffness: Array) -> "Basis":
         """Return the same nested spaces, orthonormal for a stiffness per axis of the frame."""
@@ -66,7 +68,9 @@ class Basis:
             return self
         series = self.legendre(self.modal)
         # Time counts as the softest axis.
-        stiffness = np.append(stiffness, [stiffness.min()] * (len(self.tests.limits) - len(stiffness)))
+        stiffness = np.append(
+            stiffness, [stiffness.min()] * (len(self.tests.limits) - len(stiffness))
+        )
         slopes = [self.tests.derivative(row).T @ series for row in np.diag(np.sqrt(stiffness))]
         if self.gram is not None and self.whiten is not None:
             slopes = [self.whiten @ (self.gram @ slope) for slope in slopes]
@@ -95,6 +99,8 @@ class Bases:
         key = subdomain.count, subdomain.tests.limits, radius, len(region.lapses)
         if box and key in self._of_boxes:
             return self._of_boxes[key], count
-        features = Features.draw(subdomain.count, subdomain.axes, radius, self.activation, self.seed)
+        features = Features.draw(
+            subdomain.count, subdomain.axes, radius, self.activation, self.seed
+        )
         basis = Basis.of(features, subdomain.tests, region.grid(count), self.order, box)
         return self._of_boxes.setdefault(key, basis) if box else basis, count

@@ -47,9 +47,13 @@ class Region:
             return Grid([nodes] * dim + times, [weights / 2] * dim + [lapses] * len(times))
         if factor is None and count not in self._folded:
             self._folded[count] = fold(self.xi, self.weights, count)
-        folded = self._folded[count] if factor is None else fold(self.xi, factor * self.weights, count)
+        folded = (
+            self._folded[count] if factor is None else fold(self.xi, factor * self.weights, count)
+        )
         if times:
-            folded = (folded[..., None] if folded.ndim == dim else np.moveaxis(folded, 0, -1)) * lapses
+            folded = (
+                folded[..., None] if folded.ndim == dim else np.moveaxis(folded, 0, -1)
+            ) * lapses
         return Grid([gauss(count)[0]] * dim + times, np.ascontiguousarray(folded))
 
     def moments(self, values: Array, degree: int) -> Array:

@@ -73,8 +73,13 @@ class Block:
 
 
 class Scheme(Protocol):
+    """`kinds` (facets + 1,) numbers the walls and barriers by what holds there, and is 0 elsewhere.
+    `order` is that of the operator."""
+
     problem: Problem
     cutter: Cutter
+    kinds: Array
+    order: int
 
     def local(self, subdomain: Subdomain, start: float | None) -> Any:
         """Return the work that depends on no neighbour, with its `Space` as `.space`."""

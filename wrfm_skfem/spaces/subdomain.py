@@ -16,6 +16,7 @@ from .tests import Tests, tests_up_to
 EXTRA_TEST_DEGREES = 2
 # Frequencies above this multiple of the degree would leave features that the tests cannot see.
 WIDEST_RADIUS = 0.7
+LINE_DEGREE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,9 @@ class Subdomain:
     @cached_property
     def degree(self) -> int:
         """The degree of the polynomials that the features are as rich as."""
-        return degree_of_count(self.count, self.axes)
+        degree = degree_of_count(self.count, self.axes)
+        # On a line, many random frequencies leave gaps that only spare features fill.
+        return min(degree, max(LINE_DEGREE, self.count // 3)) if self.axes == 1 else degree
 
     @cached_property
     def tests(self) -> Tests:

@@ -112,7 +112,9 @@ class Faces:
         """Return per (a,) the normal part of a load that is tested with a gradient."""
         if not self.setting.load_has_flux:
             return {}
-        return _along_normals(self._one_sided(self.problem._load, space, points, side, start), points)
+        return _along_normals(
+            self._one_sided(self.problem._load, space, points, side, start), points
+        )
 
     def operator(self, points: Points) -> Data:
         found = self._facet_terms(self.problem._facet_operator, points, self.start)

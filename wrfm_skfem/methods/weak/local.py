@@ -37,7 +37,9 @@ class Local:
 def in_basis(rows: Rows, space: Space, tests: int, size: int) -> Array:
     """Return the matrix (components * tests, columns) of rows over the features."""
     transform = space.basis.transform
-    matrix = np.zeros((size, tests, transform.shape[1], size), np.result_type(float, *rows.values()))
+    matrix = np.zeros(
+        (size, tests, transform.shape[1], size), np.result_type(float, *rows.values())
+    )
     for (a, b), part in rows.items():
         matrix[a, :, :, b] = part @ transform
     return matrix.reshape(size * tests, -1)
@@ -105,7 +107,9 @@ def _dirichlet(faces: Faces, wall: Trace, fixed: Array) -> tuple[Array, Timed]:
     for component in np.flatnonzero(fixed.any(axis=1)):
         chosen = np.flatnonzero(sites.flat(fixed[component]))
         weights = np.sqrt(sites.flat(penalty[component]) * sites.weights)[chosen]
-        parts.append((component, chosen, weights, Compressed(weights[:, None] * wall.in_basis[chosen])))
+        parts.append(
+            (component, chosen, weights, Compressed(weights[:, None] * wall.in_basis[chosen]))
+        )
 
     def given(start: float | None) -> Array:
         data = faces.dirichlet(sites.points, start) if parts else {}

@@ -36,6 +36,8 @@ class WeakScheme:
         self.problem, self.accuracy = problem, accuracy
         self.setting = Setting(problem)
         self.cutter = self.setting.cutter
+        self.kinds = np.where(self.cutter.barriers, -2, 0) + 3 * self.setting.kinds
+        self.order = 2
         self.bases = Bases(activation, seed, order=2)
         loads = problem._load + problem._facet_load
         self._loads_vary = any(term.varies_in_time for term in loads)
@@ -121,7 +123,11 @@ class WeakScheme:
 
         varies = self._loads_vary or any(source.strength.varies_in_time for source in sources)
         extra = unless_fixed(varies, shared, first, shared(first))
-        return Block(matrix, joined, _Loader(local, extra, len(matrix)))
+        loader = _Loader(local, extra, len(matrix))
+        if first is not None:
+            return Block(matrix, joined, loader)
+        only = loader(Moment())
+        return Block(matrix, joined, lambda _: only)
 
     def _faces(self, subdomains: list[Subdomain], start: float | None) -> Faces:
         most = max(s.tests.degree + 1 + ceil(s.radius("sin") / 4) for s in subdomains)
@@ -142,13 +148,18 @@ class WeakScheme:
         far.add_to(rows[1], near.tested, combine((-1, faces.flux(other, points, -1))))
 
         def inflow(when: float | None) -> Any:
-            sides = [(sign, faces.load_flux(s, points, sign, when)) for s, sign in ((space, 1), (other, -1))]
+            sides = [
+                (sign, faces.load_flux(s, points, sign, when))
+                for s, sign in ((space, 1), (other, -1))
+            ]
             return combine((1, faces.load(points, when)), *sides)
 
         # A jump fades on the side where that costs less, over no more than the face's width.
         reach = np.maximum(*(depth(patch, points.normals) for patch in patches))
         reach = np.minimum(reach, 2 * min(patch.frame.half_widths.max() for patch in patches))
-        penalty = np.minimum(*(s.details.scales.penalty(points.normals, reach) for s in (space, other)))
+        penalty = np.minimum(
+            *(s.details.scales.penalty(points.normals, reach) for s in (space, other))
+        )
         difference = np.hstack([near.in_basis, -far.in_basis])
         jumps = []
         for component in np.flatnonzero(problem._has_trace):

@@ -47,7 +47,9 @@ class Volume:
             if marks is not None:
                 # One box holds all the data, so it gets points to spare.
                 order = Order(order.most + 2, order.error)
-            sample = resolve(tiles, order, patch.frame, evaluate, order.error, setting.typical, marks)
+            sample = resolve(
+                tiles, order, patch.frame, evaluate, order.error, setting.typical, marks
+            )
         else:
             # Only a constant is left to integrate on a box.
             degree = order if marks is None else Order(subdomain.tests.degree + 1, order.error)
@@ -62,7 +64,9 @@ class Volume:
             for (a, _, b, _), value in part("mass", sample.data).items()
         }
         self.first_load = part("load", sample.data)
-        self.doubts = np.array([sample.doubts.get(("load", a, 0), 0.0) for a in range(problem._size)])
+        self.doubts = np.array(
+            [sample.doubts.get(("load", a, 0), 0.0) for a in range(problem._size)]
+        )
         self.storage = total(problem._mass, sample.points, start)
 
     def rows(self, basis: Basis, count: int) -> Rows:
@@ -83,7 +87,9 @@ class Volume:
         sums: defaultdict[tuple[int, int, int], Any] = defaultdict(float)
         for (a, i, b, j), value in {**self.operator, **self.rates}.items():
             if i and self.is_constant:
-                sums[a, 0, b] = sums[a, 0, b] - means(value, 1 + (j > 0)) * (factors[i] * factors[j])
+                sums[a, 0, b] = sums[a, 0, b] - means(value, 1 + (j > 0)) * (
+                    factors[i] * factors[j]
+                )
             else:
                 sums[a, i, b] = sums[a, i, b] + means(value, int(j > 0)) * factors[j]
         rows: Rows = defaultdict(float)

@@ -134,7 +134,8 @@ class Derived(Term):
         self.function, self.mask, self.name, self.parameters = function, mask, "The equation", {}
         self.bilinear, self.on_facets = bilinear, on_facets
         self.varies_in_space, self.varies_in_time = not constant, False
-        sample = function(probe)
+        self.reads_cells = self.reads_normals = False
+        self.probe, sample = probe, function(probe)
         self.is_complex = any(map(np.iscomplexobj, sample.values()))
         self._constant = None
         if constant:

@@ -1,0 +1,170 @@
+"""From subdomains to the block matrix, reusing the blocks of those that did not change."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..domain.partition import touching
+from ..domain.patch_finder import PatchFinder
+from ..linalg.least_squares import BlockMatrix
+from ..linalg.pool import Handle, Pool
+from ..methods.scheme import Block, Load, Moment, Scheme, Space
+from ..problem.nullspace import FreeMode
+from ..solution.features import Cover, FeatureField
+from ..spaces.subdomain import Subdomain
+from .gauge import Gauge
+
+
+@dataclass(eq=False)
+class System:
+    """The least-squares problem on some spaces. The rows of the `gauge` come last."""
+
+    spaces: list[Space]
+    stencils: list[list[int]]
+    matrix: BlockMatrix
+    blocks: list[Handle]
+    gauge: Gauge
+    finder: PatchFinder
+    size: int
+
+    @property
+    def unknowns(self) -> int:
+        return self.size * sum(space.subdomain.count for space in self.spaces)
+
+    @cached_property
+    def cover(self) -> Cover:
+        frames = [space.subdomain.patch.frame for space in self.spaces]
+        degrees = np.array([space.subdomain.degree for space in self.spaces])
+        return Cover(self.finder, frames, [space.basis.features for space in self.spaces], degrees)
+
+    def loads(self, moments: list[Moment]) -> list[Load]:
+        return self.matrix.pool.fetch(_load, zip(self.blocks, moments, strict=True))
+
+    def split(self, vector: Array) -> list[Array]:
+        """Return each subdomain's part (basis functions, components * k) of a vector."""
+        ends = zip(self.matrix.starts.tolist(), self.spaces, strict=True)
+        return [
+            vector[start : start + self.size * len(space.basis)].reshape(len(space.basis), -1)
+            for start, space in ends
+        ]
+
+    def modal(self, vector: Array) -> list[Array]:
+        """Return each subdomain's coordinates (tests, components * k), orthonormal in L2."""
+        parts = zip(self.spaces, self.split(vector), strict=True)
+        return [space.measure**0.5 * (space.basis.modal @ part) for space, part in parts]
+
+    def field(self, vector: Array, errors: Array) -> FeatureField:
+        parts = zip(self.spaces, self.split(vector), strict=True)
+        coefficients = np.vstack([space.basis.transform @ part for space, part in parts])
+        return FeatureField(self.cover, coefficients, errors)
+
+
+class Assembler:
+    """Keeps the work of its last call, for the subdomains that come again."""
+
+    def __init__(self, scheme: Scheme, modes: list[FreeMode], pool: Pool) -> None:
+        self.scheme, self.modes, self.pool = scheme, modes, pool
+        self._shared = pool.share(scheme)
+        self._locals: dict[Subdomain, tuple[Handle, Space]] = {}
+        self._blocks: dict[tuple[Any, ...], tuple[Handle, Handle, list[int], int]] = {}
+
+    def __call__(self, subdomains: list[Subdomain], start: float | None = None) -> System:
+        pool, size, chart = self.pool, self.scheme.problem._size, self.scheme.cutter.chart
+        fresh = [subdomain for subdomain in subdomains if subdomain not in self._locals]
+        flops = 30 * np.mean([float(size * len(s.tests)) ** 3 for s in fresh or subdomains])
+        made = pool.map(_local, [(self._shared, s, start) for s in fresh], flops)
+        found = pool.fetch(attrgetter("space"), [(handle,) for handle in made])
+        for subdomain, handle, space in zip(fresh, made, found, strict=True):
+            self._locals[subdomain] = handle, replace(space, subdomain=subdomain)
+        self._locals = {subdomain: self._locals[subdomain] for subdomain in subdomains}
+        spaces = [space for _, space in self._locals.values()]
+
+        finder = PatchFinder.of(chart, [subdomain.patch for subdomain in subdomains])
+        owned = self._owned(spaces)
+        sources = self._sources(finder, owned)
+        keys = [
+            (subdomain, tuple(subdomains[n] for n in others), tuple(own))
+            for subdomain, others, own in zip(subdomains, owned, sources, strict=True)
+        ]
+        missing = [number for number, key in enumerate(keys) if key not in self._blocks]
+        calls = [
+            (
+                self._shared,
+                self._locals[subdomains[n]][0],
+                [spaces[m] for m in owned[n]],
+                sources[n],
+            )
+            for n in missing
+        ]
+        made = pool.map(_block, calls, flops)
+        matrices = pool.map(attrgetter("matrix"), [(handle,) for handle in made])
+        shapes = pool.fetch(_shape, [(handle,) for handle in made])
+        for number, handle, matrix, shape in zip(missing, made, matrices, shapes, strict=True):
+            self._blocks[keys[number]] = handle, matrix, *shape
+        self._blocks = {key: self._blocks[key] for key in keys}
+        blocks, rows, joined, heights = map(list, zip(*self._blocks.values(), strict=True))
+        stencils = [[n, *(owned[n][m] for m in own)] for n, own in enumerate(joined)]
+
+        gauge = Gauge(self.modes, spaces, chart.triangulation)
+        matrix = BlockMatrix(
+            stencils + [[number] for number, _ in gauge.rows],
+            rows + [pins for _, pins in gauge.rows],
+            np.array(heights + [len(pins) for _, pins in gauge.rows]),
+            np.array([size * len(space.basis) for space in spaces]),
+            _ordering_keys(finder),
+            pool,
+        )
+        return System(spaces, stencils, matrix, blocks, gauge, finder, size)
+
+    def _owned(self, spaces: list[Space]) -> list[list[int]]:
+        """Return for each subdomain the neighbours whose joint it holds."""
+        patches = [space.subdomain.patch for space in spaces]
+        # Equal ranks go by position, which keeps the stencil of a grid one-sided.
+        ranks = [
+            (round(8 * np.log2(space.rank + 1e-300)), -patch.lo.sum())
+            for space, patch in zip(spaces, patches, strict=True)
+        ]
+        owned: list[list[int]] = [[] for _ in spaces]
+        for first, second in touching(self.scheme.cutter.chart, patches, range(len(patches))):
+            owner, other = (first, second) if ranks[first] >= ranks[second] else (second, first)
+            owned[owner].append(other)
+        return owned
+
+    def _sources(self, finder: PatchFinder, owned: list[list[int]]) -> list[list[int]]:
+        """Return the numbers of the point sources that each subdomain takes."""
+        taken: list[list[int]] = [[] for _ in owned]
+        for number, source in enumerate(self.scheme.problem._sources):
+            home = int(finder.find(source.point)[0])
+            if finder.chart.dim == 1:
+                # On a joint, a source is a jump of the flux, so it goes to the joint's owner.
+                y, slack = finder.chart.find(source.point)[1][0], 64 * finder.chart.rounding
+                near = np.flatnonzero((finder.lo - slack <= y) & (y <= finder.hi + slack))
+                home = next((int(other) for other in near if home in owned[other]), home)
+            taken[home].append(number)
+        return taken
+
+
+def _ordering_keys(finder: PatchFinder) -> Array:
+    """Positions and sizes, so that graded subdomains are dissected into rings."""
+    centres, widths = (finder.lo + finder.hi) / 2, (finder.hi - finder.lo).max(axis=1)
+    return np.column_stack([centres, finder.chart.diameter * np.round(np.log2(widths)) / 1e3])
+
+
+def _local(scheme: Scheme, subdomain: Subdomain, start: float | None) -> Any:
+    return scheme.local(subdomain, start)
+
+
+def _block(scheme: Scheme, local: Any, neighbours: list[Space], sources: list[int]) -> Block:
+    return scheme.block(local, neighbours, [scheme.problem._sources[n] for n in sources])
+
+
+def _shape(block: Block) -> tuple[list[int], int]:
+    return block.joined, len(block.matrix)
+
+
+def _load(block: Block, moment: Moment) -> Load:
+    return block.load(moment)

@@ -1,0 +1,103 @@
+"""The entry point: from a problem and settings to a solution."""
+
+import warnings
+from typing import Any
+
+from ..clock import Clock
+from ..errors import WRFMError, WRFMWarning
+from ..methods.request import DEFAULT_TOL, Request
+from ..problem.problem import Problem
+from ..solution.report import Report
+from ..solution.solution import Solution
+from .executors import pool_for
+from .rounds import Rounds
+from .weak import Weak
+
+METHODS: dict[str, Any] = {method.name: method for method in (Weak,)}
+
+
+def solve(
+    problem: Problem,
+    *,
+    tol: float | None = None,
+    method: Any = "weak",
+    subdomains: int | tuple[int, ...] | None = None,
+    features: int | None = None,
+    tests: int | tuple[int, ...] | None = None,
+    activation: str = "sin",
+    seed: int = 0,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Solution:
+    """Solve a problem with random features.
+
+    With no size given, the solve adapts until the estimated relative L2 error is below `tol`. If
+    it cannot, the best solution comes back with a `WRFMWarning` and `report.converged` false.
+
+    Args:
+        problem: The problem.
+        tol: The relative L2 error to reach. The default is 1e-4, unless a size is given.
+        method: "weak", "ultraweak" or "strong", or a settings object such as `Weak(...)`.
+        subdomains: A count, or a tuple of counts per axis. Materials and sheet sources may force
+            more. With `features` or this but no `tol`, there is one solve at that size.
+        features: The number of features per subdomain and component.
+        tests: The number of tests per axis: one number, or a tuple.
+        activation: "sin", "cos" or "tanh".
+        seed: The seed of the random features.
+        executor: A `concurrent.futures` executor or a Dask client. The default is a thread per core.
+        progress: Whether to show a progress bar. The default shows one on a terminal or in a
+            notebook after two seconds.
+    """
+    clock = Clock()
+    if not isinstance(problem, Problem):
+        raise WRFMError(
+            f"solve takes a wrfm.Problem, not {type(problem).__name__}. "
+            "State one with wrfm.Problem(mesh, *forms, dirichlet=...)."
+        )
+    settings = _settings(method)
+    request = Request.of(problem._dim, tol, subdomains, features, tests, activation, seed)
+    rounds = Rounds(clock, progress)
+    try:
+        with pool_for(executor) as pool:
+            outcome = settings._solve(problem, request, pool, rounds)
+    except MemoryError:
+        raise WRFMError(
+            "The solve ran out of memory. Lower features= or subdomains=, or raise tol=."
+        ) from None
+    finally:
+        rounds.close()
+    clock.charge("solve")
+    aim = request.tol or DEFAULT_TOL
+    converged = bool(outcome.estimate <= aim and not outcome.trouble)
+    message = outcome.trouble
+    if not converged and outcome.estimate < float("inf"):
+        advice = message or "Give tol= to refine where it is needed."
+        message = f"The estimated error is {outcome.estimate:.1e}. {advice}"
+    if outcome.trouble:
+        missed = f"solve did not reach tol={aim:g}. " if request.tol else ""
+        warnings.warn(missed + message, WRFMWarning, stacklevel=2)
+    report = Report(
+        method=settings.name,
+        unknowns=outcome.unknowns,
+        subdomains=outcome.subdomains,
+        estimated_error=outcome.estimate,
+        converged=converged,
+        tol=request.tol,
+        seconds=dict(clock.seconds),
+        seed=request.seed,
+        history=tuple(rounds.history),
+        slabs=outcome.slabs,
+        message=message,
+    )
+    return Solution(problem._triangulation, outcome.field, problem._layout, report, problem.time)
+
+
+def _settings(method: Any) -> Any:
+    if isinstance(method, str) and method in METHODS:
+        return METHODS[method]()
+    if isinstance(method, tuple(METHODS.values())):
+        return method
+    raise WRFMError(
+        f"There is no method {method!r}. Choose from {', '.join(map(repr, METHODS))}, or pass a "
+        "settings object such as wrfm.Weak()."
+    )

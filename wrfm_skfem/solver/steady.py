@@ -1,0 +1,111 @@
+"""The adaptive loop of a problem without time."""
+
+from dataclasses import dataclass
+
+from ..methods.scheme import Moment
+from ..solution.field import Field
+from ..spaces.subdomain import Subdomain
+from .assembly import Assembler
+from .estimate import Levels, Trial
+from .refine import Refiner
+from .rounds import Rounds, whereabouts
+
+# The error has stalled once this many rounds have not lowered it by a fifth. A thin layer may
+# take that long to be found; near rounding there is nothing to wait for.
+STALLED_ROUNDS, STALLED_NEAR_ROUNDING, NEAR_ROUNDING = 12, 3, 1e-9
+
+SINGULAR_MESSAGE = (
+    "The problem is singular or resonant: it has no solution, or more than one. Check for a "
+    "missing boundary condition, a wrong sign, or a frequency that is an eigenvalue."
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A field with its estimate. `trouble` says why it cannot be trusted or was left unfinished."""
+
+    field: Field
+    unknowns: int
+    subdomains: int
+    estimate: float
+    trouble: str = ""
+    slabs: int | None = None
+
+
+@dataclass(frozen=True)
+class Budget:
+    unknowns: int
+    seconds: float
+
+    def spent(self, rounds: Rounds, subdomains: list[Subdomain], size: int) -> str:
+        """Return why there is no room for these subdomains, if there is none."""
+        if size * sum(subdomain.count for subdomain in subdomains) > self.unknowns:
+            return (
+                f"The budget of {self.unknowns} unknowns ran out; "
+                "method=wrfm.Weak(max_unknowns=...) raises it."
+            )
+        if rounds.clock.total > self.seconds:
+            return (
+                f"The budget of {self.seconds:g} seconds ran out; "
+                "method=wrfm.Weak(max_seconds=...) raises it."
+            )
+        return ""
+
+
+def has_stalled(estimates: list[float]) -> bool:
+    wait = STALLED_NEAR_ROUNDING if min(estimates) < NEAR_ROUNDING else STALLED_ROUNDS
+    return len(estimates) > wait and min(estimates[-wait:]) > 0.8 * min(estimates[:-wait])
+
+
+def solve_steady(
+    assembler: Assembler,
+    refiner: Refiner,
+    subdomains: list[Subdomain],
+    tol: float | None,
+    budget: Budget,
+    rounds: Rounds,
+) -> Outcome:
+    problem, clock = assembler.scheme.problem, rounds.clock
+    best: Outcome | None = None
+    estimates: list[float] = []
+    while True:
+        system = assembler(subdomains)
+        loads = system.loads([Moment()] * len(subdomains))
+        clock.charge("assemble")
+        levels = Levels(system, problem._layout)
+        clock.charge("factorise")
+        trial = levels.solve(loads)
+        shares, estimate, trouble = trial.shares, trial.estimate, ""
+        # The check costs about as much as the estimate, so it waits until it matters.
+        if tol is None or estimate <= tol or (estimate > 0.05 and len(estimates) > 1):
+            conditioning = levels.conditioning
+            if conditioning.singular:
+                clock.charge("solve")
+                rounds.record(system.unknowns, len(subdomains), float("inf"))
+                return _outcome(trial, float("inf"), SINGULAR_MESSAGE)
+            if conditioning.suspect:
+                trouble = "The problem may be singular or resonant, which this size cannot settle."
+                shares = shares + 100 * (tol or 0.0) * conditioning.shares
+        del levels
+        clock.charge("solve")
+        rounds.record(system.unknowns, len(subdomains), estimate)
+        estimates.append(estimate)
+        if tol is None or (estimate <= tol and not trouble):
+            return _outcome(trial, estimate, trouble)
+        # Spaces only grow, so a later solution is the better one until rounding takes over.
+        if best is None or estimate < best.estimate or best.estimate > NEAR_ROUNDING:
+            best = _outcome(trial, estimate, f"{trouble} {whereabouts(trial)}".strip())
+        plan = refiner(trial, shares, tol)
+        subdomains = plan.subdomains
+        clock.charge("refine")
+        reason = budget.spent(rounds, subdomains, problem._size)
+        if not plan.changed or has_stalled(estimates):
+            reason = "The error has stopped falling."
+        if reason:
+            return Outcome(**{**vars(best), "trouble": f"{reason} {best.trouble}"})
+
+
+def _outcome(trial: Trial, estimate: float, trouble: str) -> Outcome:
+    system = trial.system
+    field = system.field(trial.vector, trial.shares)
+    return Outcome(field, system.unknowns, len(system.spaces), estimate, trouble)

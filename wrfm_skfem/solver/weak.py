@@ -1,0 +1,61 @@
+"""The default method's settings, and its solve."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import ClassVar
+
+from ..errors import WRFMError
+from ..linalg.pool import Pool
+from ..methods.request import Request, whole_number
+from ..methods.scheme import Scheme
+from ..methods.weak.scheme import WeakScheme
+from ..problem.balance import require_balance
+from ..problem.nullspace import free_modes
+from ..problem.problem import Problem
+from . import sizes
+from .assembly import Assembler
+from .refine import Refiner
+from .rounds import Rounds
+from .steady import Budget, Outcome, solve_steady
+
+# The quadrature's error as a share of the tolerance, and for a solve without one.
+QUADRATURE_SHARE, FIXED_ACCURACY = 1e-2, 1e-11
+# The default budget of unknowns by the number of axes, time included. Each needs a few gigabytes.
+MOST_UNKNOWNS = (0, 100_000, 100_000, 50_000, 30_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weak:
+    """The settings of `method="weak"`: the budget of an adaptive solve.
+
+    Args:
+        max_unknowns: No round has more unknowns. The default is 100,000 in 1D and 2D, and 50,000
+            in 3D. Time counts as an axis, with 30,000 for four.
+        max_seconds: No refinement starts after this time. A run in time still goes on to its end.
+    """
+
+    name: ClassVar[str] = "weak"
+    max_unknowns: int | None = None
+    max_seconds: float = 120.0
+
+    def __post_init__(self) -> None:
+        if self.max_unknowns is not None:
+            whole_number("max_unknowns", self.max_unknowns)
+        if not (isinstance(self.max_seconds, Real) and float(self.max_seconds) >= 0):
+            raise WRFMError(f"max_seconds must be a number of seconds, not {self.max_seconds!r}.")
+
+    def _solve(self, problem: Problem, request: Request, pool: Pool, rounds: Rounds) -> Outcome:
+        tol, axes = request.tol, sizes.axes_of(problem)
+        sizes.require_memory(problem, sizes.requested_subdomains(request), request.features)
+        modes = free_modes(problem)
+        require_balance(problem, modes)
+        accuracy = FIXED_ACCURACY if tol is None else max(QUADRATURE_SHARE * tol, 1e-13)
+        scheme: Scheme = WeakScheme(problem, request.activation, request.seed, accuracy)
+        degree = sizes.DEFAULT_DEGREE[axes]
+        if tol is not None:
+            degree = sizes.starting_degree(problem, tol, scheme.order)
+        subdomains = sizes.first_subdomains(scheme, request, degree)
+        budget = Budget(self.max_unknowns or MOST_UNKNOWNS[axes], self.max_seconds)
+        rounds.clock.charge("prepare")
+        assembler, refiner = Assembler(scheme, modes, pool), Refiner(scheme, degree)
+        return solve_steady(assembler, refiner, subdomains, tol, budget, rounds)
