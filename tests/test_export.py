@@ -146,7 +146,9 @@ def test_subdomains_and_their_estimates(solver, other):
     areas = np.bincount(grid["u_subdomain"], signed_sizes(grid))
     assert_allclose(areas, np.full(u.report.subdomains, 1 / u.report.subdomains), rtol=0.05)
     shares = grid["u_estimate"][np.unique(grid["u_subdomain"], return_index=True)[1]]
-    assert np.linalg.norm(shares) == pytest.approx(u.report.estimated_error)
+    assert np.linalg.norm(shares, 2 if solver == "fem" else 1) == pytest.approx(
+        u.report.estimated_error
+    )
 
 
 @every_format

@@ -68,6 +68,19 @@ def test_files_of_version_1_still_give_their_values(name):
     assert_allclose(u.grad(x, t=t), record["gradients"], atol=1e-8)
 
 
+def test_the_documented_formula_gives_the_values_of_a_saved_file(tmp_path):
+    u, x = solved.rough("weak"), np.array([0.2, 0.9])
+    u.save(tmp_path / "u.npz")
+    with np.load(tmp_path / "u.npz") as arrays:
+        a = {key.removeprefix("field/"): array for key, array in arrays.items()}
+    y = x @ a["rotation"]
+    (k,) = np.flatnonzero(((a["lo"] < y) & (y < a["hi"])).all(axis=1))
+    own = np.repeat(np.arange(len(a["lo"])), a["feature_counts"]) == k
+    xi = a["scalings"][k] @ (x - a["centres"][k])
+    features = np.sin(xi @ a["frequencies"] + a["phases"])
+    assert features[own] @ a["coefficients"][own, 0] == pytest.approx(u(x))
+
+
 @both_solvers
 def test_a_cut_or_corrupted_file_is_refused_or_unharmed(solver, tmp_path):
     u, path, x = solved.rough(solver), tmp_path / "u.npz", solved.inside(2, 20)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 from skfem import Functional
 from skfem.helpers import div, dot
-from skfem.models import laplace
+from skfem.models import laplace, unit_load
 from solved import both_solvers, bowl
 
 import wrfm_skfem as wrfm
@@ -69,6 +69,16 @@ def test_integrands_finer_than_the_solution_are_resolved(integrand, truth):
     assert found == approx(truth, rel=1e-8)
 
 
+def test_the_rounding_of_features_on_a_fine_mesh_is_not_chased():
+    problem = wrfm.Problem(skfem.MeshTri().refined(5), laplace, unit_load, dirichlet=0.0)
+    u, counts = wrfm.solve(problem, subdomains=16, features=160), []
+    found = u.integrate(Functional(lambda w: counts.append(w.x[0].size) or w.u))
+    odd = np.arange(1, 200, 2)
+    assert found == approx(1 / 12 - 16 / np.pi**5 * (np.tanh(odd * np.pi / 2) / odd**5).sum(), 1e-6)
+    assert sum(counts) < 150 * problem.mesh.nelements
+    assert wrfm.to_pyvista(u=u).n_cells < 20 * problem.mesh.nelements
+
+
 @both_solvers
 def test_projection_onto_scalar_vector_and_composite_bases(solver):
     mesh, p2 = skfem.MeshTri.init_symmetric().refined(1), skfem.ElementTriP2()
@@ -108,7 +118,7 @@ def test_the_three_norms(mesh):
 @both_solvers
 def test_comparison_agrees_with_dense_sampling(solver):
     u = solved.rough(solver)
-    problem = wrfm.Problem(skfem.MeshQuad(), laplace, skfem.models.unit_load, dirichlet=0.0)
+    problem = wrfm.Problem(skfem.MeshQuad(), laplace, unit_load, dirichlet=0.0)
     other = wrfm.solve_fem(problem, degree=3, refine=3)
     x = (np.indices((300, 300)) + 0.5) / 300
     sampled = np.linalg.norm(u(x) - other(x)) / np.linalg.norm(other(x))

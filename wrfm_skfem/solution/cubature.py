@@ -21,6 +21,8 @@ MIN_CEILING = 6
 SMALLEST_SIMPLEX = 1e-12
 # Refinement that doubles a cost above this many points must cut the error, or it chases noise.
 PATIENCE = 30_000
+# A round that works leaves less than this share of the error: by more points, and by bisection.
+RAISING_GAIN, BISECTION_GAIN = 0.5, 0.9
 
 Integrand = Callable[[Simplices, int, Points], Array]
 """Maps simplices, the points per axis and the points of that rule to values (quantities, n)."""
@@ -28,12 +30,16 @@ Integrand = Callable[[Simplices, int, Points], Array]
 
 @dataclass(frozen=True)
 class Cubature:
-    """Integrates until the errors are below `allowed(integrals)`, or `budget` points are spent."""
+    """Integrates until the errors are below `allowed(integrals)`, or `budget` points are spent.
+
+    Errors within `noise` times the allowed ones are accepted once a round fails to cut them.
+    """
 
     quadrature: Quadrature
     integrand: Integrand
     allowed: Callable[[Array], Array]
     budget: float
+    noise: float = 1.0
 
     def each(self, simplices: Simplices, counts: Array) -> Array:
         """Return the integrals (quantities, n) over each simplex, by one rule for each."""
@@ -57,12 +63,15 @@ class Cubature:
         ceilings = np.maximum(ceilings, MIN_CEILING)
         values, errors = self._estimate(simplices, counts, weights)
         spent, checked_at, checked_excess = 0.0, float((counts**order).sum()), np.inf
+        expected = np.inf
         for _ in range(MAX_ROUNDS if order else 0):
             allowed = np.maximum(self.allowed(values.sum(axis=1)), np.finfo(float).tiny)
             scores = (errors / allowed[:, None]).max(axis=0)
             scores[np.ptp(simplices.vertices, axis=1).max(axis=1) < SMALLEST_SIMPLEX] = 0
             excess = scores.sum()
             if not excess > 1 or spent >= self.budget:
+                break
+            if expected < excess < self.noise:
                 break
             worst = np.argsort(-scores)
             worst = worst[: np.searchsorted(scores[worst].cumsum(), MARKED_SHARE * excess) + 1]
@@ -76,6 +85,7 @@ class Cubature:
             spent += costs[len(worst) - 1]
 
             raised, cut = worst[is_low], worst[~is_low]
+            expected = excess * (RAISING_GAIN if len(raised) > len(cut) else BISECTION_GAIN)
             kept = np.setdiff1d(np.arange(len(counts)), worst, assume_unique=True)
             fresh = simplices[raised]
             if len(cut):

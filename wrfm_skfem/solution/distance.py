@@ -10,7 +10,7 @@ from ..problem.data import Values
 from .cubature import CHUNK, Cubature
 from .differences import jets_by_differences, safe_steps
 from .solution import Solution
-from .tiles import corners, diameters, follow
+from .tiles import corners, diameters, follow, with_local_degrees
 from .transfer import same_mesh
 
 # The aim for the squared norms. It is met by the lower of two rules, so the result is better.
@@ -50,6 +50,7 @@ class Distance:
         tilings = [(s, s._field.pieces(self._time_of(s))) for s in solutions]
         (self.host, pieces), *guests = sorted(tilings, key=lambda pair: -len(pair[1].simplices))
         self.quadrature = self.host._triangulation.quadrature
+        pieces = with_local_degrees(self.quadrature, pieces)
         for guest, theirs in guests:
             vertices = corners(guest._triangulation.quadrature, theirs.simplices)
             pieces = follow(self.quadrature, pieces, vertices, SIZE_RATIO)

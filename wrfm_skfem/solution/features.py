@@ -36,7 +36,9 @@ class Cover:
         finder, chart = self.finder, self.finder.chart
         boxes = zip(finder.roots, finder.lo, finder.hi, strict=True)
         parts = [cut_roots(chart, *box).simplices(chart) for box in boxes]
-        cells, vertices = (np.concatenate(p) for p in zip(*((s.cells, s.vertices) for s in parts), strict=True))
+        cells, vertices = (
+            np.concatenate(p) for p in zip(*((s.cells, s.vertices) for s in parts), strict=True)
+        )
         return Simplices(cells, vertices), np.repeat(np.arange(len(parts)), [len(p) for p in parts])
 
     def to_arrays(self) -> dict[str, Array]:
@@ -106,4 +108,6 @@ class FeatureField:
 
     @classmethod
     def from_arrays(cls, triangulation: Triangulation, arrays: dict[str, Array]) -> Self:
-        return cls(Cover.from_arrays(triangulation, arrays), arrays["coefficients"], arrays["errors"])
+        return cls(
+            Cover.from_arrays(triangulation, arrays), arrays["coefficients"], arrays["errors"]
+        )

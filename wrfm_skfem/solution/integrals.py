@@ -14,13 +14,15 @@ from ..problem.data import require_finite
 from ..problem.forms import Term
 from ..problem.terms import Placed, form_name
 from .cubature import Cubature
-from .tiles import faces_on_facets, select
+from .tiles import faces_on_facets, select, with_local_degrees
 
 if TYPE_CHECKING:
     from .solution import Solution
 
 # The aim, relative to the integral of the magnitude. It is met by the lower of two rules.
 TOLERANCE = 1e-12
+# Features cancel by many digits, so an error below this that does not fall is their rounding.
+NOISE = 1e-8
 # Points for the first pass, and for refinement beyond the rules that resolve the field.
 BUDGET = 1_000_000
 
@@ -53,6 +55,7 @@ def integrate(
         integrand,
         lambda sums: np.append(np.full(len(sums) - 1, TOLERANCE * sums[-1].real), np.inf),
         BUDGET + 4.0 * (ceilings**order).sum(),
+        NOISE / TOLERANCE,
     )
     counts = np.minimum(np.maximum(ceilings, 3), max(affordable, 3))
     sums = cubature.total(simplices, counts, ceilings, np.ones(len(simplices)))
@@ -62,7 +65,8 @@ def integrate(
 def _region(
     solution: "Solution", cells: Selector, facets: Selector, t: float | None
 ) -> tuple[Simplices, Array]:
-    mesh, pieces = solution.mesh, solution._field.pieces(t)
+    mesh = solution.mesh
+    pieces = with_local_degrees(solution._triangulation.quadrature, solution._field.pieces(t))
     if facets is None:
         if cells is not None:
             pieces = select(pieces, np.isin(pieces.simplices.cells, select_cells(mesh, cells)))

@@ -45,7 +45,9 @@ class SlabField:
             own = {k.removeprefix(prefix): a for k, a in arrays.items() if k.startswith(prefix)}
             distinct.append(Cover.from_arrays(triangulation, own))
         covers = [distinct[number] for number in arrays["covers"]]
-        coefficients = np.split(arrays["coefficients"], np.cumsum([c.ends[-1] for c in covers])[:-1])
+        coefficients = np.split(
+            arrays["coefficients"], np.cumsum([c.ends[-1] for c in covers])[:-1]
+        )
         errors = np.split(arrays["errors"], np.cumsum([len(c.frames) for c in covers])[:-1])
         slabs = [FeatureField(*parts) for parts in zip(covers, coefficients, errors, strict=True)]
         return cls(arrays["times"], slabs)

@@ -13,6 +13,8 @@ from .field import Pieces
 
 # Pieces that following another field may add per piece of it, which bounds the work on slivers.
 MAX_GROWTH = 32
+# From the Taylor series of a sine: degree 20 on a subdomain is 13 on a quarter of its width.
+GAIN_PER_HALVING = 0.25
 
 
 def select(pieces: Pieces, index: Array) -> Pieces:
@@ -46,6 +48,26 @@ def edge_lengths(vertices: Array) -> tuple[Array, Array]:
 
 def diameters(vertices: Array) -> Array:
     return edge_lengths(vertices)[1].max(axis=1)
+
+
+def shares_of_subdomain(vertices: Array, subdomains: Array) -> Array:
+    """Return each piece's width as a share of its subdomain's, along the axis where it is most."""
+    low, high = vertices.min(axis=2).T, vertices.max(axis=2).T
+    starts = np.full((subdomains.max() + 1, len(vertices)), np.inf)
+    ends = -starts
+    np.minimum.at(starts, subdomains, low)
+    np.maximum.at(ends, subdomains, high)
+    return ((high - low) / np.maximum((ends - starts)[subdomains], np.finfo(float).tiny)).max(
+        axis=1
+    )
+
+
+def with_local_degrees(quadrature: Quadrature, pieces: Pieces) -> Pieces:
+    """Lower the degrees of pieces that are small parts of their subdomains, as on a fine mesh."""
+    shares = shares_of_subdomain(corners(quadrature, pieces.simplices), pieces.subdomains)
+    halvings = -np.log2(np.maximum(shares, np.finfo(float).tiny))
+    degrees = np.ceil(pieces.degrees / (1 + GAIN_PER_HALVING * halvings))
+    return replace(pieces, degrees=degrees.astype(int))
 
 
 def bisect(quadrature: Quadrature, simplices: Simplices) -> Simplices:

@@ -11,7 +11,7 @@ from ...domain.lattice import lattice
 from ...domain.quadrature import Quadrature, Simplices
 from ...errors import WRFMWarning
 from ...solution.field import Pieces
-from ...solution.tiles import corners, diameters
+from ...solution.tiles import corners, diameters, shares_of_subdomain
 from .sources import Source, spread
 
 # The aim for linear interpolation, as a share of a field's range, by dimension. A colour step is
@@ -34,16 +34,19 @@ POINTS_AT_ONCE = 2**17
 
 
 def choose_orders(
-    quadrature: Quadrature, pieces: Pieces, sources: list[Source], times: list, least: Array
+    quadrature: Quadrature, pieces: Pieces, sources: list[Source], times: list, difference: bool
 ) -> Array:
-    """Return the number of parts (n,) to cut each piece's edges in: `least` or more if it fits."""
+    """Return the number of parts (n,) to cut each piece's edges in."""
     dim, simplices = quadrature.dim, pieces.simplices
     if len(simplices) * 2**dim > MOST_CELLS:
         return np.ones(len(simplices), dtype=int)
-    pixels = diameters(corners(quadrature, simplices)) / np.ptp(quadrature.mesh.p, axis=1).max()
+    vertices = corners(quadrature, simplices)
+    pixels = diameters(vertices) / np.ptp(quadrature.mesh.p, axis=1).max()
     most = np.maximum(pixels / PIXEL, CUTS_PER_DEGREE * pieces.degrees)
     most = np.ceil(np.minimum(most, MAX_ORDER[dim]))
-    orders = np.minimum(np.maximum(least, np.ceil(pieces.degrees / 4)), most).astype(int)
+    waves = pieces.degrees * shares_of_subdomain(vertices, pieces.subdomains)
+    # An error has about as many waves as the field has degrees, and no probe sees it.
+    orders = np.minimum(np.ceil(2 * waves if difference else waves / 4), most).clip(1).astype(int)
     probe = _Probe(quadrature, [s for s in sources if s.solution is not None], times)
     active = np.arange(len(simplices))
     for _ in range(ROUNDS):

@@ -48,9 +48,7 @@ class Subdivision:
         ]
         self.quadrature, pieces = _tiling(sources, times, follow_first)
         if subdivisions is None:
-            # An error has about as many waves on a piece as the field has degrees.
-            least = pieces.degrees + 1 if difference else np.ones_like(pieces.degrees)
-            orders = choose_orders(self.quadrature, pieces, sources, times, least)
+            orders = choose_orders(self.quadrature, pieces, sources, times, difference)
         else:
             orders = _given_orders(subdivisions, len(pieces.simplices), self.quadrature.dim)
         points, inner, cells = _cut(self.quadrature, pieces.simplices, orders)
