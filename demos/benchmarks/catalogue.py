@@ -1,0 +1,179 @@
+"""Whether `solve(problem, tol=...)` keeps its promise: `python -m demos.benchmarks.catalogue`.
+
+Runs every case of the catalogue at its three tolerances and five seeds, and then the showcase of
+nine singular problems. Exits with 1 if a converged solve is wrong by more than 3 × tol.
+"""
+
+import argparse
+import json
+import multiprocessing
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+import wrfm_skfem as wrfm
+from demos.catalogue import CASES
+
+from .showcase import SHOWCASE
+from .tables import duration, markdown
+
+# A converged solve may be wrong by this many times its tolerance, and no more.
+PROMISE = 3
+# Below this an error is rounding, of the solve or of the truth, and no estimate can follow it.
+ROUNDING = 1e-12
+# The seconds that a problem of the showcase may take, by dimension.
+SECONDS = {2: 10, 3: 30}
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    kind: str
+    dim: int
+    tol: float
+    seed: int
+    seconds: float
+    converged: bool = False
+    error: float = float("nan")
+    estimate: float = float("nan")
+    unknowns: int = 0
+    message: str = ""
+
+    @property
+    def wrong(self):
+        return self.converged and not self.error <= PROMISE * self.tol
+
+    @property
+    def estimated_well(self):
+        ratio = np.maximum(self.estimate, ROUNDING) / np.maximum(self.error, ROUNDING)
+        return bool(0.1 <= ratio <= 10)
+
+
+def run(showcase, name, tol, seed, alone):
+    """Solve once. Unless it is `alone` on the machine, the solve gets one thread."""
+    case = (SHOWCASE if showcase else CASES)[name]
+    problem, known = case.build(), (name, case.kind, case.dim, tol, seed)
+    with warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
+        warnings.simplefilter("ignore", wrfm.WRFMWarning)
+        settings, start = {"executor": None if alone else thread, "progress": False}, perf_counter()
+        try:
+            u = wrfm.solve(problem, tol=tol, seed=seed, **settings)
+        except Exception as fault:  # One failure must not lose the other runs.
+            return Run(*known, perf_counter() - start, message=f"raised {fault!r}")
+        seconds, report = perf_counter() - start, u.report
+    found = report.converged, case.error(u), float(report.estimated_error), int(report.unknowns)
+    return Run(*known, seconds, *found, report.message)
+
+
+def run_all(calls, processes):
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
+        done = (pool.map if processes > 1 else map)(run, *zip(*calls, strict=True)) if calls else []
+        for count, one in enumerate(done, start=1):
+            print(f"{count}/{len(calls)}", *_cells(one), file=sys.stderr, flush=True)
+            yield one
+
+
+def _cells(one):
+    outcome = "**WRONG**" if one.wrong else "converged" if one.converged else "not converged"
+    errors = f"{one.error:.1e}", f"{one.estimate:.1e}"
+    return [
+        one.name,
+        f"{one.tol:g}",
+        one.seed,
+        outcome,
+        *errors,
+        one.unknowns,
+        duration(one.seconds),
+    ]
+
+
+def by_kind(runs):
+    groups = {
+        kind: [r for r in runs if r.kind == kind] for kind in dict.fromkeys(r.kind for r in runs)
+    }
+    rows = []
+    for kind, group in (groups | {"all": runs}).items():
+        ratios = [one.error / one.tol for one in group if one.converged]
+        seconds = [one.seconds for one in group]
+        rows.append(
+            [
+                kind,
+                len(group),
+                f"{len(ratios) / len(group):.1%}",
+                f"{np.max(ratios):.2f}" if ratios else "",
+                f"{np.mean([one.estimated_well for one in group]):.1%}",
+                *(duration(measure(seconds)) for measure in (np.median, max)),
+            ]
+        )
+    header = ["Kind", "Runs", "Converged", "Worst error / tol", "Estimate within 10 ×"]
+    return markdown([*header, "Median time", "Longest"], rows)
+
+
+def report(runs, shown):
+    header = ["Problem", "tol", "Seed", "Outcome", "Error", "Estimate", "Unknowns", "Time"]
+    parts = [by_kind(runs)] if runs else []
+    if doubtful := [r for r in runs if r.wrong or not r.converged or not r.estimated_well]:
+        parts.append(markdown([*header, "Note"], [[*_cells(r), r.message[:70]] for r in doubtful]))
+    if shown:
+        verdicts = ["met" if r.seconds < SECONDS[r.dim] else "**missed**" for r in shown]
+        rows = [
+            [*_cells(r), f"{SECONDS[r.dim]} s: {v}"] for r, v in zip(shown, verdicts, strict=True)
+        ]
+        parts.append(markdown([*header, "Target"], rows))
+    return "\n\n".join(parts)
+
+
+def main(names=(), seeds=range(5), levels=range(3), processes=1, output="output"):
+    """Return the exit code. `names` are cases, kinds, "showcase", or "showcase:" and a problem."""
+    calls = [
+        (False, name, case.tolerances[level], seed, processes == 1)
+        for name, case in CASES.items()
+        if not names or name in names or case.kind in names
+        for level in levels
+        for seed in seeds
+    ]
+    runs = list(run_all(calls, processes))
+    # These are judged by their time, so they run one at a time.
+    calls = [
+        (True, name, case.tol, seeds[0], True)
+        for name, case in SHOWCASE.items()
+        if not names or "showcase" in names or f"showcase:{name}" in names
+    ]
+    shown = list(run_all(calls, 1))
+    text = report(runs, shown)
+    print(text)
+    folder = Path(output)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "catalogue.md").write_text(text + "\n", encoding="utf-8")
+    record = {"catalogue": list(map(asdict, runs)), "showcase": list(map(asdict, shown))}
+    (folder / "catalogue.json").write_text(json.dumps(record, indent=1))
+    return int(any(one.wrong for one in runs + shown))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="cases, kinds, showcase or showcase:NAME")
+    parser.add_argument("--seeds", nargs="+", type=int, default=range(5))
+    parser.add_argument(
+        "--levels",
+        nargs="+",
+        type=int,
+        choices=range(3),
+        default=range(3),
+        help="the tolerances, with 0 the loosest",
+    )
+    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--output", default="output", help="the folder for the results")
+    options = parser.parse_args()
+    known = [*CASES, *{case.kind for case in CASES.values()}, "showcase"]
+    known += [f"showcase:{name}" for name in SHOWCASE]
+    if unknown := set(options.names) - set(known):
+        parser.error(f"no case {', '.join(unknown)}; choose from {', '.join(known)}")
+    if options.processes < 1:
+        parser.error("--processes must be at least 1")
+    sys.exit(main(**vars(options)))
