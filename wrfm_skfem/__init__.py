@@ -13,6 +13,8 @@ from .solution.loading import load
 from .solution.report import Report
 from .solution.solution import Solution
 from .solver.solve import solve
+from .solver.strong import Strong
+from .solver.ultraweak import Ultraweak
 from .solver.weak import Weak
 
 __all__ = [
@@ -35,5 +37,7 @@ __all__ = [
     "to_pyvista",
     "solve",
     "solve_fem",
+    "Strong",
+    "Ultraweak",
     "Weak",
 ]

@@ -21,6 +21,7 @@ from .solution import Solution
 
 # The module and class of each `Field.kind`.
 FIELD_KINDS = {
+    "blended": (".blended", "BlendedField"),
     "elements": (".elements", "ElementField"),
     "features": (".features", "FeatureField"),
     "slabs": (".slabs", "SlabField"),

@@ -11,9 +11,11 @@ from ..solution.report import Report
 from ..solution.solution import Solution
 from .executors import pool_for
 from .rounds import Rounds
+from .strong import Strong
+from .ultraweak import Ultraweak
 from .weak import Weak
 
-METHODS: dict[str, Any] = {method.name: method for method in (Weak,)}
+METHODS: dict[str, Any] = {method.name: method for method in (Weak, Ultraweak, Strong)}
 
 
 def solve(

@@ -1,0 +1,1 @@
+"""What the strong and the ultraweak method share: a grid of boxes, and rows at points."""

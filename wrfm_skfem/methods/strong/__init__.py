@@ -1,0 +1,1 @@
+"""The standard random feature method: section 2 of the paper."""

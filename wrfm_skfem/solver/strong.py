@@ -1,0 +1,64 @@
+"""The settings of the standard random feature method, and its solve."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..errors import WRFMError
+from ..linalg.pool import Pool
+from ..methods.boxes.equations import Equations
+from ..methods.boxes.layout import Layout
+from ..methods.boxes.trial import Draw
+from ..methods.request import Request
+from ..methods.strong.scheme import StrongScheme
+from ..problem.problem import Problem
+from .growth import check_shared, per_axis, solve_on_boxes
+from .rounds import Rounds
+from .steady import Outcome
+
+# By the dimension: collocation points per axis and degree of the features.
+POINTS_PER_DEGREE = (0, 4.0, 2.0, 1.4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strong:
+    """The settings of `method="strong"`: collocation, as in section 2 of the paper.
+
+    Args:
+        partition_of_unity: "a" for boxes that are joined by continuity conditions, "b" for the
+            sine blend, or "c" for the logistic one.
+        points: The collocation points per axis of a subdomain: one number, or a tuple.
+        feature_range: The paper's R. Frequencies and phases are uniform in [-R, R].
+    """
+
+    name: ClassVar[str] = "strong"
+    partition_of_unity: str = "a"
+    points: int | tuple[int, ...] | None = None
+    feature_range: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.partition_of_unity not in ("a", "b", "c"):
+            raise WRFMError(
+                f'partition_of_unity must be "a", "b" or "c", not {self.partition_of_unity!r}.'
+            )
+        check_shared(self.points, self.feature_range)
+
+    def _solve(self, problem: Problem, request: Request, pool: Pool, rounds: Rounds) -> Outcome:
+        if request.tests is not None:
+            raise WRFMError(
+                "The strong method has no tests. Leave out tests=, and set its collocation points "
+                "with method=wrfm.Strong(points=...)."
+            )
+        return solve_on_boxes(
+            self._scheme, self.feature_range, True, problem, request, pool, rounds
+        )
+
+    def _scheme(
+        self, equations: Equations, layout: Layout, draw: Draw, degree: int
+    ) -> StrongScheme:
+        if self.partition_of_unity == "b" and equations.form.order > 2:
+            raise WRFMError(
+                'The partition of unity "b" has one continuous derivative, too few for an equation '
+                f'of order {equations.form.order}. Use "a" or "c".'
+            )
+        points = per_axis(self.points or round(POINTS_PER_DEGREE[draw.dim] * degree) + 2, draw.dim)
+        return StrongScheme(equations, layout, draw, points, self.partition_of_unity)
