@@ -71,8 +71,13 @@ class Assembler:
         self._shared = pool.share(scheme)
         self._locals: dict[Subdomain, tuple[Handle, Space]] = {}
         self._blocks: dict[tuple[Any, ...], tuple[Handle, Handle, list[int], int]] = {}
+        self.start: float | None = None
+
+    def forget(self) -> None:
+        self._locals, self._blocks = {}, {}
 
     def __call__(self, subdomains: list[Subdomain], start: float | None = None) -> System:
+        self.start = start
         pool, size, chart = self.pool, self.scheme.problem._size, self.scheme.cutter.chart
         fresh = [subdomain for subdomain in subdomains if subdomain not in self._locals]
         flops = 30 * np.mean([float(size * len(s.tests)) ** 3 for s in fresh or subdomains])

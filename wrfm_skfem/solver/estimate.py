@@ -37,8 +37,8 @@ class Trial:
     """A solution `vector` of a system, and the `shares` of its estimated relative error.
 
     `weights` (components,) turn values into relative ones, and `norms` holds their L2 norms.
-    `gap` is the relative distance to the coarser solution. In time, `coarse` continues the
-    coarser solution of the last slab, and `inherited` is the part of its distance from there.
+    In time, `carried` is a vector like the error, for the next slab to go on with, and
+    `inherited` the relative size of what the earlier slabs passed on.
     """
 
     system: System
@@ -46,8 +46,7 @@ class Trial:
     shares: Array
     weights: Array
     norms: Array
-    gap: float
-    coarse: Array
+    carried: Array
     inherited: float
 
     @property
@@ -124,7 +123,8 @@ class Levels:
         sizes = self._by_block(doubts[:, None]) ** 2
         shares += np.sqrt(misplaced) * _ratio(sizes, sizes.sum())
         shares += ROUNDING * norms.any() / len(shares)
-        return Trial(system, fine[:, 0], shares, weights, norms, gap, coarse[:, -1], inherited)
+        carried = together[:, 2] - min(_ratio(shares.sum(), gap), 2.0) * change[:, 0]
+        return Trial(system, fine[:, 0], shares, weights, norms, carried, inherited)
 
     @cached_property
     def conditioning(self) -> Conditioning:

@@ -55,7 +55,8 @@ class Refiner:
         sources = [self.chart.find(s.point)[1].T for s in self.scheme.problem._sources]
         return np.vstack([*sources, landmarks(self.chart, self.scheme.kinds)])
 
-    def __call__(self, trial: Trial, shares: Array, tol: float) -> Plan:
+    def __call__(self, trial: Trial, shares: Array, tol: float, fixed: bool = False) -> Plan:
+        """With a `fixed` size, the plan says only whether time limits the error."""
         spaces = trial.system.spaces
         widths = trial.system.finder.hi - trial.system.finder.lo
         is_stuck = (widths < 4 * self.narrowest).all(axis=1)
@@ -74,12 +75,14 @@ class Refiner:
             children = [space.subdomain]
             if marked[number]:
                 spectrum = Spectrum.of(space, modal[number] * trial.weights, self.chart.rotation)
-                children = self._improve(space, spectrum, level / shares[number])
-                in_time += shares[number] * (children == [space.subdomain])
+                if not fixed:
+                    children = self._improve(space, spectrum, level / shares[number])
+                if children == [space.subdomain] and spectrum.is_rough_in_time:
+                    in_time += shares[number]
             subdomains += children
             parents += [number] * len(children)
         same = [space.subdomain for space in spaces]
-        shorter = same[0].duration is not None and in_time > max(aim / 2, 0.1 * total)
+        shorter = in_time > max(aim / 2, 0.3 * total)
         return Plan(subdomains, parents, shorter, float(stuck), subdomains != same)
 
     def _improve(self, space: Space, spectrum: Spectrum, fall: float) -> list[Subdomain]:
@@ -94,7 +97,7 @@ class Refiner:
                 replace(subdomain.with_degree(min(degree + steps, highest)), wave=spectrum.wave)
             ]
         rough = spectrum.roughness >= ROUGH_AXIS * spectrum.roughness.max()
-        if rough[dim:].any() and spectrum.roughness[-1] > 0.5 * spectrum.roughness.max():
+        if spectrum.is_rough_in_time:
             return [subdomain]
         patch = subdomain.patch
         axes = np.flatnonzero(rough[:dim] & (patch.hi - patch.lo >= 4 * self.narrowest))

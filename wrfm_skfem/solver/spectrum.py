@@ -25,6 +25,11 @@ class Spectrum:
     centre: Array
     wave: float
 
+    @property
+    def is_rough_in_time(self) -> bool:
+        in_time = self.roughness[len(self.centre) :]
+        return bool((in_time > 0.5 * self.roughness.max()).any())
+
     @classmethod
     def of(cls, space: Space, modal: Array, rotation: Array) -> "Spectrum":
         """`modal` (tests, components) holds the solution's coordinates, in like units."""

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from ..errors import WRFMError
 from ..linalg.pool import Pool
+from ..methods.higher.scheme import HigherScheme
 from ..methods.request import Request, whole_number
 from ..methods.scheme import Scheme
 from ..methods.weak.scheme import WeakScheme
@@ -17,6 +18,7 @@ from .assembly import Assembler
 from .refine import Refiner
 from .rounds import Rounds
 from .steady import Budget, Outcome, solve_steady
+from .transient import solve_transient
 
 # The quadrature's error as a share of the tolerance, and for a solve without one.
 QUADRATURE_SHARE, FIXED_ACCURACY = 1e-2, 1e-11
@@ -50,7 +52,8 @@ class Weak:
         modes = free_modes(problem)
         require_balance(problem, modes)
         accuracy = FIXED_ACCURACY if tol is None else max(QUADRATURE_SHARE * tol, 1e-13)
-        scheme: Scheme = WeakScheme(problem, request.activation, request.seed, accuracy)
+        kind = WeakScheme if problem._operator or problem._mass else HigherScheme
+        scheme: Scheme = kind(problem, request.activation, request.seed, accuracy)
         degree = sizes.DEFAULT_DEGREE[axes]
         if tol is not None:
             degree = sizes.starting_degree(problem, tol, scheme.order)
@@ -58,4 +61,5 @@ class Weak:
         budget = Budget(self.max_unknowns or MOST_UNKNOWNS[axes], self.max_seconds)
         rounds.clock.charge("prepare")
         assembler, refiner = Assembler(scheme, modes, pool), Refiner(scheme, degree)
-        return solve_steady(assembler, refiner, subdomains, tol, budget, rounds)
+        run = solve_steady if problem.time is None else solve_transient
+        return run(assembler, refiner, subdomains, tol, budget, rounds)

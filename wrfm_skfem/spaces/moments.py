@@ -78,7 +78,7 @@ class Grid:
 
     def series(self, tests: Tests, features: Features, order: int) -> list[Array]:
         """Return the integrals (tests, features) of the activation's derivatives up to an order."""
-        if np.iscomplexobj(self.weights) and isinstance(self.weights, np.ndarray):
+        if isinstance(self.weights, np.ndarray) and np.iscomplexobj(self.weights):
             real, imaginary = (
                 Grid(self.nodes, part).series(tests, features, order)
                 for part in (self.weights.real, self.weights.imag)

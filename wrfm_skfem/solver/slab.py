@@ -1,0 +1,86 @@
+"""Solving one slab of a problem in time, from the state that the last one left."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..clock import Clock
+from ..domain.frame import Frame
+from ..domain.quadrature import Points
+from ..methods.scheme import Moment
+from ..spaces.features import Features
+from ..spaces.subdomain import Subdomain
+from .assembly import Assembler
+from .estimate import Levels, Trial
+
+# Factorisations are kept for slab lengths that may come again, up to this many unknowns.
+KEPT_UNKNOWNS = 20_000
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where a slab begins: its subdomains, and the `moments` that give their states."""
+
+    subdomains: list[Subdomain]
+    moments: list[Moment]
+
+    @classmethod
+    def after(cls, trial: Trial, time: float) -> "Start":
+        """The states are the solution, and the solution with its estimated error added."""
+        system, vector = trial.system, trial.vector
+        parts = system.split(np.column_stack([vector, vector + trial.carried]))
+        moments = []
+        for space, part in zip(system.spaces, parts, strict=True):
+            features, frame = space.basis.features.at_last(1.0), space.subdomain.patch.frame
+            state = partial(_states, features, frame, space.basis.transform @ part)
+            moments.append(Moment(time, state))
+        return cls([space.subdomain for space in system.spaces], moments)
+
+    def lasting(self, duration: float) -> "Start":
+        if duration == self.subdomains[0].duration:
+            return self
+        return replace(self, subdomains=[replace(s, duration=duration) for s in self.subdomains])
+
+
+def _states(features: Features, frame: Frame, coefficients: Array, points: Points) -> Array:
+    values = features.sums(frame.local(points.x), coefficients)
+    return values.reshape(-1, 2, len(points)).swapaxes(0, 1)
+
+
+class SlabSolver:
+    """Reuses a factorisation for as long as the subdomains and the operator stay the same."""
+
+    def __init__(self, assembler: Assembler, clock: Clock) -> None:
+        self.assembler, self.clock, problem = assembler, clock, assembler.scheme.problem
+        terms = problem._operator + problem._facet_operator + problem._mass
+        self._varies, self._layout = any(term.varies_in_time for term in terms), problem._layout
+        self._kept: dict[float | None, Levels] = {}
+        self._shape: object = None
+
+    def __call__(self, start: Start, least_norms: Array | float) -> Trial:
+        levels = self._levels(start.subdomains, start.moments[0].start)
+        loads = levels.system.loads(start.moments)
+        self.clock.charge("assemble")
+        trial = levels.solve(loads, least_norms)
+        self.clock.charge("solve")
+        return trial
+
+    def _levels(self, subdomains: list[Subdomain], time: float | None) -> Levels:
+        duration = subdomains[0].duration
+        shape = [(s.patch, s.count, s.wave) for s in subdomains], time if self._varies else None
+        if shape != self._shape:
+            self._kept, self._shape = {}, shape
+        levels = self._kept.pop(duration, None)
+        if levels is None:
+            if self._varies and time != self.assembler.start:
+                self.assembler.forget()
+            system = self.assembler(subdomains, time)
+            self.clock.charge("assemble")
+            while len(self._kept) * system.unknowns > KEPT_UNKNOWNS:
+                del self._kept[next(iter(self._kept))]
+            levels = Levels(system, self._layout)
+            self.clock.charge("factorise")
+        self._kept[duration] = levels
+        return levels

@@ -1,0 +1,214 @@
+"""The march through time: the choice of slabs, and the error of the whole run."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import WRFMError
+from ..methods.scheme import Moment
+from ..problem.forms import total
+from ..problem.problem import Problem
+from ..solution.features import FeatureField
+from ..solution.slabs import SlabField
+from ..spaces.subdomain import Subdomain
+from .assembly import Assembler
+from .estimate import Trial
+from .refine import Refiner
+from .rounds import Rounds, whereabouts
+from .schedule import Schedule
+from .slab import SlabSolver, Start
+from .steady import Budget, Outcome, has_stalled
+
+# A slab's own error aims at this share of the tolerance, which leaves room for inherited error.
+SLAB_SHARE = 0.4
+# Without a tolerance, slabs shorten until space limits the error, or it is this small.
+FIXED_AIM = 1e-9
+# An error is relative to the solution in its slab, but to no less than this share of its peak.
+FAINTEST = 1e-4
+# Within this share of the run after a start or a switch, an error counts only by its part in the
+# norm over space and time: no size resolves the first instant of rough data.
+SETTLING = 0.02
+# The same holds for any slab below this share of the run.
+BRIEF = 1e-5
+SHORTEST = 1e-12
+MOST_RUNS = 3
+
+
+@dataclass(frozen=True)
+class Slab:
+    """`error` is relative to `scale`, and may be `slack` times the tolerance."""
+
+    end: float
+    field: FeatureField
+    unknowns: int
+    error: float
+    slack: float
+    scale: float
+    norm: float
+    place: str
+
+
+def solve_transient(
+    assembler: Assembler,
+    refiner: Refiner,
+    subdomains: list[Subdomain],
+    tol: float | None,
+    budget: Budget,
+    rounds: Rounds,
+) -> Outcome:
+    problem = assembler.scheme.problem
+    _require_forward(problem)
+    aim = FIXED_AIM if tol is None else SLAB_SHARE * tol
+    schedule = Schedule.of(problem, 1e-2 * aim)
+    rounds.clock.charge("prepare")
+    best: Outcome | None = None
+    for _ in range(MOST_RUNS):
+        assembler.forget()
+        march = _March(assembler, refiner, schedule, aim, tol is None, budget, rounds)
+        outcome = _outcome(march.run(subdomains), schedule, tol, march.trouble)
+        best = outcome if best is None or outcome.estimate < best.estimate else best
+        if tol is None or outcome.estimate <= tol or march.trouble:
+            break
+        # The errors of the slabs have added up, as they do where nothing damps them.
+        aim *= max(0.25 * tol / outcome.estimate, 1e-3)
+    assert best is not None
+    return best
+
+
+class _March:
+    """One run. With a `fixed` size only the slabs' lengths adapt."""
+
+    def __init__(
+        self,
+        assembler: Assembler,
+        refiner: Refiner,
+        schedule: Schedule,
+        aim: float,
+        fixed: bool,
+        budget: Budget,
+        rounds: Rounds,
+    ) -> None:
+        self.solver, self.size = SlabSolver(assembler, rounds.clock), assembler.scheme.problem._size
+        self.refiner, self.schedule, self.aim, self.fixed = refiner, schedule, aim, fixed
+        self.budget, self.rounds, self.trouble = budget, rounds, ""
+        self.time, self.end = map(float, schedule.marks[[0, -1]])
+        self.duration = self.length = self.end - self.time
+        self.shortest = max(SHORTEST * self.length, 1e3 * np.spacing(abs(schedule.marks).max()))
+        self.peak: Array | float = 0.0
+        self.slabs: list[Slab] = []
+
+    def run(self, subdomains: list[Subdomain]) -> list[Slab]:
+        start = Start(subdomains, [Moment(self.time)] * len(subdomains))
+        patience = wait = 0
+        grown = False
+        while self.time < self.end:
+            tried = self.duration
+            trial, ease = self._advance(start)
+            start = Start.after(trial, self.time)
+            if grown:
+                # A longer slab that fails is tried again ever more rarely.
+                patience = wait = 2 * patience + 1 if self.duration < tried else 0
+            grown, wait = wait <= 0 and self.duration == tried, wait - 1
+            if grown:
+                self.duration = min(self.duration * (4 if ease > 30 else 2), self.length)
+        return self.slabs
+
+    def _advance(self, start: Start) -> tuple[Trial, float]:
+        """Add a slab. Return its solution, and by what factor that beat its aim."""
+        estimates: list[float] = []
+        cuts = 0
+        while True:
+            end, duration, slack = self._next_slab()
+            start = start.lasting(duration)
+            trial = self.solver(start, FAINTEST * self.peak * duration**0.5)
+            estimates.append(trial.estimate / slack)
+            if estimates[-1] <= self.aim:
+                break
+            plan = self.refiner(trial, trial.shares, self.aim * slack, self.fixed)
+            self.rounds.clock.charge("refine")
+            self._watch_budget(plan.subdomains)
+            if plan.shorter and duration >= 2 * self.shortest:
+                cuts += 1
+                factor = 2 if cuts < 3 and estimates[-1] < 300 * self.aim or self.fixed else 4
+                self.duration = max(duration / factor, self.shortest)
+                estimates.clear()
+            elif self.fixed or self.trouble:
+                break
+            elif not plan.changed or has_stalled(estimates):
+                self.trouble = "The error has stopped falling."
+                self._hurry()
+                break
+            else:
+                start = Start(plan.subdomains, [start.moments[n] for n in plan.parents])
+        self._keep(trial, end, duration, slack)
+        return trial, self.aim * slack / (trial.estimate + 1e-300)
+
+    def _next_slab(self) -> tuple[float, float, float]:
+        """Return its end, its length, and how far its error may exceed the aim."""
+        since, until = self.schedule.stretch(self.time)
+        while self.duration >= 2 * self.shortest:
+            if self.schedule.allows(self.time, min(self.time + self.duration, until)):
+                break
+            self.duration /= 2
+        end, duration, left = self.time + self.duration, self.duration, until - self.time
+        if left < 1.01 * duration:
+            # What is left equals the usual length but for rounding, or needs its own matrix.
+            end, duration = until, duration if abs(left / duration - 1) < 1e-11 else left
+        shares = SETTLING * (until - since) / (end - since), BRIEF * self.length / duration
+        return end, duration, max(1.0, *shares) ** 0.5
+
+    def _watch_budget(self, subdomains: list[Subdomain]) -> None:
+        if not self.trouble and (spent := self.budget.spent(self.rounds, subdomains, self.size)):
+            self.trouble = spent
+            self._hurry()
+
+    def _hurry(self) -> None:
+        """Bound the slabs that are still to come by a multiple of those so far."""
+        self.shortest = max(self.shortest, (self.end - self.time) / (4 * len(self.slabs) + 16))
+        self.duration = max(self.duration, self.shortest)
+
+    def _keep(self, trial: Trial, end: float, duration: float, slack: float) -> None:
+        system, error = trial.system, trial.estimate + trial.inherited
+        scale = np.linalg.norm(np.maximum(trial.norms, FAINTEST * self.peak * duration**0.5))
+        self.peak = np.maximum(self.peak, trial.norms / duration**0.5)
+        field, norm = system.field(trial.vector, trial.shares), np.linalg.norm(trial.norms)
+        place = f"It is largest at t = {end:.3g}. {whereabouts(trial)}"
+        self.slabs.append(
+            Slab(end, field, system.unknowns, error, slack, float(scale), float(norm), place)
+        )
+        self.rounds.record(system.unknowns, len(system.spaces), error, f"t = {end:.4g}, ")
+        self.time = end
+
+
+def _outcome(slabs: list[Slab], schedule: Schedule, tol: float | None, trouble: str) -> Outcome:
+    errors = np.linalg.norm([slab.error * slab.scale for slab in slabs])
+    overall = errors / (np.linalg.norm([slab.norm for slab in slabs]) or 1.0)
+    # A quiet part of the run counts for little in that norm, yet a user may look just there.
+    worst = max(slabs, key=lambda slab: slab.error / slab.slack)
+    estimate = float(max(overall, worst.error / worst.slack / 2))
+    field = SlabField(
+        np.array([schedule.marks[0], *(slab.end for slab in slabs)]), [s.field for s in slabs]
+    )
+    unknowns, subdomains = max(s.unknowns for s in slabs), len(slabs[-1].field.errors)
+    outcome = Outcome(field, unknowns, subdomains, estimate, "", len(slabs))
+    if tol is None or estimate <= tol:
+        return outcome
+    return replace(outcome, trouble=f"{trouble or 'It adds up over the run.'} {worst.place}")
+
+
+def _require_forward(problem: Problem) -> None:
+    """Refuse diffusion that runs backward, whose solution no accuracy of the data determines."""
+    for term in problem._mass:
+        probe = term.probe
+        mass, operator = (
+            total(t, probe, problem._start) for t in (problem._mass, problem._operator)
+        )
+        for (a, i, b, j), value in operator.items():
+            product = value * np.conj(mass.get((a, 0, a, 0), 0.0))
+            if (a, i) == (b, j) and i and np.any(product.real < -1e-9 * np.abs(product)):
+                raise WRFMError(
+                    "The diffusion and mass= have opposite signs, so the problem runs backward in "
+                    "time and has no stable solution. The form is m(du/dt, v) + a(u, v) = l(v): "
+                    "heat conduction is + dot(grad(u), grad(v))."
+                )
