@@ -3,9 +3,17 @@
 import os
 
 import pytest
+import skfem
+from skfem.models import laplace
 
 import wrfm_skfem as wrfm
 from wrfm_skfem.io.modelling.session import import_gmsh
+
+
+def skip_unless_in_ci(error):
+    if os.environ.get("CI", "").lower() not in ("", "0", "false"):
+        raise error
+    pytest.skip(str(error))
 
 
 @pytest.fixture(scope="session")
@@ -14,6 +22,14 @@ def needs_gmsh():
     try:
         return import_gmsh()
     except wrfm.WRFMError as error:
-        if os.environ.get("CI", "").lower() not in ("", "0", "false"):
-            raise
-        pytest.skip(str(error))
+        skip_unless_in_ci(error)
+
+
+@pytest.fixture(scope="session")
+def needs_rendering(tmp_path_factory):
+    """Where no picture can be drawn the test is skipped, but in CI it fails."""
+    u = wrfm.solve_fem(wrfm.Problem(skfem.MeshTri(), laplace, dirichlet=1.0), degree=1)
+    try:
+        wrfm.plot(u, path=tmp_path_factory.mktemp("rendering") / "probe.png")
+    except wrfm.WRFMError as error:
+        skip_unless_in_ci(error)

@@ -1,31 +1,24 @@
 """Pictures: what is in their pixels, and clear errors where nothing can be drawn."""
 
-import os
 import sys
 
 import numpy as np
 import pytest
+import skfem
 import solved
 from matplotlib import colormaps
 from PIL import Image
+from skfem.models import laplace
 
 import wrfm_skfem as wrfm
 
 
 @pytest.fixture
-def draw(tmp_path, capfd):
-    """Return the pixels of a plot. Without OpenGL the test is skipped, but in CI it fails."""
+def draw(needs_rendering, tmp_path, capfd):
+    """Return the pixels of a plot."""
 
     def pixels(*fields, **options):
-        try:
-            wrfm.plot(*fields, path=tmp_path / "é.png", **options)
-        except wrfm.WRFMError as error:
-            if "Cannot render" not in str(error) or os.environ.get("CI", "").lower() in (
-                "true",
-                "1",
-            ):
-                raise
-            pytest.skip(str(error))
+        wrfm.plot(*fields, path=tmp_path / "é.png", **options)
         assert capfd.readouterr() == ("", "")
         return np.asarray(Image.open(tmp_path / "é.png").convert("RGB")).astype(int)
 
@@ -50,6 +43,20 @@ def test_surfaces_side_by_side_have_the_colours_of_their_values(draw):
         x = np.linspace(0, 1, len(found))
         assert len(found) > 300
         assert np.abs(found - (x + x**2 + 0.25) / 3)[3:-3].max() < 0.03
+
+
+def test_the_tip_of_a_singularity_does_not_use_up_the_colours(draw):
+    def green(x):
+        return -np.log(np.hypot(*x)) / (2 * np.pi)
+
+    mesh = skfem.MeshTri.init_tensor([-1, 1], [-1, 1])
+    u = wrfm.solve(wrfm.Problem(mesh, laplace, wrfm.PointSource((0, 0)), dirichlet=green), tol=1e-4)
+    pixels = draw(u)
+    surface = pixels[: -len(pixels) // 7]
+    # The bar ends at the value around a spot of a ten-thousandth of the area.
+    low, high = green([1, 1]), green([np.sqrt(4e-4 / np.pi), 0])
+    median = (green([np.sqrt(2 / np.pi), 0]) - low) / (high - low)
+    assert np.median(levels(surface[coloured(surface)][::7])) == pytest.approx(median, abs=0.01)
 
 
 def test_a_line_has_the_shape_of_its_values(draw):

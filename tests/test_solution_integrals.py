@@ -75,7 +75,10 @@ def test_the_rounding_of_features_on_a_fine_mesh_is_not_chased():
     found = u.integrate(Functional(lambda w: counts.append(w.x[0].size) or w.u))
     odd = np.arange(1, 200, 2)
     assert found == approx(1 / 12 - 16 / np.pi**5 * (np.tanh(odd * np.pi / 2) / odd**5).sum(), 1e-6)
-    assert sum(counts) < 150 * problem.mesh.nelements
+    noisy = sum(counts)
+    counts.clear()
+    u.integrate(Functional(lambda w: counts.append(w.x[0].size) or w.x[0]))
+    assert noisy < 1.2 * sum(counts)
     assert wrfm.to_pyvista(u=u).n_cells < 20 * problem.mesh.nelements
 
 

@@ -18,7 +18,7 @@ from ..spaces.features import Features, exact_degree
 TERMS_PER_FEATURE = 100
 # The series holds this far from the middle of the box, which a curved side may bulge out of.
 REACH = 1.1
-# Entries per temporary array, and points per table of polynomials, that stay in the processor's cache.
+# Entries per temporary array, and points per table of polynomials, that stay in the cache.
 CACHED_ENTRIES, TABULATED_POINTS = 2**16, 2**12
 # Terms below this share of the largest coefficient are far below the rounding of the others.
 NEGLIGIBLE = 1e-17

@@ -11,6 +11,7 @@ from ...solution.atomic import staged, writable_path
 from ...solution.solution import Solution
 from ...solution.transfer import chosen_components
 from . import rendering
+from .colours import ColourRange
 from .sampling import REFERENCE, Sampler
 from .sources import Source
 from .vtk_files import CELL_TYPES
@@ -78,7 +79,7 @@ def _titled(unnamed: tuple[Any, ...], fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _panels(sampler: Sampler, t: float | None, component: Any) -> list[dict[str, Any]]:
-    values = sampler.values(t)
+    values, colour_range = sampler.values(t), ColourRange(sampler.points, sampler.grid.cells)
     panels: list[dict[str, Any]] = []
     groups = []
     for source in sampler.sources:
@@ -86,7 +87,7 @@ def _panels(sampler: Sampler, t: float | None, component: Any) -> list[dict[str,
             panels.append({"title": source.name + label, "values": field, "signed": False})
             groups.append(label)
     # Solutions that roughly agree share their colours, so that they can be compared by eye.
-    ranges = [_limits(panel["values"]) for panel in panels]
+    ranges = [colour_range(panel["values"]) for panel in panels]
     for panel, group, (low, high) in zip(panels, groups, ranges, strict=True):
         alike = [
             other
@@ -96,10 +97,12 @@ def _panels(sampler: Sampler, t: float | None, component: Any) -> list[dict[str,
         panel["limits"] = np.min(alike), np.max(alike)
     for source in sampler.compared:
         for label, field in _scalars(source, values[source.name] - values[REFERENCE], component):
-            low, high = _limits(field)
+            low, high = colour_range(field)
             signed, peak = low < 0, max(-low, high)
             title, limits = f"{source.name} - reference{label}", (-peak * signed, peak)
             panels.append({"title": title, "values": field, "signed": signed, "limits": limits})
+    for panel in panels:
+        panel["title"] += colour_range.remark(panel["values"], panel["limits"])
     return panels
 
 
@@ -117,15 +120,6 @@ def _scalars(source: Source, values: Array, component: Any) -> list[tuple[str, A
         else (label + ", real part" * np.iscomplexobj(field), field[0].real.copy())
         for label, field in fields.items()
     ]
-
-
-def _limits(values: Array) -> tuple[float, float]:
-    known = values[np.isfinite(values)]
-    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
-    # Rounding at a side held at zero would give a label such as -1.4e-16.
-    low, high = (end * (abs(end) > 1e-6 * (high - low)) + 0.0 for end in (low, high))
-    margin = (abs(high) or 1.0) * 1e-3 * (high - low <= 1e-12 * abs(high))
-    return low - margin, high + margin
 
 
 def _planes(sampler: Sampler, cut: Any) -> list[tuple[Array, Array]]:

@@ -72,7 +72,8 @@ def _surface(plotter: Any, grid: Any, scene: dict[str, Any], panel: dict[str, An
     if scene["dim"] == 2:
         if scene["warp"]:
             low, high = panel["limits"]
-            grid.points[:, 2] = RELIEF * np.nan_to_num((panel["values"] - low) / (high - low))
+            heights = np.nan_to_num((panel["values"] - low) / (high - low))
+            grid.points[:, 2] = RELIEF * heights.clip(0, 1)
         return grid
     plotter.add_mesh(grid.outline(), color="grey")
     low, extent = scene["points"].min(axis=0), np.ptp(scene["points"], axis=0)
