@@ -1,0 +1,1 @@
+"""The weak method for equations that have only a strong form, such as those of higher order."""

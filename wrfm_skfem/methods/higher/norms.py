@@ -1,0 +1,134 @@
+"""The norms of a subdomain, from the sizes of its coefficients, so that units do not matter."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...domain.frame import Frame
+from ...linalg.dense import whitening
+from ...problem.strong import MultiIndex, Operator
+from ..basis import GRAM_SHIFT, Basis
+from .setting import Setting
+from .symbols import indices, multiplicity, orders_across, power
+
+# Polynomials that carry no energy are tested as if the subdomain were as wide as the domain, which
+# balances its forces and moments. That raises a row by at most this factor.
+CONSERVATION = 1e4
+# A root of the symbol with less damping than this is a wave.
+WAVE_DAMPING = 0.3
+
+
+class Norms:
+    """The energy of waves, for the tests of each equation and for each component.
+
+    `sizes` holds the size of each factor of the scaled equations. `weights[a]` maps a derivative
+    to its weight in the squared norm of the tests of equation a. `softest` (components,) is the
+    energy of a wave as long as the domain, and `wave` the operator's wave number in the frame.
+    """
+
+    def __init__(self, setting: Setting, frame: Frame, operator: Operator, weights: Array) -> None:
+        self.size, self.extents, self.test_orders = (
+            setting.size,
+            setting.extents,
+            setting.test_orders,
+        )
+        sizes = {key: setting.scales[key[0]] * _size(v, weights) for key, v in operator.items()}
+        self.sizes = {key: size for key, size in sizes.items() if size > 0}
+        # The frame's width along each axis of the mesh, and its lowest waves (dim, dim).
+        self.widths = 2 * np.abs(np.linalg.inv(frame.scaling)).sum(axis=1)
+        self.waves = frame.scaling.T
+        self.weights = [self._weights(a, setting.units, self.widths) for a in range(self.size)]
+        whole = [self._weights(a, setting.units, self.extents) for a in range(self.size)]
+        energies = self.energy(np.diag(1 / self.extents), whole)
+        least = np.where(energies > 0, energies, np.inf).min(axis=1)
+        self.softest = np.where(np.isfinite(least), least, setting.units**-2.0)
+        self.wave = _wave(operator, weights, self.waves)
+
+    def energy(self, waves: Array, weights: list[dict[MultiIndex, float]] | None = None) -> Array:
+        """Return the squared residual (components, n) of unit waves with vectors (dim, n)."""
+        return (self.symbols(waves) ** 2 / self._tested(waves, weights)[:, None]).sum(axis=0)
+
+    def symbols(self, waves: Array) -> Array:
+        """Return the size (equations, components, n) of each term on unit waves."""
+        found, waves = np.zeros((self.size, self.size, waves.shape[1])), np.abs(waves)
+        for (a, b, index), size in self.sizes.items():
+            found[a, b] += size * power(waves, index)
+        return found
+
+    def across(self, normals: Array, depth: Array) -> Array:
+        """Return the energy (components, n) per area of a unit jump that fades over a depth."""
+        return depth * self.energy(np.maximum(np.abs(normals) / depth, 1 / self.extents[:, None]))
+
+    def continuous(self, normals: Array) -> Array:
+        """Return (components, n): how many normal derivatives have a trace, the value included."""
+        orders = orders_across(self.sizes, normals, self.size)
+        own = (np.einsum("aan->an", orders) + 1) // 2
+        return np.maximum((orders - self.test_orders[:, None, None]).max(axis=0), own)
+
+    def whiten(self, basis: Basis, scaling: Array, measure: float) -> list[Array]:
+        """Return per equation the matrix that makes its tests orthonormal."""
+        tests = basis.tests
+        slopes = [tests.derivative(direction) for direction in scaling.T]
+        jets = {(0,) * len(slopes): np.eye(len(tests))}
+        for order in range(1, self.test_orders.max() + 1):
+            for index in indices(len(slopes), order):
+                axis = int(np.argmax(index))
+                lower = tuple(count - (k == axis) for k, count in enumerate(index))
+                jets[index] = slopes[axis] @ jets[lower]
+        grams = {
+            index: (jet if basis.gram is None else jet @ basis.gram) @ jet.T
+            for index, jet in jets.items()
+        }
+        return [
+            whitening(measure * sum(w * grams[index] for index, w in own.items()), GRAM_SHIFT)
+            for own in self.weights
+        ]
+
+    def _tested(self, waves: Array, weights: list[dict[MultiIndex, float]] | None) -> Array:
+        zero = np.zeros(waves.shape[1])
+        return np.array(
+            [
+                sum((w * power(waves, index) ** 2 for index, w in own.items()), zero)
+                for own in weights or self.weights
+            ]
+        )
+
+    def _weights(self, a: int, units: Array, widths: Array) -> dict[MultiIndex, float]:
+        order, dim = int(self.test_orders[a]), len(widths)
+        # Per derivative and axis, its weight. A term of odd order counts with the domain's length.
+        table = np.zeros((order + 1, dim))
+        mass = 0.0
+        for (equation, b, index), size in self.sizes.items():
+            if equation == a and not any(index):
+                mass += size * units[b]
+            elif equation == a and max(index) == sum(index):
+                axis, half = int(np.argmax(index)), min(sum(index) // 2, order)
+                table[half, axis] += size * units[b] / self.extents[axis] ** (sum(index) - 2 * half)
+        reach = np.minimum(self.extents, CONSERVATION ** (1 / max(order, 1)) * widths)
+        for half in range(order, 0, -1):
+            table[half - 1] += table[half] / reach**2
+        used = table[0][table[0] > 0]
+        weights = {(0,) * dim: mass + (used.min() if len(used) else 0.0) or 1.0}
+        for half in range(1, order + 1):
+            for index in indices(dim, half):
+                weights[index] = (
+                    multiplicity(index) * (table[half] ** np.divide(index, half)).prod()
+                )
+        return weights
+
+
+def _size(value: Array, weights: Array) -> float:
+    """Return a mean that a pole of the coefficient does not dominate."""
+    return float((np.abs(value) ** 0.25 @ weights) ** 4 if np.ndim(value) else abs(value))
+
+
+def _wave(operator: Operator, weights: Array, waves: Array) -> float:
+    """Return the largest real root of any equation's own symbol along an axis of the frame."""
+    own = {key: v @ weights if np.ndim(v) else v for key, v in operator.items() if key[0] == key[1]}
+    highest = max((sum(index) for _, _, index in own), default=0)
+    symbols = np.zeros(
+        (1 + max((key[0] for key in own), default=0), len(waves), highest + 1), complex
+    )
+    for (a, _, index), value in own.items():
+        symbols[a, :, highest - sum(index)] += value * power(1j * waves, index)
+    roots = np.concatenate([np.roots(symbol) for symbol in symbols.reshape(-1, highest + 1)])
+    return float(np.abs(roots[np.abs(roots.imag) < WAVE_DAMPING * np.abs(roots)]).max(initial=0.0))

@@ -1,0 +1,128 @@
+"""What the method learns about the equations before it cuts subdomains."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...domain.chart import Chart
+from ...domain.partition import Cutter
+from ...domain.quadrature import Points
+from ...domain.sampling import Data
+from ...domain.triangulation import describe_point
+from ...errors import WRFMError
+from ...problem.problem import Problem
+from ...problem.strong import Operator, strong_form
+from ..survey import changes, survey
+from .symbols import orders_across
+from .units import equation_scales
+
+# Facets at which the size of a condition is read.
+PROBED_FACETS = 200
+
+
+class Setting:
+    """The barriers that no subdomain crosses, and the spaces in which the equations are read.
+
+    Equation a is tested in the Sobolev space of order `test_orders[a]`, and component b lies in
+    that of order `trial_orders[b]`. `scales` (equations,) frees the equations of their units.
+    `walls` (facets + 1,) marks the boundary. Facets of one number in `kinds` carry the same
+    conditions and sheets, and 0 is a plain interior facet. `extents` are the domain's, along x.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.strong = problem, strong_form(problem)
+        strong, mesh, triangulation = self.strong, problem.mesh, problem._triangulation
+        self.size, self.extents = problem._size, np.ptp(mesh.p, axis=1)
+        self.walls = np.append(mesh.f2t[1] < 0, False)
+        masks = [part.facets for part in (*strong.conditions, *strong.sheets)]
+        self.kinds = _kinds([self.walls, *masks, *(problem._dirichlet.source + 1)])
+
+        seen = survey(triangulation, self.data)
+        self.typical = seen.typical
+        barriers = (self.kinds > 0) & ~self.walls | changes(triangulation, strong.regions)
+        self.cutter = Cutter(Chart.of(triangulation), np.any([barriers, *seen.jumps.values()], 0))
+
+        samples = triangulation.quadrature.rule(
+            triangulation.simplices(slice(None, None, -(-len(triangulation) // 2000))), 3
+        )
+        cells = np.unique(strong.regions, return_index=True)[1]
+        parts = [samples, self._inside(cells)]
+        found = self.data(Points.join(parts))
+        sizes = {key: max(np.abs(v).mean(), self.typical[key]) for key, v in found.items()}
+        operator = {key: size for key, size in sizes.items() if len(key) == 3 and size > 0}
+        orders = np.full((self.size, self.size), -1)
+        for a, b, index in operator:
+            orders[a, b] = max(orders[a, b], sum(index))
+        self.orders = orders
+        self.test_orders: Array = np.maximum(orders.diagonal(), 0) // 2
+        self.trial_orders: Array = np.maximum((orders - self.test_orders[:, None]).max(axis=0), 0)
+        self._require_sources_fit(operator)
+        loads = np.array([sizes[a,] for a in range(self.size)]) + self._concentrated(samples)
+        self.scales, self.units = self._balance(operator, loads)
+
+    def data(self, points: Points) -> Data:
+        """Return the operator's factors, and the load under the keys (equation,)."""
+        load = {(a,): row for a, row in enumerate(self.strong.load(points))}
+        return self.strong.operator(points) | load
+
+    def on_facets(self, mask: Array, most: int | None = PROBED_FACETS) -> Points:
+        triangulation, facets = self.problem._triangulation, np.flatnonzero(mask)
+        faces = triangulation.facet_faces(facets[:: -(-len(facets) // (most or len(facets)))])
+        return triangulation.quadrature.rule(faces, 3)
+
+    def _inside(self, cells: Array) -> Points:
+        triangulation = self.problem._triangulation
+        simplices = triangulation.simplices(np.isin(triangulation.cells, cells))
+        return triangulation.quadrature.rule(simplices, 3)
+
+    def _concentrated(self, samples: Points) -> Array:
+        """Return the size of the sheets and point sources, as if spread over the domain."""
+        total = sum((np.abs(source()) for source in self.strong.sources), np.zeros(self.size))
+        for sheet in self.strong.sheets:
+            points = self.on_facets(sheet.facets)
+            total = total + np.abs(sheet.density(points)) @ points.weights
+        return total / self.extents.prod()
+
+    def _balance(self, operator: Operator, loads: Array) -> tuple[Array, Array]:
+        gains, given = np.zeros((self.size, self.size)), np.zeros(self.size)
+        for (a, b, index), size in operator.items():
+            gains[a, b] += size / (self.extents**index).prod()
+        for condition in self.strong.conditions:
+            points = self.on_facets(condition.facets)
+            gain = np.zeros(self.size)
+            for (b, index), value in condition.operator(points).items():
+                gain[b] += np.abs(value).mean() / (self.extents**index).prod()
+            if np.count_nonzero(gain) == 1:
+                size = np.abs(condition.data(points)).mean() / gain.max()
+                given = np.maximum(given, size * (gain > 0))
+        return equation_scales(gains, loads, given)
+
+    def _require_sources_fit(self, operator: Operator) -> None:
+        """Refuse concentrated sources that make the solution jump, or be no function at all."""
+        for source in self.strong.sources:
+            if ((source() != 0) & (self.test_orders == 0)).any():
+                raise WRFMError(
+                    f"The point source at {describe_point(source.point.x[:, 0])} drives an "
+                    "equation of less than second order, whose solution then jumps. Spread the "
+                    "source out, or eliminate an unknown."
+                )
+        for sheet in self.strong.sheets:
+            points = self.on_facets(sheet.facets)
+            across = orders_across(operator, points.normals, self.size)
+            own = np.einsum("aan->an", across)
+            rough = (own < 2) | (across > own).any(axis=0)
+            unfit = ((sheet.density(points) != 0) & rough).any(axis=0)
+            if unfit.any():
+                raise WRFMError(
+                    f"The sheet source near {describe_point(points.x[:, unfit.argmax()])} makes "
+                    "the solution jump: across it the equation has less than second order, or "
+                    "another takes a higher derivative. Spread the source out, or eliminate an "
+                    "unknown."
+                )
+
+
+def _kinds(traits: list[Array]) -> Array:
+    special = np.flatnonzero(np.any(traits, axis=0))
+    kinds = np.zeros(len(traits[0]), dtype=int)
+    table = np.array([trait[special] for trait in traits], dtype=int)
+    kinds[special] = 1 + np.unique(table, axis=1, return_inverse=True)[1].ravel()
+    return kinds

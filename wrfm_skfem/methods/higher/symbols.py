@@ -1,0 +1,78 @@
+"""The algebra of multi-indices: symbols of an operator, and its integration by parts."""
+
+from collections import defaultdict
+from functools import cache
+from itertools import product
+from math import comb, factorial, prod
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...problem.strong import MultiIndex, Operator
+
+# A symbol below this share of its coefficients comes from rounding in the direction.
+VANISHING = 1e-12
+
+# Factors by (equation, derivative of the test, component, derivative of the solution).
+Pairing = dict[tuple[int, MultiIndex, int, MultiIndex], Any]
+
+
+@cache
+def indices(dim: int, order: int) -> list[MultiIndex]:
+    """Return the multi-indices of one order."""
+    return [index for index in product(range(order + 1), repeat=dim) if sum(index) == order]
+
+
+def multiplicity(index: MultiIndex) -> int:
+    """Return in how many orders the derivatives of a multi-index can be taken."""
+    return factorial(sum(index)) // prod(map(factorial, index))
+
+
+def power(vectors: Array, index: MultiIndex) -> Array:
+    """Return the monomial (n,) of vectors (dim, n)."""
+    return prod((row**k for row, k in zip(vectors, index, strict=True) if k), start=np.ones(1))
+
+
+def along(normals: Array, order: int) -> dict[MultiIndex, Array]:
+    """Return the factors of a derivative along the normals (dim, n)."""
+    return {i: multiplicity(i) * power(normals, i) for i in indices(len(normals), order)}
+
+
+def orders_across(sizes: Operator, normals: Array, size: int) -> Array:
+    """Return the orders (equations, components, n) along the normals, or -1 without a term."""
+    found = np.full((size, size, normals.shape[1]), -1)
+    for a, b, index in sizes:
+        present = np.abs(power(normals, index)) > VANISHING
+        found[a, b] = np.maximum(found[a, b], np.where(present, sum(index), -1))
+    return found
+
+
+def boundary_terms(operator: Operator, normals: Array, test_orders: Array) -> Pairing:
+    """Return what integration by parts leaves on a face, until the tests have their order.
+
+    Derivatives of the coefficients are left out. That is consistent, since the terms meet only
+    jumps that vanish for the true solution, and the highest ones are exact.
+    """
+    terms: Pairing = defaultdict(float)
+    crossed = np.abs(normals).max(axis=1) > VANISHING
+    for (a, b, index), value in operator.items():
+        for axis, tested, kept, share in _by_parts(index, int(test_orders[a])):
+            if crossed[axis]:
+                terms[a, tested, b, kept] += share * value * normals[axis]
+    return terms
+
+
+@cache
+def _by_parts(index: MultiIndex, moves: int) -> list[tuple[int, MultiIndex, MultiIndex, float]]:
+    """List the terms of one derivative, averaged over all orders of moving it to the test."""
+    found = []
+    for axis in np.flatnonzero(index).tolist():
+        rest = [count - (k == axis) for k, count in enumerate(index)]
+        for tested in product(*(range(count + 1) for count in rest)):
+            if sum(tested) < moves:
+                kept = tuple(count - moved for count, moved in zip(rest, tested, strict=True))
+                ways = index[axis] * prod(map(comb, rest, tested))
+                share = ways * factorial(sum(tested)) * factorial(sum(kept)) / factorial(sum(index))
+                found.append((axis, tested, kept, (-1) ** sum(tested) * share))
+    return found

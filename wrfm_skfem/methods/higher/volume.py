@@ -1,0 +1,58 @@
+"""The integrals of the strong residual over a subdomain's inside."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...domain.sampling import resolve
+from ...domain.tiling import Order
+from ...spaces.subdomain import Subdomain
+from ..basis import Basis
+from ..region import Projector, Region, volume_tiles
+from .setting import Setting
+from .trace import Rows
+
+
+class Volume:
+    """The rule and the data of a subdomain. `doubts` are the errors of the loads' integrals."""
+
+    def __init__(self, setting: Setting, subdomain: Subdomain, order: Order) -> None:
+        self.subdomain, patch = subdomain, subdomain.patch
+        tiles, marks = volume_tiles(setting.cutter.chart, patch, by_cells=False)
+        if marks is not None:
+            # One box holds all the data, so it gets points to spare.
+            order = Order(order.most + 2, order.error)
+        sample = resolve(
+            tiles, order, patch.frame, setting.data, order.error, setting.typical, marks
+        )
+        self.region = Region(patch, sample.points, [], np.ones(1))
+        self.operator = {key: value for key, value in sample.data.items() if len(key) == 3}
+        self.loads = np.array([sample.data[a,] for a in range(setting.size)])
+        self.doubts = np.array([sample.doubts.get((a,), 0.0) for a in range(setting.size)])
+
+    def rows(self, basis: Basis, count: int) -> Rows:
+        known: list[tuple[Array, list[Array]]] = []
+
+        def means(value: Any, order: int) -> Array:
+            if not np.ndim(value):
+                return value * basis.means[order]
+            series = next((s for other, s in known if np.array_equal(other, value)), None)
+            if series is None:
+                grid = self.region.grid(count, value)
+                series = grid.series(basis.tests, basis.features, len(basis.means) - 1)
+                known.append((value, series))
+            return series[order]
+
+        rows: Rows = defaultdict(float)
+        for (a, b, index), value in self.operator.items():
+            chain = self.region.volume * basis.features.factor(self.subdomain.scaling, index)
+            rows[a, b] = rows[a, b] + means(value, sum(index)) * chain
+        return rows
+
+    def load(self, basis: Basis) -> tuple[Array, Array]:
+        """Return the tested loads (equations, tests), and the L2 norm of what the tests miss."""
+        moments, volume = self.region.moments(self.loads, basis.tests.degree), self.region.volume
+        unseen = Projector(self.region, basis).unseen(self.loads, moments)
+        return volume * moments[(..., *basis.tests.indices)], np.sqrt(volume) * unseen
