@@ -1,6 +1,7 @@
 """Quadrature rules that follow the data: narrow peaks, jumps inside cells, singular points."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,6 +23,8 @@ SCAN = (1, 256, 48, 14)
 MOST_POINTS = (0, 2_000, 40_000, 100_000)
 # Halved tiles keep this many points per axis, or smooth peaks would need many more levels.
 FEWEST_WHEN_HALVED = 5
+# Data that change by this share over a tiny step are rounding errors.
+NOISE = 0.05
 # An uneven weight for the two rules that are compared, so that odd data cannot cancel.
 TILT = np.array([0.53, 0.37, 0.23])
 
@@ -69,6 +72,9 @@ def resolve(
         data = evaluate(points)
         lengths = np.concatenate([np.full(len(g), count**tiles.dim) for g, count in active])
         errors = _errors(active, points, data, frame, evaluate, sizes, typical)
+        if not kept:
+            rough = [key for key in errors if errors[key].sum() > tolerance * sizes[key]]
+            sizes |= dict.fromkeys(_noisy(rough, points, data, evaluate), np.inf)
         badness = sum((errors[key] / sizes[key] for key in errors), np.zeros(len(lengths)))
         worst = np.argsort(-badness, kind="stable")
         needed = np.cumsum(badness[worst][::-1])[::-1] > tolerance / 2
@@ -94,6 +100,31 @@ def resolve(
         points = Points.join(kept)
         data = evaluate(points)
     return Sample(points, data, {key: square**0.5 for key, square in squares.items()})
+
+
+def leanest(
+    tiles: Tiles, order: Order, frame: Frame, evaluate: Callable[[Points], Data], tolerance: float
+) -> Points:
+    """Return the plain rule if a scan finds nothing that it misses, or else a resolved one."""
+    plain = plain_rule(tiles, order)
+    if tiles.dim == 0:
+        return plain
+    width = 2 * frame.half_widths.max()
+    scan = _scanned(tiles, Order(order.most + 2, 1e-2 * order.error), width, None)
+    both = Points.join([plain, *(group.rule(count, closed=True) for group, count in scan)])
+    # The data must agree under a flat weight, and under one as wavy as the tests.
+    xi = np.clip(frame.local(both.x), -1, 1)
+    angles = np.arccos(xi)
+    waves = np.cos((order.most - 3) * angles) + 0.7 * np.cos((order.most - 4) * angles)
+    weights = np.array([np.exp(TILT[: len(xi)] @ xi), TILT[: len(xi)] @ waves])
+    weights *= both.weights
+    weights[:, len(plain) :] *= -1
+    with suppress(WRFMError):
+        data = [value for value in evaluate(both).values() if np.ndim(value)]
+        limits = [10 * order.error * (np.abs(value) @ both.weights).max() for value in data]
+        if all(np.abs(v @ weights.T).max() <= limit for v, limit in zip(data, limits, strict=True)):
+            return plain
+    return resolve(tiles, order, frame, evaluate, tolerance, {}).points
 
 
 def _groups(tiles: Tiles, order: Order) -> Iterator[tuple[Tiles, int]]:
@@ -157,6 +188,18 @@ def _errors(
             floor = typical.get(key, 0.0) * weights.sum() + np.finfo(float).tiny
             sizes[key] = max(sizes.get(key, 0.0), np.abs(density).sum(axis=1).max(), floor)
     return {key: np.abs(error).max(axis=0) for key, error in errors.items()}
+
+
+def _noisy(
+    keys: list[Any], points: Points, data: Data, evaluate: Callable[[Points], Data]
+) -> list[Any]:
+    """Return the keys whose data cancel to rounding, which no rule can resolve."""
+    if not keys:
+        return []
+    some = slice(None, None, len(points) // 200 + 1)
+    moved = evaluate(replace(points[some], x=(points.x + 1e-7 * (np.roll(points.x, 1, 1) - points.x))[:, some]))
+    own = {key: data[key][..., some] for key in keys if np.ndim(data.get(key, 0))}
+    return [k for k, v in own.items() if np.abs(moved.get(k, 0) - v).sum() > NOISE * np.abs(v).sum()]
 
 
 def _varies(first: Any, second: Any) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.quadrature import Points
-from ..domain.sampling import Data
+from ..domain.sampling import NOISE, Data
 from ..domain.triangulation import Triangulation
 
 # Data are read this share of the way from a facet to the cell's middle, and at twice that.
@@ -60,6 +60,8 @@ def survey(triangulation: Triangulation, evaluate: Callable[[Points], Data]) -> 
         if np.iscomplexobj(limits):
             gap += np.abs(per_facet(limits.imag))
         typical[key] = float(np.median(size[:: len(size) // 1000 + 1]) + size.mean()) / 2
+        if np.abs(near - far).mean() > NOISE * size.mean():
+            typical[key] *= 1e15
         smooth = per_facet(FAINTEST_JUMP * size + 0.1 * np.abs(near - far))
         jumps[key] = interior & (gap > smooth + 1e-13 * typical[key])
     return Survey(jumps, typical)

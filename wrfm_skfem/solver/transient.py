@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import WRFMError
+from ..methods.schedule import Schedule
 from ..methods.scheme import Moment
 from ..problem.forms import total
 from ..problem.problem import Problem
@@ -16,7 +17,6 @@ from .assembly import Assembler
 from .estimate import Trial
 from .refine import Refiner
 from .rounds import Rounds, whereabouts
-from .schedule import Schedule
 from .slab import SlabSolver, Start
 from .steady import Budget, Outcome, has_stalled
 
@@ -56,12 +56,10 @@ def solve_transient(
     tol: float | None,
     budget: Budget,
     rounds: Rounds,
+    schedule: Schedule,
 ) -> Outcome:
-    problem = assembler.scheme.problem
-    _require_forward(problem)
+    _require_forward(assembler.scheme.problem)
     aim = FIXED_AIM if tol is None else SLAB_SHARE * tol
-    schedule = Schedule.of(problem, 1e-2 * aim)
-    rounds.clock.charge("prepare")
     best: Outcome | None = None
     for _ in range(MOST_RUNS):
         assembler.forget()

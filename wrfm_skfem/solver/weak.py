@@ -8,6 +8,7 @@ from ..errors import WRFMError
 from ..linalg.pool import Pool
 from ..methods.higher.scheme import HigherScheme
 from ..methods.request import Request, whole_number
+from ..methods.schedule import Schedule
 from ..methods.scheme import Scheme
 from ..methods.weak.scheme import WeakScheme
 from ..problem.balance import require_balance
@@ -52,8 +53,13 @@ class Weak:
         modes = free_modes(problem)
         require_balance(problem, modes)
         accuracy = FIXED_ACCURACY if tol is None else max(QUADRATURE_SHARE * tol, 1e-13)
-        kind = WeakScheme if problem._operator or problem._mass else HigherScheme
-        scheme: Scheme = kind(problem, request.activation, request.seed, accuracy)
+        schedule = None if problem.time is None else Schedule.of(problem, accuracy)
+        settings = problem, request.activation, request.seed, accuracy
+        scheme: Scheme
+        if problem._operator or problem._mass:
+            scheme = WeakScheme(*settings, schedule.samples if schedule else [])
+        else:
+            scheme = HigherScheme(*settings)
         degree = sizes.DEFAULT_DEGREE[axes]
         if tol is not None:
             degree = sizes.starting_degree(problem, tol, scheme.order)
@@ -61,5 +67,6 @@ class Weak:
         budget = Budget(self.max_unknowns or MOST_UNKNOWNS[axes], self.max_seconds)
         rounds.clock.charge("prepare")
         assembler, refiner = Assembler(scheme, modes, pool), Refiner(scheme, degree)
-        run = solve_steady if problem.time is None else solve_transient
-        return run(assembler, refiner, subdomains, tol, budget, rounds)
+        if schedule is None:
+            return solve_steady(assembler, refiner, subdomains, tol, budget, rounds)
+        return solve_transient(assembler, refiner, subdomains, tol, budget, rounds, schedule)

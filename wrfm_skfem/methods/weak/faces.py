@@ -3,16 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...domain.quadrature import Points
-from ...domain.sampling import Data, plain_rule, resolve
+from ...domain.sampling import Data, leanest, plain_rule
 from ...domain.tiling import Order, Tiles
-from ...problem.forms import Term
+from ...problem.forms import Term, total
 from ..outline import depth
 from ..scheme import Space
 from .scales import Scales
@@ -84,7 +84,11 @@ class Faces:
 
         def evaluate(points: Points) -> Data:
             data = named("dirichlet", self.dirichlet(points, self.start)) if given else {}
+            moving = given and problem._dirichlet.varies_in_time
+            data |= self.setting.later("dirichlet", partial(self._dirichlet, points), moving)
             for number, term in enumerate(varying):
+                read = partial(total, [term], self._oriented([term], points))
+                data |= self.setting.later(f"term {number}", read, term.varies_in_time)
                 data |= named(f"term {number}", self._facet_terms([term], points, self.start))
             for space, side in zip(spaces, (1, -1), strict=False):
                 data |= named(f"flux {side}", self.flux(space, points, side) if exact else {})
@@ -96,7 +100,7 @@ class Faces:
             strict = exact or any(term.mask[some.facets].any() for term in varying)  # type: ignore[index, attr-defined]
             if strict or given:
                 tolerance = self.order.error if strict else DIRICHLET_TOLERANCE
-                rules.append(resolve(some, self.order, frame, evaluate, tolerance, {}).points)
+                rules.append(leanest(some, self.order, frame, evaluate, tolerance))
             else:
                 rules.append(plain_rule(some, self.order))
         return Sites(Points.join([replace(rule, reference=None) for rule in rules]), self.span)
@@ -125,21 +129,23 @@ class Faces:
         return {key[:1]: value for key, value in found.items()}
 
     def dirichlet(self, points: Points, start: float | None) -> Data:
-        dirichlet = self.problem._dirichlet
+        varies = self.problem._dirichlet.varies_in_time
+        return self.span.gather(partial(self._dirichlet, points), varies, start, len(points))
 
-        def read(t: float | None) -> Data:
-            return {(a,): row for a, row in enumerate(dirichlet(points, t))}
-
-        return self.span.gather(read, dirichlet.varies_in_time, start, len(points))
+    def _dirichlet(self, points: Points, t: float | None) -> Data:
+        return {(a,): row for a, row in enumerate(self.problem._dirichlet(points, t))}
 
     def _facet_terms(self, terms: list[Term], points: Points, start: float | None) -> Data:
+        return self.span.terms(terms, self._oriented(terms, points), start)
+
+    def _oriented(self, terms: list[Term], points: Points) -> Points:
         if any(term.reads_normals or term.reads_cells for term in terms):
             # scikit-fem sees an interior facet from its first cell.
             turned = self.setting.kinds[points.facets] < 0
             first = np.where(turned, self.problem.mesh.f2t[0, points.facets], points.cells)
             normals = points.normals * np.where(first == points.cells, 1, -1)
             points = replace(points, cells=first, normals=normals)
-        return self.span.terms(terms, points, start)
+        return points
 
     def _one_sided(
         self, terms: list[Term], space: Space, points: Points, side: int, start: float | None

@@ -32,9 +32,9 @@ WAVE_MARGIN = 1.05
 class WeakScheme:
     """`accuracy` is the relative error that the quadrature may make."""
 
-    def __init__(self, problem: Problem, activation: str, seed: int, accuracy: float) -> None:
+    def __init__(self, problem: Problem, activation: str, seed: int, accuracy: float, times: list[float]) -> None:
         self.problem, self.accuracy = problem, accuracy
-        self.setting = Setting(problem)
+        self.setting = Setting(problem, times)
         self.cutter = self.setting.cutter
         self.kinds = np.where(self.cutter.barriers, -2, 0) + 3 * self.setting.kinds
         self.order = 2

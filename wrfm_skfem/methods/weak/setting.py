@@ -1,5 +1,8 @@
 """What the weak method learns about a problem before it cuts subdomains."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 
 from ...arrays import Array
@@ -15,8 +18,6 @@ from ..survey import changes, survey
 
 # Loads that part the mesh into more regions than this are integrated cell by cell instead.
 MOST_LOAD_REGIONS = 100
-# Shares of the run at which data are surveyed: irrational, so that no period hides them.
-SURVEYED_TIMES = (0.0, 0.3183, 0.7071, 0.9511)
 
 
 class Setting:
@@ -24,17 +25,15 @@ class Setting:
 
     `walls` (facets + 1,) marks the boundary and interior Dirichlet facets. Facets of one number in
     `kinds` carry the same conditions; 0 is a plain interior facet, and -1 one whose terms need
-    the mesh's own points. `by_cells` says the same of the terms over cells.
+    the mesh's own points. `by_cells` says the same of the terms over cells. Data that vary in time
+    are looked at at the `times`.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, times: Sequence[float] = ()) -> None:
         self.problem, mesh = problem, problem.mesh
         self.interior = np.append(mesh.f2t[1] >= 0, False)
         self.facet_terms = problem._facet_operator + problem._facet_load
-        self.times: list[float | None] = [None]
-        if problem.time is not None:
-            start, end = problem.time
-            self.times = [start + share * (end - start) for share in SURVEYED_TIMES]
+        self.times: list[float | None] = [*times] or [None]
         self._require_supported()
         self.walls = np.append(mesh.f2t[1] < 0, False) | problem._dirichlet.fixed.any(axis=0)
         self.has_terms = np.any([np.zeros_like(self.walls), *self._masks(self.facet_terms)], axis=0)
@@ -43,6 +42,11 @@ class Setting:
         self.load_has_flux = any(key[1] for term in problem._load for key in self._keys(term))
         self.by_cells = False
         self.cutter = Cutter(Chart.of(problem._triangulation), self._barriers())
+
+    def later(self, name: str, read: Callable[[Any], Data], varies: bool) -> Data:
+        """Return data at the other times, since a rule made for one slab serves later ones too."""
+        times = self.times[1:] if varies else []
+        return {(name, t, *key): value for t in times for key, value in read(t).items()}
 
     def _barriers(self) -> Array:
         problem = self.problem

@@ -1,6 +1,7 @@
 """The integrals over a subdomain's inside."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ class Volume:
             data: Data = {}
             for name, terms in groups.items():
                 data |= named(name, span.terms(terms, points, start))
+            loads = [term for term in problem._load if term.varies_in_time and term.varies_in_space]
+            data |= setting.later("later", partial(total, loads, points), bool(loads))
             if rough_start:
                 data |= {("initial", a): row for a, row in enumerate(self._initial(points)[0])}
             return data

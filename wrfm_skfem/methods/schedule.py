@@ -12,13 +12,15 @@ from ..problem.forms import Term
 from ..problem.problem import Problem
 
 # The data are read at this many even times. A pulse that falls between two goes unseen.
-SCANNED = 512
+SCANNED = 400
 # The degree of the polynomials that must match the data between two marks.
 DEGREE = 32
 # A second difference that outlasts this many halvings of its step belongs to a jump or a kink.
 HALVINGS = 12
 # Marks are no closer than this share of the run.
 CLOSEST = 1e-9
+# Shares of the run at which the data are surveyed: irrational, so that no period hides them.
+SAMPLED = (0.0, 0.3183, 0.7071, 0.9511)
 
 Signal = Callable[[float], Array]
 
@@ -54,6 +56,16 @@ class Schedule:
             pending += [(start, cut), (cut, end)]
         return cls(np.sort(marks), np.sort(breaks))
 
+    @property
+    def samples(self) -> list[float]:
+        """A few times at which to look at the data's shape in space, the start first."""
+        start, end = self.marks[[0, -1]]
+        pieces = np.argsort(np.diff(self.marks), kind="stable")[:2]
+        stretches = zip(self.breaks[:6], self.breaks[1:], strict=False)
+        spans = {*stretches, *((self.marks[n], self.marks[n + 1]) for n in pieces)} - {(start, end)}
+        times = [start + share * (end - start) for share in SAMPLED]
+        return [float(t) for t in times + [a + SAMPLED[2] * (b - a) for a, b in sorted(spans)]]
+
     def stretch(self, time: float) -> tuple[float, float]:
         """Return the breaks before and after a time at which a slab starts."""
         after = int(np.searchsorted(self.breaks, time, side="right"))
@@ -71,7 +83,12 @@ class _Scan:
         self.times = ends[0] + (ends[1] - ends[0]) * (np.arange(SCANNED) + 0.47) / SCANNED
         self.values = self._read(self.times)
         sizes = np.abs(self.values).max(axis=0)
-        self.sizes, self.accuracy = np.where(sizes > 0, sizes, 1e-200), max(accuracy, 1e-11)
+        self.accuracy = max(accuracy, 1e-11)
+        # Data that cancel to rounding jump everywhere, which means nothing.
+        some = self.times[:: SCANNED // 8]
+        bends = sum(w * self._read(some + n * self.closest) for n, w in enumerate((1, -2, 1)))
+        noise = np.sort(np.abs(bends), axis=0)[-3]
+        self.sizes = np.maximum(sizes, 100 * noise / self.accuracy) + 1e-200
 
     def is_smooth(self, start: float, end: float) -> bool:
         if end - start < 4 * self.closest:
@@ -93,7 +110,7 @@ class _Scan:
             differences = np.abs(np.diff(values, 2, axis=0)).max(axis=1)
             bends.append(differences.max())
             # A smooth bend falls fourfold with each halving, a kink twofold.
-            if len(bends) == HALVINGS and bends[-1] < max(bends[-7] / 800, 1e-13):
+            if len(bends) == HALVINGS and bends[-1] < max(bends[-7] / 800, 1e-4 * self.accuracy):
                 return None
             if len(bends) > HALVINGS and bends[-1] < 1e-13:
                 break
