@@ -17,8 +17,10 @@ if TYPE_CHECKING:
 
 # Features that add less than this share of a new direction hold only rounding.
 DEPENDENT = 1e-13
+# Rounding in the means of the features, which whitening magnifies.
+WHITENED_NOISE = 5e-17
 # Added to a Gram matrix's diagonal, which is singular to rounding on a patch that is no box.
-GRAM_SHIFT = 1e-13
+GRAM_SHIFT = 1e-11
 # A basis is scaled anew for a frame whose stiffness differs more than this between its axes.
 LOPSIDED = 1e3
 
@@ -55,7 +57,8 @@ class Basis:
         weighted = modal * (1.0 + tests.total_degrees[:, None])
         lead = 2 * np.linalg.norm(weighted, axis=0).max() / np.linalg.norm(weighted[:, 0])
         weighted[:, 0] *= lead
-        kept, transform = independent_columns(weighted, DEPENDENT / 2)
+        noise = 0.0 if whiten is None else WHITENED_NOISE * np.abs(whiten).max() * tests.degree
+        kept, transform = independent_columns(weighted, max(DEPENDENT, noise) / 2)
         transform[0] *= lead
         means = [np.ascontiguousarray(mean[:, kept]) for mean in means]
         return cls(
@@ -78,6 +81,13 @@ class Basis:
         upper = np.linalg.qr(np.vstack([np.sqrt(floor) * self.modal, *slopes]), mode="r")
         change = invert_lower(np.ascontiguousarray(upper.T)).T * np.sqrt(floor)
         return replace(self, transform=self.transform @ change, modal=self.modal @ change)
+
+    def slopes(self, modal: Array, subdomain: Subdomain) -> Array:
+        """Return the squared norm of the gradient in space of each column of coordinates."""
+        series, dim = self.legendre(modal), len(subdomain.patch.lo)
+        parts = np.array([self.tests.derivative(row).T @ series for row in subdomain.scaling.T[:dim]])
+        weighted = parts if self.gram is None else self.gram @ parts
+        return np.abs(np.einsum("itk,itk->k", parts.conj(), weighted))
 
     def legendre(self, modal: Array) -> Array:
         """Turn coordinates in the orthonormal tests into a series of the plain ones."""

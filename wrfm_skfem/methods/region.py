@@ -77,15 +77,28 @@ class Projector:
             return self.basis.whiten
         return whitening(gram[np.ix_(self._steady, self._steady)], GRAM_SHIFT)
 
-    def unseen(self, values: Array, moments: Array) -> Array:
-        """Return the root mean square of what is left of each row of values (rows, points)."""
+    def unseen(self, values: Array, moments: Array | None = None, spikes: bool = True) -> Array:
+        """Return the root mean square of what is left of each row of values (rows, points).
+
+        A tail that goes on falling from the last degrees is left to the residual. With `spikes`,
+        a narrow one counts by its integral rather than by its square.
+        """
+        if moments is None:
+            moments = self.region.moments(values, self.tests.degree)
         series = np.zeros_like(moments)
         own, whiten = moments[self._indices], self._whiten
-        series[self._indices] = own if whiten is None else own @ whiten.T @ whiten
+        own = own if whiten is None else own @ whiten.T
+        series[self._indices] = own if whiten is None else own @ whiten
         rest = np.abs(values - legendre_sums(self.region.xi, series))
         weights = self.region.weights
-        # A narrow spike acts through its integral, not through its square.
-        return np.minimum(np.sqrt(rest**2 @ weights), rest @ weights * np.sqrt(len(self._steady)))
+        left = np.sqrt(rest**2 @ weights)
+        if spikes:
+            left = np.minimum(left, rest @ weights * np.sqrt(len(self._steady)))
+        degrees = self.tests.total_degrees[self._steady]
+        last = np.linalg.norm(own[:, degrees > degrees.max() - 2], axis=1)
+        # The shift in the Gram matrix leaves a trace of the data too.
+        trace = (1e-14 if whiten is None else GRAM_SHIFT**0.5) * np.linalg.norm(own, axis=1)
+        return np.maximum(left - last - trace, 0.0)
 
 
 def in_time(tests: Tests, moments: Array, table: Array | None) -> Array:

@@ -24,7 +24,9 @@ class Space:
     `softest` and `stiffest` (components,) are the ratios of the squared residual to the squared
     L2 norm, for an error as wide as the domain and for one just beyond the tests. Of two
     neighbours, the one with the higher `rank` holds the rows that join them. `wave` is the
-    wave number that the operator asks for, in the frame's coordinates.
+    wave number that the operator asks for, in the frame's coordinates. Where coefficients vary
+    too finely for the tests, `blur` holds the error (components, components, 2) per unit of value
+    and of gradient, and the share (components,) by which the conduction is overrated.
     """
 
     subdomain: Subdomain
@@ -35,6 +37,7 @@ class Space:
     rank: float
     wave: float = 0.0
     details: Any = None
+    blur: tuple[Array, Array] | None = None
 
 
 @dataclass(frozen=True)

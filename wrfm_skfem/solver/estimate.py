@@ -24,6 +24,8 @@ SLOWEST_FALL = 0.96
 FAINT_FIELD = 1e-3
 # Neighbours take part of the blame for a subdomain's rows, with this weight.
 NEIGHBOUR_BLAME = 0.2
+# A misjudged flux in one place shifts the solution everywhere, by this share of its drop.
+SPREAD = 0.1
 # No estimate is lower: features lose this much to rounding.
 ROUNDING = 2e-15
 # The least singular value, in units of the coefficients, below which a problem is singular.
@@ -119,6 +121,7 @@ class Levels:
         least = _as_shares(left * (weights / np.sqrt(stiffest)).min(axis=1))
         shares = self._blame(np.maximum(shares, least), fine)
         shares += _as_shares(np.array([np.linalg.norm(weights * load.unseen) for load in loads]))
+        shares += self._blurred([part[:, ::3] for part in modal], weights)
         misplaced = sum(_squares(part) for part in system.modal(duals[:, 1:])) @ weights**2
         sizes = self._by_block(doubts[:, None]) ** 2
         shares += np.sqrt(misplaced) * _ratio(sizes, sizes.sum())
@@ -161,6 +164,19 @@ class Levels:
         floors = np.minimum(FAINT_FIELD * (units * fields).max() / units, np.linalg.norm(fields))
         fields = np.maximum(fields, floors)
         return np.repeat(1 / np.where(fields > 0, fields, 1e-100), self.layout)
+
+    def _blurred(self, modal: list[Array], weights: Array) -> Array:
+        """Return the shares of error from coefficients that are too fine for the tests."""
+        spaces, diameter = self.system.spaces, self.system.finder.chart.diameter
+        local, spreading = np.zeros((2, len(spaces)))
+        whole = sum(space.measure for space in spaces)
+        for number, (space, part) in enumerate(zip(spaces, modal, strict=True)):
+            if space.blur is not None:
+                sizes = np.sqrt([_squares(part), space.basis.slopes(part, space.subdomain)])
+                local[number] = np.linalg.norm(weights * np.einsum("abk,kb->a", space.blur[0], sizes))
+                drop = np.minimum(space.blur[1], 10.0) * sizes[1] * np.sqrt(space.measure / whole)
+                spreading[number] = SPREAD * diameter * np.linalg.norm(weights * drop)
+        return _as_shares(local) + spreading
 
     def _pull(self, modal: list[Array], weights: Array) -> Array:
         """Return the column (unknowns, 1) of the weighted L2 product with given coordinates."""

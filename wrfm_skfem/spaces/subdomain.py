@@ -16,6 +16,8 @@ from .tests import Tests, tests_up_to
 EXTRA_TEST_DEGREES = 2
 # Frequencies above this multiple of the degree would leave features that the tests cannot see.
 WIDEST_RADIUS = 0.7
+# Features on a patch that does not fill its frame need higher frequencies to stay independent.
+WIDER = 1.3
 LINE_DEGREE = 20
 
 
@@ -63,6 +65,8 @@ class Subdomain:
     def radius(self, activation: str, wave: float = 0.0) -> float:
         """Return the range of the frequencies, given a wave number that the operator asks for."""
         smooth = smooth_radius(self.degree, activation)
+        if not self.patch.is_box:
+            smooth = min(WIDER * smooth, max(smooth, WIDEST_RADIUS * self.degree))
         if ACTIVATIONS[activation].phase is None:
             return smooth
         # In steps, so that like subdomains share their features.

@@ -54,6 +54,8 @@ class WeakScheme:
         basis = basis.suited_to((scales.along / scales.mass[:, None]).max(axis=0) + 1)
         outline = Outline(chart, patch, setting.walls, setting.kinds)
         response = degree**2 * np.exp(np.log(scales.along + 1e-300).mean(axis=1)) + scales.mass
+        projector = Projector(volume.region, basis)
+        blur = volume.blur(projector)
         space = Space(
             subdomain,
             basis,
@@ -62,11 +64,11 @@ class WeakScheme:
             stiffest=degree**2 * (scales.along.max(axis=1) + scales.mass),
             rank=scales.conduction.max() * degree**2 / patch.frame.half_widths.max(),
             wave=scales.wave,
+            blur=blur and (blur[0] / response[:, None, None], blur[1]),
             details=Details(scales, volume.operator if volume.is_constant else None, outline.cell),
         )
         rows = volume.rows(basis, count)
         on_faces, held, given = add_outline(rows, faces, space, outline)
-        projector = Projector(volume.region, basis)
 
         def load(when: float | None, data: Any = None) -> tuple[Array, Array]:
             if data is None:

@@ -123,6 +123,34 @@ class Volume:
                 unseen[a] += steepness * np.sqrt((projector.unseen(values, moments) ** 2).mean())
         return self.measure * target, np.sqrt(self.measure) * unseen
 
+    def blur(self, projector: Projector) -> tuple[Array, Array] | None:
+        """Measure the coefficients' detail that is too fine for the tests.
+
+        Returns the load (equations, components, 2) that it makes per unit of a component's value
+        and of its gradient, and the share (components,) by which it lowers the conduction.
+        """
+        size, dim = self.problem._size, self.problem._dim
+        loads, defects = np.zeros((size, size, 2)), np.zeros(size)
+        known: list[tuple[Array, float, float]] = []
+        for (a, i, b, j), value in {**self.operator, **self.rates}.items():
+            if not np.ndim(value):
+                continue
+            found = next((f for f in known if np.array_equal(f[0], value)), None)
+            if found is None:
+                values = np.atleast_2d(value)
+                detail, defect = projector.unseen(values, spikes=False).max(), 0.0
+                if detail and (a, i) == (b, j) and i:
+                    # Fine layers conduct by their harmonic mean, and tests see the arithmetic one.
+                    sizes = np.abs(values)
+                    resistance = 1 / np.maximum(sizes, 1e-12 * sizes.max())
+                    defect = detail * projector.unseen(resistance, spikes=False).max()
+                known.append(found := (value, detail, defect))
+            steepness = projector.tests.degree * np.linalg.norm(self.subdomain.scaling[:, i - 1])
+            rate = 1 / self.span.length if j > dim else 1.0
+            loads[a, b, int(0 < j <= dim)] += found[1] * rate * (steepness if i else 1.0) / dim
+            defects[a] = max(defects[a], found[2])
+        return (loads, defects) if loads.any() else None
+
     def start(self, projector: Projector, state: Any) -> tuple[Array, Array]:
         """Return the right sides (components, tests, k) of k states at the slab's start, and
         the L2 norm in space of what the tests miss of the initial data."""
