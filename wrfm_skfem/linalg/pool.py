@@ -5,23 +5,30 @@ from typing import Any
 
 # Stands for the result of a task. On one machine it is that result; on a cluster, a future.
 Handle = Any
+Task = Callable[..., Any]
+Calls = Iterable[tuple[Any, ...]]
 
 
 class Pool:
-    """Runs tasks in this thread. Arguments may be handles, or lists of them."""
+    """Runs tasks in this thread. Arguments may be handles, or lists of them.
+
+    A task may run in another process, or twice, so it must not change its arguments. `memory` is
+    the bytes that other machines hold ready for results.
+    """
+
+    memory: float = 0.0
 
     def share(self, value: Any) -> Handle:
-        """Return a handle to a value that many tasks read."""
+        """Return a handle to a value that many tasks read. Later changes may not reach them."""
         return value
 
-    def map(
-        self, task: Callable[..., Any], calls: Iterable[tuple[Any, ...]], flops: float = 0.0
-    ) -> list[Handle]:
+    def map(self, task: Task, calls: Calls, flops: float = 0.0) -> list[Handle]:
         """Run heavy tasks of about `flops` each, and leave the results where they are made."""
         return [task(*arguments) for arguments in calls]
 
-    def fetch(
-        self, task: Callable[..., Any], calls: Iterable[tuple[Any, ...]], flops: float = 0.0
-    ) -> list[Any]:
+    def fetch(self, task: Task, calls: Calls, flops: float = 0.0) -> list[Any]:
         """Run light tasks beside their data, and return the results."""
         return [task(*arguments) for arguments in calls]
+
+    def close(self) -> None:
+        """Drop what the tasks have left."""
