@@ -63,7 +63,7 @@ class Chart:
     def gradients(self, roots: Array) -> Array:
         """Return the barycentric gradients (n, dim + 1, dim) in the cells' coordinates."""
         table, pattern = self._gradient_table
-        return table[pattern[roots]]
+        return table.take(pattern[roots], axis=0)
 
     def find(self, points: Points) -> tuple[Array, Array]:
         """Return the root (n,) and the straight coordinates (dim, n) of located points."""
@@ -77,13 +77,13 @@ class Chart:
             better = other.min(axis=0) > weights.min(axis=0)
             roots = np.where(better, points.cells * per_cell + offset, roots)
             weights = np.where(better, other, weights)
-        return roots, np.einsum("kn,nkd->dn", weights, self.corners[roots])
+        return roots, np.einsum("kn,nkd->dn", weights, self.corners.take(roots, axis=0))
 
     def _barycentric(self, roots: Array, reference: Array) -> Array:
         if len(self.triangulation) == self.triangulation.mesh.nelements:
             return np.vstack([1 - reference.sum(axis=0), reference])
-        offsets = reference.T - self.triangulation.reference[roots, 0]
-        weights = np.einsum("nkd,nd->kn", self.gradients(roots), offsets)
+        offsets = reference.T - self.triangulation.reference.take(roots, axis=0)[:, 0]
+        weights = np.einsum("nkd,nd->kn", self.gradients(roots), offsets, order="C")
         weights[0] += 1
         return weights
 

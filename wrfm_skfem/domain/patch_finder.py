@@ -39,6 +39,8 @@ class PatchFinder:
         if (by_cell == np.maximum(by_cell[:, :1], 0)).all():
             return by_cell[points.cells, 0]
         roots, y = self.chart.find(points)
+        # Reductions over the axes are many times slower on the other layout.
+        y = np.ascontiguousarray(y)
         found = self._sole_owner[roots]
         distance = np.full(len(found), np.inf)
         # A point may lie a little outside its cell, and so outside every box.
@@ -57,7 +59,7 @@ class PatchFinder:
     ) -> None:
         roots, y, slack = query
         lo, hi = self.lo[patches].min(axis=0)[:, None], self.hi[patches].max(axis=0)[:, None]
-        own = y[:, points]
+        own = y.take(points, axis=1)
         outside = np.maximum(lo - own, own - hi)
         near = (outside <= slack).all(axis=0)
         points = points[near]

@@ -14,6 +14,7 @@ from ..domain.patch_finder import PatchFinder
 from ..domain.quadrature import Points, Simplices
 from ..domain.triangulation import Triangulation
 from ..spaces.features import Features
+from .expansion import REACH, Expansion
 from .field import Pieces
 
 
@@ -88,7 +89,7 @@ class FeatureField:
         patches = self.cover.finder.find(points) if count > 1 else np.zeros(len(points), dtype=int)
         for patch, own in enumerate(group_by(patches, count)):
             if len(own):
-                jets[:, :, own] = self.on_patch(patch, points.x[:, own], t, gradient)
+                jets[:, :, own] = self.on_patch(patch, points.x.take(own, axis=1), t, gradient)
         return jets
 
     def on_patch(self, patch: int, x: Array, t: float | None, gradient: bool) -> Array:
@@ -97,7 +98,19 @@ class FeatureField:
         own = self.coefficients[self.cover.ends[patch] : self.cover.ends[patch + 1]]
         if t is not None:
             features = features.at_last(t)
-        return features.sums(frame.local(x), own, frame.scaling if gradient else None)
+        last = self._expansions.get(patch)
+        if last is None or last[0] != t:
+            last = self._expansions[patch] = t, Expansion.of(features, own)
+        expansion = last[1]
+        xi, scaling = frame.local(x), frame.scaling if gradient else None
+        if expansion is None or np.abs(xi).max(initial=0) > REACH:
+            return features.sums(xi, own, scaling)
+        return expansion.sums(xi, scaling)
+
+    @cached_property
+    def _expansions(self) -> dict[int, tuple[float | None, Expansion | None]]:
+        """For each patch that was asked for, the last time and the expansion then."""
+        return {}
 
     def pieces(self, t: float | None) -> Pieces:
         simplices, patches = self.cover.tiling
