@@ -83,7 +83,7 @@ def _helmholtz():
         ours_fixed([(2, 1), (2, 2), (4, 2)], 36, 200, variants, cells=(4, 2)),
         ours_adaptive(1e-8, cells=(4, 2)),
         scikit_fem(quartic, [4], [(1.3, 1), (1, 1), (2, 1), (0.7, 1)], 8, 40, lean=True),
-        scikit_fem(quads, [6, 5, 8, 4], [(0.6, 1), (1.2, 1)], 2, 30, simplices=False),
+        scikit_fem(quads, [6, 5, 8], [(0.6, 1), (1.2, 1)], 3, 20, simplices=False),
         ngsolve(peers[0], meshes, range(4, 14), True),
         ngsolve(peers[1], meshes, range(4, 14), False),
     ]
@@ -125,7 +125,7 @@ def _poisson3d(target):
 
 
 def _lshape():
-    markings = [(4, 0.1, 1), (4, 0.03, 1), (4, 0.3, 1), (4, 0.1, 2), (4, 0.3, 2), (3, 0.1, 1)]
+    markings = [(4, 0.1, 1), (4, 0.03, 1), (4, 0.1, 2), (4, 0.3, 2), (3, 0.1, 1)]
     ladders = [
         ladder(
             "rounds", range(9, 28), cells=cells, degree=degree, theta=theta, power=power, lean=True
@@ -141,12 +141,11 @@ def _lshape():
 
 def _smooth():
     families = [
-        (2, "TanH", "A", 240),
-        (2, "TanH", "B", 240),
-        (1, "TanH", "A", 700),
-        (3, "TanH", "A", 140),
-        (4, "Sin", "A", 80),
-        (4, "Cos", "A", 80),
+        (2, "TanH", "A", 310),
+        (2, "TanH", "B", 340),
+        (1, "TanH", "A", 1300),
+        (3, "TanH", "A", 170),
+        (4, "Sin", "A", 100),
     ]
     ladders = [
         ladder(
@@ -159,7 +158,7 @@ def _smooth():
         )
         for count, activation, window, low in families
     ]
-    variants = [{"points": 2.0}, {"points": 1.5}, {"points": 1.0}, {"threads": 1}]
+    variants = [{"points": 1.2}, {"points": 1.0}, {"points": 0.8}, {"threads": 1}]
     entrants = [
         ours_fixed(
             [(2, 2), (1, 1), (3, 3), (4, 4)], 80, 700, [{"cells": 1}, {"simplices": False}], cells=4

@@ -10,7 +10,7 @@ import torch
 
 
 def prepare(
-    model, target, subdomains, features, activation="Sin", window="B", points=3.0, threads=1
+    model, target, subdomains, features, activation="Sin", window="B", points=1.5, threads=1
 ):
     """`points` counts interior points per unknown. The window "A" needs rows for continuity."""
     torch.set_num_threads(threads)
