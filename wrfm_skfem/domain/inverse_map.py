@@ -37,7 +37,7 @@ class InverseMap:
         exponents = np.rint(self.node_places.T * (1 + self.curved)).astype(int)
         self._exponents = sorted(map(tuple, exponents), key=lambda e: (sum(e), e[::-1]))
         self._coefficients = np.linalg.inv(self._monomials(self.node_places).T) @ self.nodes
-        self.inverse = _invert(self._coefficients[:, 1 : self.dim + 1])
+        self.inverse = invert(self._coefficients[:, 1 : self.dim + 1])
         self._centre = np.ascontiguousarray(self._coefficients[:, 0])
         higher = np.abs(self._coefficients[:, self.dim + 1 :]).sum(axis=1)
         noise = 64 * EPSILON * np.abs(self.nodes).max(axis=1)
@@ -79,6 +79,23 @@ class InverseMap:
             )
         return reference
 
+    def forward(self, reference: Array, cells: Array, slopes: bool) -> tuple[Array, Array]:
+        """Map points (dim, cells, m). Return them, and with `slopes` their Jacobians."""
+        dim, (count, each) = self.dim, reference.shape[1:]
+        own = self._coefficients.take(cells, axis=2)
+        tables = np.zeros((dim, 1 + dim * slopes, *own.shape[1:]))
+        tables[:, 0] = own
+        if slopes:
+            tables[:, 1:, 0] = own[:, 1 : dim + 1]
+            for row, axis, power, lowered in self._derivatives:
+                tables[:, 1 + axis, lowered] = power * own[:, row]
+        values = self._monomials(reference.reshape(dim, -1)).reshape(-1, count, each)
+        found = np.empty((tables.size // own[0].size, count, each))
+        left = np.ascontiguousarray(tables.reshape(len(found), -1, count).transpose(2, 0, 1))
+        np.matmul(left, values.swapaxes(0, 1), out=found.swapaxes(0, 1))
+        found = found.reshape(dim, -1, count, each)
+        return found[:, 0] + self.origin[:, cells, None], found[:, 1:]
+
     def _newton(self, local: Array, cells: Array, guess: Array, margin: float) -> Array:
         result = np.full_like(guess, np.nan)
         active = np.arange(len(cells))
@@ -89,7 +106,7 @@ class InverseMap:
             jacobian = coefficients[:, 1 : self.dim + 1].copy()
             for row, axis, power, lowered in self._derivatives:
                 jacobian[:, axis] += coefficients[:, row] * (power * monomials[lowered])
-            step = _apply(_invert(jacobian), local - _apply(coefficients, monomials))
+            step = _apply(invert(jacobian), local - _apply(coefficients, monomials))
             moved = (guess + step).clip(-NEWTON_RANGE, 1 + NEWTON_RANGE)
             going = np.abs(moved - guess).max(axis=0) > LAST_STEP
             going &= self.depths(moved).min(axis=0) > -margin - DOUBT * np.abs(step).max(axis=0)
@@ -129,7 +146,7 @@ def _apply(matrices: Array, vectors: Array) -> Array:
     return np.einsum("ijn,jn->in", matrices, vectors)
 
 
-def _invert(m: Array) -> Array:
+def invert(m: Array) -> Array:
     """Invert matrices (dim, dim, n) by cofactors, which is far sooner than LAPACK."""
     if len(m) == 1:
         return 1 / m

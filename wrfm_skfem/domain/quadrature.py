@@ -10,6 +10,7 @@ import skfem
 from skfem.mapping import MappingIsoparametric
 
 from ..arrays import Array
+from .inverse_map import InverseMap, invert
 from .rules import simplex_rule
 
 
@@ -76,6 +77,24 @@ class _Bare(skfem.Element):
         self.element_dofs = np.empty((0, 0), dtype=int)
 
 
+class _Evaluated:
+    """A curved mesh's mapping at one set of points. scikit-fem's own evaluates every shape
+    function anew for each entry of the Jacobian."""
+
+    def __init__(self, x: Array, jacobians: Array) -> None:
+        self.x, self.jacobians = x, jacobians
+
+    def F(self, X: Array, tind: Array) -> Array:
+        return self.x
+
+    def detDF(self, X: Array, tind: Array) -> Array:
+        flat = self.jacobians.reshape(len(self.x), len(self.x), -1)
+        return determinant(flat.transpose(2, 0, 1)).reshape(self.x.shape[1:])
+
+    def invDF(self, X: Array, tind: Array) -> Array:
+        return invert(self.jacobians)
+
+
 class Quadrature:
     """Maps rules from reference simplices to the mesh, curved cells included."""
 
@@ -90,6 +109,15 @@ class Quadrature:
         return MappingIsoparametric(self.mesh, self.mesh.elem(), None)
 
     @cached_property
+    def _map(self) -> InverseMap:
+        return InverseMap(self.mesh)
+
+    def _mapping_at(self, reference: Array, cells: Array, slopes: bool) -> Any:
+        if self.mesh.affine or not len(cells):
+            return self.mapping()
+        return _Evaluated(*self._map.forward(reference, cells, slopes))
+
+    @cached_property
     def cell_sizes(self) -> Array:
         """scikit-fem's `w.h` at the middle of each cell."""
         middle = self.mesh.refdom.p.mean(axis=1, keepdims=True)
@@ -98,7 +126,7 @@ class Quadrature:
     def place(self, simplices: Simplices, barycentric: Array) -> Points:
         """Return the points (k + 1, m) of each simplex, simplex by simplex."""
         reference = _combine(simplices.vertices, barycentric)
-        x = self.mapping().F(reference, tind=simplices.cells)
+        x = self._mapping_at(reference, simplices.cells, False).F(reference, tind=simplices.cells)
         cells = np.repeat(simplices.cells, barycentric.shape[1])
         return Points(x.reshape(self.dim, -1), cells, reference.reshape(self.dim, -1))
 
@@ -122,7 +150,7 @@ class Quadrature:
         basis = skfem.CellBasis(
             self.mesh,
             bare,
-            mapping=self.mapping(),
+            mapping=self._mapping_at(reference, simplices.cells, True),
             elements=simplices.cells,
             quadrature=(reference, unit_weights),
             dofs=bare,
@@ -148,12 +176,13 @@ class Quadrature:
 
 
 def determinant(matrices: Array) -> Array:
-    """Return the determinants of many small matrices, far sooner than LAPACK in 1D and 2D."""
+    """Return the determinants of many small matrices, far sooner than LAPACK."""
     if matrices.shape[-1] == 1:
         return matrices[:, 0, 0]
     if matrices.shape[-1] == 2:
         return matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] * matrices[:, 1, 0]
-    return np.linalg.det(matrices)
+    (a, b, c), (d, e, f), (g, h, i) = matrices.transpose(1, 2, 0)
+    return a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
 
 
 def _combine(vertices: Array, barycentric: Array) -> Array:

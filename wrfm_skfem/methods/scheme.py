@@ -27,6 +27,7 @@ class Space:
     wave number that the operator asks for, in the frame's coordinates. Where coefficients vary
     too finely for the tests, `blur` holds the error (components, components, 2) per unit of value
     and of gradient, and the share (components,) by which the conduction is overrated.
+    `layers` lists the axis, the end (0 or 1) and the width of each layer that an outflow may have.
     """
 
     subdomain: Subdomain
@@ -37,6 +38,7 @@ class Space:
     rank: float
     wave: float = 0.0
     details: Any = None
+    layers: tuple[tuple[int, int, float], ...] = ()
     blur: tuple[Array, Array] | None = None
 
 

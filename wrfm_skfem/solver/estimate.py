@@ -39,6 +39,7 @@ class Trial:
     """A solution `vector` of a system, and the `shares` of its estimated relative error.
 
     `weights` (components,) turn values into relative ones, and `norms` holds their L2 norms.
+    `falls` gives each subdomain's residual as a share of the coarser solution's.
     In time, `carried` is a vector like the error, for the next slab to go on with, and
     `inherited` the relative size of what the earlier slabs passed on.
     """
@@ -48,6 +49,7 @@ class Trial:
     shares: Array
     weights: Array
     norms: Array
+    falls: Array
     carried: Array
     inherited: float
 
@@ -127,7 +129,7 @@ class Levels:
         shares += np.sqrt(misplaced) * _ratio(sizes, sizes.sum())
         shares += ROUNDING * norms.any() / len(shares)
         carried = together[:, 2] - min(_ratio(shares.sum(), gap), 2.0) * change[:, 0]
-        return Trial(system, fine[:, 0], shares, weights, norms, carried, inherited)
+        return Trial(system, fine[:, 0], shares, weights, norms, fall, carried, inherited)
 
     @cached_property
     def conditioning(self) -> Conditioning:

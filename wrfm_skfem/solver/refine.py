@@ -21,6 +21,8 @@ AIM, LONGEST_STRIDE = 0.5, 1e-4
 PATIENCE = 0.02
 # Degrees that fall by this factor or faster are worth raising.
 SMOOTH_RATE = 0.42
+# A residual that falls less than this with the last degrees may belong to a layer.
+UNMOVED = 0.7
 # Toward a singular point, each cut leaves this share of the width.
 GRADING = 0.25
 MOST_LEVELS = 3
@@ -75,7 +77,9 @@ class Refiner:
             children = [space.subdomain]
             if marked[number]:
                 spectrum = Spectrum.of(space, modal[number] * trial.weights, self.chart.rotation)
-                if not fixed:
+                if not fixed and trial.falls[number] > UNMOVED:
+                    children = self._peel(space, tol)
+                if not fixed and len(children) == 1:
                     children = self._improve(space, spectrum, level / shares[number])
                 if children == [space.subdomain] and spectrum.is_rough_in_time:
                     in_time += shares[number]
@@ -122,6 +126,18 @@ class Refiner:
             return [subdomain]
         parent = replace(subdomain.with_degree(degree), wave=0.0)
         return [replace(parent, patch=part) for part in patches]
+
+    def _peel(self, space: Space, tol: float) -> list[Subdomain]:
+        """Cut off the outflow layers, of which the solution shows nothing until they are resolved."""
+        patch = space.subdomain.patch
+        patches = [patch]
+        for axis, end, width in space.layers:
+            reach = width * (2 - log(tol))
+            if 2 * reach < patch.hi[axis] - patch.lo[axis] and width > self.narrowest[axis]:
+                depths = reach * np.array([0.3, 1.0])
+                cuts = sorted(patch.hi[axis] - depths if end else patch.lo[axis] + depths)
+                patches = [part for p in patches for part in self.cutter.slices(p, axis, cuts)]
+        return [replace(space.subdomain, patch=part) for part in patches]
 
     def _depth(self, patch: Patch) -> int:
         """How many graded cuts it takes to get from the domain to the patch."""

@@ -112,6 +112,21 @@ class Faces:
             operator = self._one_sided(self.problem._operator, space, points, side, self.start)
         return _along_normals(operator, points)
 
+    def outflow(self, space: Space, points: Points) -> Array:
+        """Return the speed (components, n) at which advection leaves the space, or zero."""
+        speeds = np.zeros((self.problem._size, len(points)))
+        if space.details.scales.drift.any():
+            operator = space.details.constant
+            if operator is None:
+                operator = self._one_sided(self.problem._operator, space, points, 1, self.start)
+            for (a, i, b, j), value in operator.items():
+                if a == b and (i == 0) != (j == 0):
+                    # In time, the least over the slab. The equation may be scaled by any factor.
+                    sign = np.conj(space.details.scales.signs[a]) * (1 if j else -1)
+                    speed = (sign * value * points.normals[i + j - 1]).real
+                    speeds[a] += np.atleast_2d(speed).min(axis=0)
+        return speeds * (speeds > 1e-9 * np.abs(speeds).max())
+
     def load_flux(self, space: Space, points: Points, side: int, start: float | None) -> Data:
         """Return per (a,) the normal part of a load that is tested with a gradient."""
         if not self.setting.load_has_flux:

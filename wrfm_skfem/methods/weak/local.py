@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...domain.quadrature import Points
 from ..outline import Outline, depth
 from ..scheme import Compressed, Space
 from .faces import Faces, Trace, combine, tested_load
@@ -14,6 +15,7 @@ from .volume import Rows
 
 # A function of a slab's start.
 Timed = Callable[[Any], Any]
+Layers = tuple[tuple[int, int, float], ...]
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,10 @@ def of_component(matrix: Array, component: int, size: int) -> Array:
 
 def add_outline(
     rows: Rows, faces: Faces, space: Space, outline: Outline
-) -> tuple[list[Timed], Array, Timed]:
+) -> tuple[list[Timed], Array, Timed, Layers]:
     """Turn the volume's rows into the strong residual plus the natural conditions.
 
-    Returns the loads that go with that, then the Dirichlet rows and their right side.
+    Returns the loads that go with that, then the Dirichlet rows, their right side and the layers.
     """
     setting, size = faces.setting, faces.problem._size
     by_parts = float(space.details.constant is not None)
@@ -81,7 +83,7 @@ def add_outline(
         sheet.add_to(rows, sheet.tested, combine((0.5, faces.operator(on))))
         loads.append(tested_load(sheet, size, lambda t: combine((0.5, faces.load(on, t)))))
     if not outline.is_wall.any():
-        return loads, np.zeros((0, len(space.basis) * size)), lambda _: np.zeros(0)
+        return loads, np.zeros((0, len(space.basis) * size)), lambda _: np.zeros(0), ()
 
     wall = Trace(space, faces.sites(outline.tiles(outline.is_wall), [space], True, True))
     points = wall.sites.points
@@ -96,13 +98,30 @@ def add_outline(
         return combine((free - 1, faces.load_flux(space, points, 1, start)), (free, inflow))
 
     loads.append(tested_load(wall, size, natural))
-    return loads, *_dirichlet(faces, wall, fixed)
+    outflow = faces.outflow(space, points) * fixed
+    layers = _layers(outline, space, points, outflow) if outflow.any() else ()
+    return loads, *_dirichlet(faces, wall, fixed, outflow > 0), layers
 
 
-def _dirichlet(faces: Faces, wall: Trace, fixed: Array) -> tuple[Array, Timed]:
+def _layers(outline: Outline, space: Space, points: Points, outflow: Array) -> Layers:
+    """Find the outflow layers that a cut along an axis can take off."""
+    normals = points.normals
+    across = np.einsum("in,ain->an", normals, space.details.scales.conduction @ normals)
+    widths = np.where(across * outflow > 0, across / (outflow + 1e-300), np.inf).min(axis=0)
+    straight, found = outline.chart.rotation.T @ normals, []
+    for axis, end in np.ndindex(len(normals), 2):
+        facing = (straight[axis] * (2 * end - 1) > 1 - 1e-9) & (widths < np.inf)
+        if facing.any():
+            found.append((axis, end, float(np.median(widths[facing]))))
+    return tuple(found)
+
+
+def _dirichlet(faces: Faces, wall: Trace, fixed: Array, outflow: Array) -> tuple[Array, Timed]:
     sites, space, size = wall.sites, wall.space, len(fixed)
     normals = sites.points.normals
-    penalty = space.details.scales.penalty(normals, depth(space.subdomain.patch, normals))
+    penalty = space.details.scales.penalty(
+        normals, depth(space.subdomain.patch, normals), outflow
+    )
     parts = []
     for component in np.flatnonzero(fixed.any(axis=1)):
         chosen = np.flatnonzero(sites.flat(fixed[component]))

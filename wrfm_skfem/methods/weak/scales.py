@@ -26,6 +26,7 @@ class Scales:
     `conduction` (components, dim, dim), `layer` and `drift` (components, dim) weigh the jumps.
     `along` (components, dim) is the stiffness along each axis of the frame. `bulk` is `mass`
     without the part from diffusion, and `wave` the wave number of an indefinite operator.
+    `signs` holds the sign of each equation's diffusion.
     """
 
     energy: Array
@@ -36,6 +37,7 @@ class Scales:
     drift: Array
     along: Array
     least: Array
+    signs: Array
     wave: float
 
     @classmethod
@@ -71,7 +73,7 @@ class Scales:
         squares = turning / np.where(least > 0, np.abs(principal) * least + 1e-300, np.inf)
         wave = np.sqrt(max(squares.max(), 0.0)) * width / 2
         drift = np.einsum("abi,a->bi", first**2, 1 / mass)
-        return cls(energy, mass, bulk, conduction, reaction, drift, along, least, float(wave))
+        return cls(energy, mass, bulk, conduction, reaction, drift, along, least, np.sign(principal), float(wave))
 
     def whiten(self, basis: Basis, scaling: Array, measure: float) -> Array:
         """Return the matrix that makes the tests of all components orthonormal."""
@@ -87,11 +89,14 @@ class Scales:
             gram[a, :, a] += self.mass[a] * plain
         return whitening(measure * gram.reshape(size * len(tests), -1), GRAM_SHIFT)
 
-    def penalty(self, normals: Array, depth: Array) -> Array:
-        """Return the squared weight (components, n) of a jump that fades over a depth (n,)."""
+    def penalty(self, normals: Array, depth: Array, outflow: Array | bool = False) -> Array:
+        """Return the squared weight (components, n) of a jump that fades over a depth (n,).
+
+        At an `outflow` a mismatch stays in a thin layer, and must not bend the flow upstream.
+        """
         across = np.maximum(np.einsum("in,ain->an", normals, self.conduction @ normals), 0)
         diffusive = across / depth + np.sqrt(across * self.layer[:, None])
-        return JUMP_WEIGHT**2 * diffusive + self.drift @ normals**2 / depth
+        return JUMP_WEIGHT**2 * diffusive + ~(outflow & (across > 0)) * (self.drift @ normals**2) / depth
 
 
 @lru_cache(maxsize=64)

@@ -5,6 +5,7 @@ flux between them and holds the rows for the jump of the value.
 """
 
 from collections import defaultdict
+from dataclasses import replace
 from math import ceil
 from typing import Any
 
@@ -68,7 +69,7 @@ class WeakScheme:
             details=Details(scales, volume.operator if volume.is_constant else None, outline.cell),
         )
         rows = volume.rows(basis, count)
-        on_faces, held, given = add_outline(rows, faces, space, outline)
+        on_faces, held, given, layers = add_outline(rows, faces, space, outline)
 
         def load(when: float | None, data: Any = None) -> tuple[Array, Array]:
             if data is None:
@@ -83,7 +84,7 @@ class WeakScheme:
 
         constant = np.eye(len(basis.tests))[0] if basis.gram is None else basis.gram[0]
         return Local(
-            space,
+            replace(space, layers=layers) if layers else space,
             outline,
             start,
             scales.whiten(basis, subdomain.scaling, volume.measure),
