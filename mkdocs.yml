@@ -1,0 +1,64 @@
+site_name: wrfm-skfem
+site_description: The weak random feature method for scikit-fem problems
+strict: true
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_", "^__call__$"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Home: index.md
+  - Start:
+      - tutorial.md
+      - gallery.md
+      - coming-from.md
+  - State a problem:
+      - meshes.md
+      - systems.md
+      - equations.md
+  - Use a result:
+      - paraview.md
+      - saved-format.md
+  - Judge a result:
+      - accuracy.md
+      - reference-solver.md
+      - performance.md
+  - Understand it:
+      - method.md
+      - other-methods.md
+      - paper.md
+  - Look up:
+      - reference.md
+      - compatibility.md
+  - Change it:
+      - architecture.md
+      - development.md
