@@ -64,24 +64,24 @@ def static_heat():
     return Experiment(problem, numeric(formula, 2))
 
 
-def poisson_3d(*, repaired=False):
+def poisson_3d(*, repaired=False, mesh=None):
     """Poisson's equation on [0, 1] x [-π/2, π/2] x [0, 1/2]."""
     u, profile, half = sp.Function("u")(x, y, z), sp.sin(y) * sp.exp(-z), sp.Rational(1, 2)
     formula = (x - sp.Heaviside(x - half, 0)) ** 2 * profile
     right = 2 * profile
     if repaired:
         right -= 2 * sp.DiracDelta(x - half) * profile
-    mesh = box(UNIT, (-np.pi / 2, np.pi / 2), (0, 0.5), cells=(2, 4, 1))
+    mesh = mesh or box(UNIT, (-np.pi / 2, np.pi / 2), (0, 0.5), cells=(2, 4, 1))
     equation = sp.Eq(sum(u.diff(axis, 2) for axis in u.args), right)
     return Experiment(wrfm.Problem.from_equations(mesh, equation, u, formula), numeric(formula, 3))
 
 
-def heat(*, repaired=False):
+def heat(*, repaired=False, mesh=None):
     """The heat equation on [-1, 1] x [0, 1], with time in [0, 1] as the mesh's third axis."""
     u = sp.Function("u")(x, y, t)
     right = HEAT_SOURCE + (HEAT_SHEET * sp.DiracDelta(x) if repaired else 0)
     equation = sp.Eq(u.diff(x, 2) + u.diff(y, 2) - u.diff(t), right)
-    mesh = box(CENTRED, UNIT, UNIT, cells=(4, 2, 2))
+    mesh = mesh or box(CENTRED, UNIT, UNIT, cells=(4, 2, 2))
     all_but_last = {("left", "right", "bottom", "top", "back"): HEAT_FORMULA}
     problem = wrfm.Problem.from_equations(mesh, equation, u, all_but_last)
     return Experiment(problem, numeric(HEAT_FORMULA.subs(t, z), 3))

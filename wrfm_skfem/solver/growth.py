@@ -7,7 +7,7 @@ a solution by the weak method, which is made as accurate as the comparison needs
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from math import inf, isfinite, nan, prod
+from math import isfinite, nan, prod
 from numbers import Real
 from typing import Any
 
@@ -42,8 +42,6 @@ DEFAULT_DEGREE = (0, 16, 16, 10)
 SPARE_FEATURES = 1.1
 # No round after the first has more unknowns, since the cost grows faster than the weak method's.
 MOST_UNKNOWNS = 8000
-# The error has stalled once this many rounds together have not halved it.
-STALLED_ROUNDS = 3
 # The reference is this much more accurate than the error that it measures.
 MARGIN = 10
 # Its tolerance at first, and the least that rounding allows.
@@ -64,8 +62,7 @@ def solve_on_boxes(
     """`build` makes a scheme for a degree, and `splits` lets the rounds add subdomains."""
     equations, modes = Equations(problem), free_modes(problem)
     require_balance(problem, modes)
-    reference, best, estimates = _Reference(problem, request, pool, rounds), None, []
-    layout = None
+    reference, best, layout = _Reference(problem, request, pool, rounds), None, None
     for counts, features in _sizes(equations, request, splits):
         sizes.require_memory(problem, prod(counts), features)
         if layout is None or layout.counts != counts:
@@ -90,12 +87,10 @@ def solve_on_boxes(
             return replace(outcome, estimate=estimate, trouble="")
         if best is None or not estimate >= best.estimate:
             best = replace(outcome, estimate=estimate)
-        estimates.append(estimate)
-        earlier = min(estimates[:-STALLED_ROUNDS], default=inf)
-        if obstacle or best.estimate > earlier / 2:
+        if obstacle:
             break
     assert best is not None
-    advice = obstacle or best.trouble or 'More features do not help enough. Use method="weak".'
+    advice = obstacle or best.trouble or 'No larger size is worth trying. Use method="weak".'
     return replace(best, trouble=advice)
 
 

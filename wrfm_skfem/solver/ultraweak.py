@@ -37,14 +37,15 @@ class Ultraweak:
         boundary: "collocation", or "tests" for test functions on the boundary.
         points: The paper's P, the boundary points per axis of a subdomain: one number, or a tuple.
         feature_range: The paper's R. Frequencies and phases are uniform in [-R, R].
-        window: The α of the tests' window, in half widths of a subdomain. At most 0.01.
+        window: The α of the tests' window, in half widths of a subdomain. The equation goes
+            unchecked within 38 α of the edge, so a wider window costs accuracy. At most 0.01.
     """
 
     name: ClassVar[str] = "ultraweak"
     boundary: str = "collocation"
     points: int | tuple[int, ...] | None = None
     feature_range: float | None = None
-    window: float = 0.002
+    window: float = 1e-4
 
     def __post_init__(self) -> None:
         if self.boundary not in ("collocation", "tests"):

@@ -12,8 +12,8 @@ from ..domain.frame import Frame
 from .activations import ACTIVATIONS
 from .features import Features
 
-# The α of ψc: about the widest at which a box reaches no further than its neighbours.
-PARTITION_ALPHA = 0.05
+# The α of ψc. At twice this, neighbours overlap so far that long rows of them are dependent.
+PARTITION_ALPHA = 0.025
 # A logistic step is zero to rounding at this many α before its middle.
 VANISHED = 38
 

@@ -6,6 +6,7 @@ from math import ceil
 import numpy as np
 
 from ...arrays import Array
+from ...domain.frame import Frame
 from ...errors import WRFMError
 from ...spaces.features import count_of_degree, exact_degree
 from ...spaces.windows import SineTests
@@ -22,6 +23,8 @@ SPARE_NODES = (0, 24, 16, 8)
 POINTS_PER_TEST, SHEET_POINTS_PER_TEST = 1.0, 3.0
 # On a finer mesh than this many points per patch, a sample of them serves.
 MOST_POINTS = 60_000
+# Rounding grows with the window's derivatives. Beyond this size they would limit the accuracy.
+STEEPEST = 1e5
 # Entries of the tests' values that are held at once.
 CHUNK = 2**22
 
@@ -58,6 +61,10 @@ class UltraweakScheme(BoxScheme):
         reach = draw.reach * (4 if draw.activation == "tanh" else 1)
         nodes = exact_degree(reach) + SPARE_NODES[draw.dim]
         self.integrals = BoxIntegrals(tests, nodes, self.form.order)
+        # A patch's own frame may reach past its interfaces, where the tests must vanish.
+        self.boxes = trial.frames
+        if len(layout.patches) > 1:
+            self.boxes = [Frame.of_box(p.lo, p.hi, layout.chart.rotation) for p in layout.patches]
         self.sources = self._tested_sources()
         # Fewer tests than the operator's range has dimensions leave some of it unchecked.
         if len(tests) < count_of_degree(max(self.degree - 1 - self.form.order, 0), draw.dim):
@@ -80,7 +87,8 @@ class UltraweakScheme(BoxScheme):
         """Return ∫ u L*φ = ∫ f φ for each equation, if the patch is a box with smooth data."""
         own, integrals = self.layout.patches[patch], self.integrals
         regions = self.form.regions[self.layout.chart.triangulation.cells[own.roots]]
-        if not own.is_box or np.ptp(regions):
+        steepness = self.tests.alpha ** (1 - self.form.order)
+        if not own.is_box or np.ptp(regions) or steepness > STEEPEST:
             return []
         points = self.layout.gauss_grid(own, np.full(integrals.dim, integrals.nodes))
         try:
@@ -106,7 +114,8 @@ class UltraweakScheme(BoxScheme):
         """Return the same rows for any patch, whose tests are cut off at the domain's boundary.
 
         Features are smooth and the tests have compact support, so ∫ u L*φ is exactly ∫ φ Lu. That
-        form needs no derivative of the cutoff, which no rule on the cells could resolve.
+        form needs no derivative of the cutoff, which no rule on the cells could resolve, and no
+        high derivative of the window.
         """
         own = self.layout.patches[patch]
         counts = np.ceil(POINTS_PER_TEST * np.array(self.tests.counts) + self.degree / 2)
@@ -141,7 +150,7 @@ class UltraweakScheme(BoxScheme):
         homes, seen = self.layout.finder.find(places), np.zeros(len(places))
         for home in np.unique(homes):
             own = np.flatnonzero(homes == home)
-            seen[own] = self.tests.window(patches[home].frame.local(places.x[:, own]))[0].prod(0)
+            seen[own] = self.tests.window(self.boxes[home].local(places.x[:, own]))[0].prod(0)
             for some in self._chunks(len(own)):
                 tests = self._values(home, places.x[:, own[some]])
                 tested[home] += strengths[:, own[some]] @ tests.T
@@ -154,7 +163,7 @@ class UltraweakScheme(BoxScheme):
 
     def _values(self, patch: int, x: Array) -> Array:
         """Return the tests (tests, n), scaled so that integrals are over [-1, 1]^dim."""
-        frame = self.layout.patches[patch].frame
+        frame = self.boxes[patch]
         return self.tests.at(frame.local(x)) / frame.half_widths.prod()
 
     def _chunks(self, count: int) -> list[slice]:
