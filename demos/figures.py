@@ -41,7 +41,7 @@ def draw_field(axes, grid, values, title, bar=True, **style):
 
 
 def draw_subdomains(axes, u, colour="black"):
-    """Outline the subdomains: an edge that one small cell of a subdomain has alone is on its rim."""
+    """Outline the subdomains, by the edges that belong to only one of their small cells."""
     grid = wrfm.to_pyvista(u=u, subdomains=True, subdivisions=2)
     points, places = np.unique(grid.points[:, :2].round(12), axis=0, return_inverse=True)
     edges = np.sort(places.ravel()[triangles(grid).triangles][:, [[0, 1], [1, 2], [2, 0]]])
