@@ -1,35 +1,32 @@
-"""Multifrontal Cholesky factorisation of the normal equations, one subtree at a time."""
+"""Multifrontal Cholesky factorisation of the normal equations, one subtree at a time.
+
+Read by columns, a row-major block is its own transpose. So what is factorised is A^T conj(A), the
+conjugate of the normal matrix.
+"""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from ..arrays import Array
-from .dense import adjoint, whitening
 from .dissection import Node
+from .kernels import add_gram, add_product, cholesky, divide
 
 # Keeps the factorisation alive where the normal equations are singular to rounding.
 SHIFT = 2e-15
-
-
-@dataclass(frozen=True)
-class Columns:
-    """Where each block starts in a vector, and how many of its leading columns are used."""
-
-    starts: Array
-    used: Array
-
-    def of(self, blocks: Array | list[int]) -> Array:
-        return _ranges(self.starts[blocks], self.used[blocks])
+# An update is added in strips about this wide, so that little of its empty triangle is touched.
+STRIP = 256
 
 
 @dataclass(frozen=True)
 class Front:
-    """One block column of the factor: the inverse of its diagonal part, and the part below."""
+    """One block column of the factor, and the places of its rows in the vector of a subtree."""
 
-    own: Array
+    own: slice
     border: Array
-    inverse: Array
+    lower: Array
     below: Array
 
 
@@ -37,87 +34,152 @@ class Front:
 class Update:
     """The Schur complement that a subtree leaves on its border, and the original diagonal."""
 
-    blocks: Array
+    node: int
+    blocks: list[int]
     matrix: Array
     diagonal: Array
 
 
+class _Frontal:
+    """The lower triangle of a node's matrix: `own` and `below` go into the factor, and `rest` to
+    the parent. `used` gives the columns of each block."""
+
+    def __init__(self, node: Node, used: list[int], dtype: np.dtype) -> None:
+        blocks, self.used = node.blocks + node.border, used
+        starts = [0, *accumulate(used[block] for block in blocks)]
+        self.start = dict(zip(blocks, starts, strict=False))
+        self.count, beyond = starts[len(node.blocks)], starts[-1] - starts[len(node.blocks)]
+        self.own = np.zeros((self.count, self.count), dtype, "F")
+        self.below = np.zeros((beyond, self.count), dtype, "F")
+        self.rest = np.zeros((beyond, beyond), dtype, "F")
+
+    def part(self, row: int, height: int, column: int, width: int) -> Array:
+        if column >= self.count:
+            matrix, row, column = self.rest, row - self.count, column - self.count
+        elif row >= self.count:
+            matrix, row = self.below, row - self.count
+        else:
+            matrix = self.own
+        return matrix[row : row + height, column : column + width]
+
+    def add_rows(self, stencil: list[int], matrix: Array, sizes: list[int]) -> None:
+        offsets = accumulate((sizes[block] for block in stencil), initial=0)
+        spans = [
+            (self.start[block], offset, self.used[block])
+            for block, offset in zip(stencil, offsets, strict=False)
+        ]
+        runs = self._runs(spans)
+        strips = [matrix.T[offset : offset + count] for _, offset, count in runs]
+        for (row, _, height), strip in zip(runs, strips, strict=True):
+            add_gram(self.part(row, height, row, height), strip)
+            for (column, _, width), other in zip(runs, strips, strict=True):
+                if column < row:
+                    add_product(self.part(row, height, column, width), strip, other)
+
+    def note_diagonal(self) -> None:
+        """Keep the diagonal of the rows, before updates lower it."""
+        self.diagonal = np.concatenate([self.own.diagonal().real, self.rest.diagonal().real])
+
+    def add_update(self, update: Update) -> None:
+        """Its blocks are in the order of elimination, so one lower triangle falls on the other."""
+        counts = [self.used[block] for block in update.blocks]
+        starts = [self.start[block] for block in update.blocks]
+        runs = self._runs(list(zip(starts, accumulate(counts, initial=0), counts, strict=False)))
+        for number, (column, across, width) in enumerate(runs):
+            self.diagonal[column : column + width] += update.diagonal[across : across + width]
+            for row, down, height in runs[number:]:
+                for left in range(0, width, STRIP):
+                    top, wide = left if row == column else 0, min(STRIP, width - left)
+                    part = self.part(row + top, height - top, column + left, wide)
+                    first = across + left
+                    part += update.matrix[down + top : down + height, first : first + wide]
+
+    def eliminate(self) -> None:
+        """Turn `own` and `below` into the factor, and `rest` into the Schur complement."""
+        scale, matrix, shift = self.diagonal[: self.count], self.own, SHIFT
+        scale = np.where(scale > 0, scale, scale.max(initial=0.0) or 1.0)
+        while True:
+            self.own = matrix.copy("F")
+            self.own.ravel("F")[:: self.count + 1] += shift * scale
+            if cholesky(self.own):
+                break
+            if not shift < 1:
+                raise np.linalg.LinAlgError("The normal equations are not finite.")
+            shift *= 30
+        divide(self.below, self.own)
+        add_gram(self.rest, self.below, subtract=True)
+
+    def _runs(self, spans: list[tuple[int, int, int]]) -> list[list[int]]:
+        """Join spans (start here, start there, count) that are adjacent in both places."""
+        runs: list[list[int]] = []
+        for here, there, count in spans:
+            last = runs[-1] if runs else (-1, -1, 0)
+            if here != self.count and here - last[0] == there - last[1] == last[2]:
+                runs[-1][2] += count
+            elif count:
+                runs.append([here, there, count])
+        return runs
+
+
 def factorise(
-    nodes: list[Node],
     rows: dict[int, tuple[list[int], Array]],
+    nodes: list[Node],
     updates: list[Update],
-    sizes: Array,
-    columns: Columns,
+    sizes: list[int],
+    used: list[int],
 ) -> tuple[list[Front], Update]:
-    """Eliminate nodes in order. `updates` come from children outside this list."""
-    fronts, stack, used = [], list(updates), columns.used
-    dtype = np.result_type(float, *(m.dtype for _, m in rows.values()), *(u.matrix for u in stack))
-    position = np.zeros(len(sizes), dtype=int)
+    """Eliminate nodes in order. `updates` come from children outside this list.
+
+    The vector of a subtree holds the `used` columns of its nodes' blocks, and then of its border.
+    """
+    fronts, waiting = [], {update.node: update for update in updates}
+    matrices = [matrix for _, matrix in rows.values()] + [update.matrix for update in updates]
+    dtype = np.result_type(float, *{matrix.dtype for matrix in matrices})
+    places = spread([block for node in nodes for block in node.blocks] + nodes[-1].border, used)
+    done = 0
     for node in nodes:
-        blocks = np.concatenate([node.blocks, node.border])
-        position[blocks] = np.cumsum(used[blocks]) - used[blocks]
-        count, total = used[node.blocks].sum(), used[blocks].sum()
-        front, diagonal = np.zeros((total, total), dtype=dtype), np.zeros(total)
+        frontal = _Frontal(node, used, dtype)
         for row in node.rows:
             stencil, matrix = rows[row]
-            if (used[stencil] < sizes[stencil]).any():
-                matrix = matrix[
-                    :, _ranges(np.cumsum(sizes[stencil]) - sizes[stencil], used[stencil])
-                ]
-            gram = adjoint(matrix) @ matrix
-            _scatter(front, diagonal, gram, gram.diagonal().real, position[stencil], used[stencil])
-        for _ in node.children:
-            child = stack.pop()
-            places = position[child.blocks], used[child.blocks]
-            _scatter(front, diagonal, child.matrix, child.diagonal, *places)
-        inverse = whitening(front[:count, :count], SHIFT, diagonal[:count])
-        below = front[count:, :count] @ adjoint(inverse)
-        schur = below @ adjoint(below)
-        np.subtract(front[count:, count:], schur, out=schur)
-        fronts.append(Front(columns.of(node.blocks), columns.of(node.border), inverse, below))
-        stack.append(Update(node.border, schur, diagonal[count:]))
-    return fronts, stack[0]
+            frontal.add_rows(stencil, np.ascontiguousarray(matrix, dtype), sizes)
+        frontal.note_diagonal()
+        for child in node.children:
+            frontal.add_update(waiting.pop(child))
+        frontal.eliminate()
+        own, done = slice(done, done + frontal.count), done + frontal.count
+        if frontal.count:
+            fronts.append(Front(own, gather(places, node.border), frontal.own, frontal.below))
+        left = frontal.rest, frontal.diagonal[frontal.count :]
+        waiting[node.number] = Update(node.number, node.border, *left)
+    return fronts, waiting[nodes[-1].number]
 
 
-def forward(fronts: list[Front], vector: Array) -> tuple[Array, Array]:
-    """Apply the fronts to a vector; return their own entries and the change on the border."""
-    vector = vector.copy()
-    vector[fronts[-1].border] = 0
+def forward(fronts: list[Front], own: Array, beyond: int) -> Array:
+    """Solve with a subtree's factor; return its own entries, then the change on its border."""
+    vector = np.concatenate([own, np.zeros((beyond, own.shape[1]))])
+    solve = get_lapack_funcs("trtrs", (vector,))
     for front in fronts:
-        vector[front.own] = own = front.inverse @ vector[front.own]
-        vector[front.border] -= front.below @ own
-    return np.concatenate([vector[front.own] for front in fronts]), vector[fronts[-1].border]
+        vector[front.own] = solved = solve(front.lower, vector[front.own], lower=1)[0]
+        vector[front.border] -= front.below @ solved
+    return vector
 
 
-def backward(fronts: list[Front], vector: Array) -> Array:
-    """Apply the adjoint of the fronts; return their own entries."""
-    vector = vector.conj() if np.iscomplexobj(vector) else vector.copy()
+def backward(fronts: list[Front], own: Array, border: Array) -> Array:
+    """Solve with the transpose of a subtree's factor; return its own entries."""
+    vector = np.concatenate([own, border])
+    solve = get_lapack_funcs("trtrs", (vector,))
     for front in reversed(fronts):
-        own = vector[front.own] - front.below.T @ vector[front.border]
-        vector[front.own] = front.inverse.T @ own
-    return np.concatenate([vector[front.own] for front in fronts]).conj()
+        right = vector[front.own] - front.below.T @ vector[front.border]
+        vector[front.own] = solve(front.lower, right, lower=1, trans=1)[0]
+    return vector[: len(own)]
 
 
-def _scatter(
-    front: Array, diagonal: Array, part: Array, part_diagonal: Array, starts: Array, counts: Array
-) -> None:
-    """Add a matrix into the lower triangle of the front, in runs of adjacent blocks."""
-    runs: list[list[int]] = []
-    offset = 0
-    for start, count in zip(starts.tolist(), counts.tolist(), strict=True):
-        if runs and runs[-1][0] + runs[-1][2] == start:
-            runs[-1][2] += count
-        else:
-            runs.append([start, offset, count])
-        offset += count
-    slices = [(slice(start, start + n), slice(at, at + n)) for start, at, n in runs]
-    for target, source in slices:
-        diagonal[target] += part_diagonal[source]
-        for other_target, other_source in slices:
-            if other_target.start <= target.start:
-                front[target, other_target] += part[source, other_source]
+def spread(blocks: list[int] | range, counts: list[int] | dict[int, int]) -> dict[int, Array]:
+    """Return the places of each block's entries in a vector that holds these blocks in turn."""
+    ends = list(accumulate(counts[block] for block in blocks))
+    places = np.arange(ends[-1] if ends else 0)
+    return {b: places[end - counts[b] : end] for b, end in zip(blocks, ends, strict=True)}
 
 
-def _ranges(starts: Array, counts: Array) -> Array:
-    ends = np.cumsum(counts)
-    return np.arange(counts.sum()) + np.repeat(starts - ends + counts, counts)
+def gather(places: dict[int, Array], blocks: list[int]) -> Array:
+    return np.concatenate([np.zeros(0, int), *(places[block] for block in blocks)])

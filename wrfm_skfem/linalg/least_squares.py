@@ -1,30 +1,20 @@
-"""Block-sparse least squares: normal equations by Cholesky, made accurate by conjugate gradients."""
+"""Block-sparse least squares by Cholesky of the normal equations and conjugate gradients."""
 
-from dataclasses import dataclass
-from itertools import groupby
-from operator import attrgetter, itemgetter
+from operator import attrgetter, getitem
 
 import numpy as np
 
 from ..arrays import Array
 from .dissection import Node, dissect
-from .fronts import Columns, backward, factorise, forward
+from .fronts import Front, Update, backward, factorise, forward, gather, spread
 from .pool import Handle, Pool
+from .subtrees import subtrees
 
-# The tree is cut into tasks of at least this many columns and at most this many subtrees. The
-# cut does not depend on the workers, so neither does the rounding.
-TASK_COLUMNS = 1000
-SUBTREES = 32
+# Reading an entry of a matrix takes as long as this many flops.
+READ_FLOPS = 20
 # Iteration stops once a step changes the residual by less than this share of it.
 SETTLED = 1e-4
 MAX_STEPS = 40
-
-
-@dataclass
-class _Task:
-    nodes: list[Node]
-    children: list[int]
-    level: int
 
 
 class BlockMatrix:
@@ -47,81 +37,89 @@ class BlockMatrix:
         keys: Array,
         pool: Pool | None = None,
     ) -> None:
-        self.pool, self.sizes = pool or Pool(), sizes
+        self.pool, self.sizes, widths = pool or Pool(), sizes, sizes.tolist()
         self.starts = np.cumsum(sizes) - sizes
         self.row_starts = np.cumsum(heights) - heights
         self.shape = int(heights.sum()), int(sizes.sum())
-        self.tasks: list[_Task] = []
-        self._cut(dissect(stencils, sizes, keys), max(TASK_COLUMNS, self.shape[1] // SUBTREES))
+        self.tasks = subtrees(dissect(stencils, sizes, keys), widths)
+        self.places = spread(range(len(sizes)), widths)
         owned = [[row for node in task.nodes for row in node.rows] for task in self.tasks]
-        columns, lines = Columns(self.starts, sizes), Columns(self.row_starts, heights)
-        self._lines = [lines.of(own) for own in owned]
-        self.parts = self.pool.map(
-            _Part,
-            [(own, [stencils[r] for r in own], [rows[r] for r in own], columns) for own in owned],
-        )
-        self.dtype = np.result_type(
-            *self.pool.fetch(attrgetter("dtype"), [(p,) for p in self.parts])
-        )
-        entries = sum(int(h * sizes[s].sum()) for h, s in zip(heights, stencils, strict=True))
-        self._flops = 20.0 * entries / len(self.tasks)
-
-    def _cut(self, node: Node, columns: int) -> int:
-        whole = node.columns <= columns or not node.children
-        children = [] if whole else [self._cut(child, columns) for child in node.children]
-        level = max((self.tasks[child].level + 1 for child in children), default=0)
-        self.tasks.append(_Task(node.walk() if whole else [node], children, level))
-        return len(self.tasks) - 1
+        touched = [sorted({block for row in own for block in stencils[row]}) for own in owned]
+        calls = [
+            (
+                own,
+                [stencils[r] for r in own],
+                [rows[r] for r in own],
+                {b: widths[b] for b in blocks},
+            )
+            for own, blocks in zip(owned, touched, strict=True)
+        ]
+        self.parts = self.pool.map(_Part, calls)
+        lines = spread(range(len(heights)), heights.tolist())
+        self._filled = [
+            (part, gather(lines, own), gather(self.places, blocks))
+            for part, own, blocks in zip(self.parts, owned, touched, strict=True)
+            if own
+        ]
+        dtypes = self.pool.fetch(attrgetter("dtype"), [(part,) for part in self.parts])
+        self.dtype = np.result_type(*set(dtypes))
+        entries = heights @ [sum(widths[block] for block in stencil) for stencil in stencils]
+        self._flops = READ_FLOPS * float(entries) / len(self._filled)
 
     def times(self, vector: Array) -> Array:
         """Return A @ vector, for a vector of shape (columns, k)."""
-        pieces = self.pool.fetch(_Part.times, [(part, vector) for part in self.parts], self._flops)
-        result = np.empty((self.shape[0], vector.shape[1]), dtype=np.result_type(*pieces))
-        for lines, piece in zip(self._lines, pieces, strict=True):
+        calls = [(part, vector[columns]) for part, _, columns in self._filled]
+        pieces = self.pool.fetch(_Part.times, calls, self._flops)
+        result = np.empty((self.shape[0], vector.shape[1]), np.result_type(self.dtype, vector))
+        for (_, lines, _), piece in zip(self._filled, pieces, strict=True):
             result[lines] = piece
         return result
 
     def adjoint_times(self, vector: Array) -> Array:
-        calls = [(part, vector[lines]) for part, lines in zip(self.parts, self._lines, strict=True)]
-        pieces = self.pool.fetch(_Part.adjoint_times, calls, self._flops)
-        result = np.zeros((self.shape[1], vector.shape[1]), np.result_type(*(p for _, p in pieces)))
-        for columns, piece in pieces:
+        calls = [(part, vector[lines].conj()) for part, lines, _ in self._filled]
+        pieces = self.pool.fetch(_Part.transpose_times, calls, self._flops)
+        result = np.zeros((self.shape[1], vector.shape[1]), np.result_type(self.dtype, vector))
+        for (_, _, columns), piece in zip(self._filled, pieces, strict=True):
             result[columns] += piece
-        return result
+        return result.conj()
 
     def factor_entries(self) -> int:
         """Return the size of the factor, and of the largest front while it is worked on."""
         nodes = [node for task in self.tasks for node in task.nodes]
-        own = np.array([self.sizes[node.blocks].sum() for node in nodes])
-        whole = own + np.array([self.sizes[node.border].sum() for node in nodes])
-        return int(own @ whole + 4 * whole.max() ** 2)
+        widest = max(self.sizes[node.blocks + node.border].sum() for node in nodes)
+        return int(sum(task.entries for task in self.tasks) + 2 * widest**2)
 
 
 class _Part:
-    """The row blocks of one task."""
+    """The row blocks of one task. `sizes` gives the columns of the blocks that they touch."""
 
     def __init__(
-        self, numbers: list[int], stencils: list[list[int]], matrices: list[Array], columns: Columns
+        self,
+        numbers: list[int],
+        stencils: list[list[int]],
+        matrices: list[Array],
+        sizes: dict[int, int],
     ) -> None:
         self.rows = dict(zip(numbers, zip(stencils, matrices, strict=True), strict=True))
-        self.blocks = [(columns.of(stencil), matrix) for stencil, matrix in self.rows.values()]
-        self.touched = columns.of(sorted({block for stencil in stencils for block in stencil}))
-        self.width = int(columns.used.sum())
+        places, self.width = spread(list(sizes), sizes), sum(sizes.values())
+        self.blocks = [(gather(places, stencil), matrix) for stencil, matrix in self.rows.values()]
         self.dtype = np.result_type(float, *{matrix.dtype for matrix in matrices})
 
     def times(self, vector: Array) -> Array:
-        return np.concatenate([vector[:0], *(matrix @ vector[at] for at, matrix in self.blocks)])
+        return np.concatenate([matrix @ vector.take(at, axis=0) for at, matrix in self.blocks])
 
-    def adjoint_times(self, vector: Array) -> tuple[Array, Array]:
+    def transpose_times(self, vector: Array) -> Array:
         result = np.zeros((self.width, vector.shape[1]), np.result_type(self.dtype, vector))
-        vector, start = vector.conj(), 0
+        start = 0
         for at, matrix in self.blocks:
             result[at] += matrix.T @ vector[start : start + len(matrix)]
             start += len(matrix)
-        return self.touched, result[self.touched].conj()
+        return result
 
-    def factorise(self, nodes: list[Node], updates: list[Handle], sizes: Array, columns: Columns):  # type: ignore[no-untyped-def]
-        return factorise(nodes, self.rows, updates, sizes, columns)
+    def factorise(
+        self, nodes: list[Node], updates: list[Update], sizes: Array, used: Array
+    ) -> tuple[list[Front], Update]:
+        return factorise(self.rows, nodes, updates, sizes.tolist(), used.tolist())
 
 
 class LeastSquares:
@@ -129,11 +127,14 @@ class LeastSquares:
 
     def __init__(self, matrix: BlockMatrix, used: Array | None = None) -> None:
         self.matrix, pool, tasks = matrix, matrix.pool, matrix.tasks
-        columns = Columns(matrix.starts, matrix.sizes if used is None else used)
-        order = sorted(range(len(tasks)), key=lambda index: tasks[index].level)
-        self._levels = [list(same) for _, same in groupby(order, lambda index: tasks[index].level)]
-        self._own = [columns.of(np.concatenate([n.blocks for n in task.nodes])) for task in tasks]
-        self._border = [columns.of(task.nodes[-1].border) for task in tasks]
+        used = matrix.sizes if used is None else used
+        places = {block: at[: used[block]] for block, at in matrix.places.items()}
+        self._own = [gather(places, [b for n in task.nodes for b in n.blocks]) for task in tasks]
+        self._border = [gather(places, task.nodes[-1].border) for task in tasks]
+        self._levels: list[list[int]] = [[] for _ in range(tasks[-1].level + 1)]
+        # The heaviest first, so that no worker starts one when the others are about to finish.
+        for index in sorted(range(len(tasks)), key=lambda index: -tasks[index].flops):
+            self._levels[tasks[index].level].append(index)
         self._fronts: dict[int, Handle] = {}
         updates: dict[int, Handle] = {}
         for level in self._levels:
@@ -141,34 +142,38 @@ class LeastSquares:
                 (matrix.parts[i], tasks[i].nodes, [updates.pop(c) for c in tasks[i].children])
                 for i in level
             ]
-            flops = float(len(self._own[level[0]]) + len(self._border[level[0]])) ** 2 * 200
-            done = pool.map(_Part.factorise, [(*c, matrix.sizes, columns) for c in calls], flops)
+            flops = tasks[level[0]].flops
+            done = pool.map(_Part.factorise, [(*c, matrix.sizes, used) for c in calls], flops)
             del calls
-            results = [(result,) for result in done]
-            self._fronts.update(zip(level, pool.map(itemgetter(0), results), strict=True))
-            updates.update(zip(level, pool.map(itemgetter(1), results), strict=True))
-            del done, results
+            halves = pool.map(getitem, [(result, half) for half in (0, 1) for result in done])
+            self._fronts.update(zip(level, halves, strict=False))
+            updates.update(zip(level, halves[len(level) :], strict=True))
+            del done, halves
 
     def precondition(self, vector: Array) -> Array:
         """Return about inv(A^H A) @ vector, for a vector of shape (columns, k)."""
-        pool, vector, flops = self.matrix.pool, vector.copy(), self.matrix._flops
+        pool, tasks, own, border = self.matrix.pool, self.matrix.tasks, self._own, self._border
+        vector = vector.conj().astype(np.result_type(self.matrix.dtype, vector))
         result = np.zeros_like(vector)
         for level in self._levels:
-            pieces = pool.fetch(forward, [(self._fronts[index], vector) for index in level], flops)
-            for index, (own, border) in zip(level, pieces, strict=True):
-                result[self._own[index]] = own
-                vector[self._border[index]] += border
+            calls = [(self._fronts[i], vector[own[i]], len(border[i])) for i in level]
+            pieces = pool.fetch(forward, calls, READ_FLOPS * tasks[level[0]].entries)
+            for index, piece in zip(level, pieces, strict=True):
+                result[own[index]] = piece[: len(own[index])].conj()
+                vector[border[index]] += piece[len(own[index]) :]
         for level in reversed(self._levels):
-            pieces = pool.fetch(backward, [(self._fronts[index], result) for index in level], flops)
-            for index, own in zip(level, pieces, strict=True):
-                result[self._own[index]] = own
+            known = [(self._fronts[i], result[own[i]], result[border[i]]) for i in level]
+            pieces = pool.fetch(backward, known, READ_FLOPS * tasks[level[0]].entries)
+            for index, piece in zip(level, pieces, strict=True):
+                result[own[index]] = piece
         return result
 
     def solve(self, target: Array) -> tuple[Array, Array]:
         """Minimise |A z - target| for each column of `target`; return z and the residuals."""
         matrix, residual = self.matrix, target.copy()
         floor = 1e-31 * _dots(target, target)
-        solution, direction, previous = None, 0.0, 1.0
+        solution: Array | None = None
+        direction, previous = np.zeros(1), np.ones(1)
         for _ in range(MAX_STEPS):
             gradient = matrix.adjoint_times(residual)
             step = self.precondition(gradient)

@@ -30,7 +30,7 @@ def _pool(executor: Any) -> Pool:
 
         return Processes(executor)
     # Whoever has a client has imported Dask.
-    if isinstance(executor, getattr(sys.modules.get("distributed"), "Client", ())):
+    if "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client):
         from .cluster import Cluster
 
         return Cluster(executor)

@@ -71,7 +71,7 @@ class Cluster(Pool):
             ]
             _finish(made)
             answers = self._client.gather([remote.future for remote in made])
-        results = {}
+        results: dict[int, Any] = {}
         for numbers, remote, answer in zip(batches.values(), made, answers, strict=True):
             results.update(zip(numbers, unpack(answer, _commons(remote.shared)), strict=True))
         return [results[number] for number in range(len(calls))]
@@ -112,7 +112,7 @@ class Cluster(Pool):
         return remote
 
     def _submit(self, name: str, home: str | None, *call: Any) -> Future:
-        place = {"workers": [home], "allow_other_workers": True} if home else {}
+        place: dict[str, Any] = {"workers": [home], "allow_other_workers": True} if home else {}
         with dask.config.set(QUIET):
             return self._client.submit(*call, key=f"wrfm_{name}-{uuid4().hex}", **place)
 

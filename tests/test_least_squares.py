@@ -1,0 +1,98 @@
+"""Block least squares against dense LAPACK."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from wrfm_skfem.linalg import kernels
+from wrfm_skfem.linalg.least_squares import BlockMatrix, LeastSquares
+
+
+def lattice(*shape):
+    """Each block's rows reach its next neighbour along every axis."""
+    number = {place: n for n, place in enumerate(product(*map(range, shape)))}
+    steps = np.vstack([np.zeros(len(shape), int), np.eye(len(shape), dtype=int)])
+    stencils = [[number[p] for p in map(tuple, at + steps) if p in number] for at in number]
+    return stencils, np.array(list(number), float)
+
+
+def two_bodies():
+    stencils, keys = lattice(3, 3)
+    return stencils + [[n + 9 for n in own] for own in stencils], np.vstack([keys, keys + 5])
+
+
+def star():
+    return [[0], *([n, 0] for n in range(1, 170))], np.zeros((170, 1))
+
+
+# The graph, and the most columns of a block.
+GRAPHS = {
+    "one block": (lattice(1), 150),
+    "chain": (lattice(400), 4),
+    "plane": (lattice(15, 14), 8),
+    "wide blocks": (lattice(3, 3), 200),
+    "solid": (lattice(6, 6, 5), 8),
+    "two bodies": (two_bodies(), 30),
+    "star": (star(), 6),
+}
+
+
+def system(name, is_complex=lambda row: False):
+    (stencils, keys), most = GRAPHS[name]
+    rng = np.random.default_rng(0)
+    sizes = rng.integers(most // 2, most + 1, len(keys))
+    heights = 2 * sizes[[own[0] for own in stencils]] + 3
+    rows = []
+    for row, (own, height) in enumerate(zip(stencils, heights, strict=True)):
+        real, imaginary = rng.normal(size=(2, height, sizes[own].sum()))
+        block = real + 1j * imaginary if is_complex(row) else real
+        rows.append(np.asfortranarray(block) if row % 3 == 1 else block)
+    matrix = BlockMatrix(stencils, rows, heights, sizes, keys)
+    dense = np.zeros(matrix.shape, matrix.dtype)
+    for own, block, top in zip(stencils, rows, matrix.row_starts, strict=True):
+        columns = np.concatenate([matrix.starts[n] + np.arange(sizes[n]) for n in own])
+        dense[top : top + len(block), columns] = block
+    return matrix, dense, rng.normal(size=(len(dense), 2))
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.parametrize("kind", ["real", "partly complex"])
+def test_the_factor_inverts_the_normal_matrix(name, kind, monkeypatch):
+    monkeypatch.setattr("wrfm_skfem.linalg.subtrees.TASK_FLOPS", 1e4)
+    matrix, dense, target = system(name, lambda row: kind != "real" and row % 50 == 0)
+    gradient = dense.conj().T @ target
+    truth = np.linalg.solve(dense.conj().T @ dense, gradient)
+    np.testing.assert_allclose(matrix.adjoint_times(target), gradient, atol=1e-11)
+    np.testing.assert_allclose(matrix.times(truth), dense @ truth, atol=1e-11)
+    np.testing.assert_allclose(LeastSquares(matrix).precondition(gradient), truth, atol=1e-11)
+
+
+@pytest.mark.parametrize("name", ["plane", "two bodies"])
+def test_unused_columns_stay_zero(name):
+    matrix, dense, target = system(name)
+    used = np.random.default_rng(1).integers(0, matrix.sizes + 1)
+    kept = np.concatenate([s + np.arange(n) for s, n in zip(matrix.starts, used, strict=True)])
+    truth = np.zeros((dense.shape[1], 2))
+    truth[kept] = np.linalg.lstsq(dense[:, kept], target)[0]
+    solution, residual = LeastSquares(matrix, used).solve(target)
+    np.testing.assert_allclose(solution, truth, atol=1e-11)
+    np.testing.assert_allclose(residual, target - dense @ truth, atol=1e-10)
+
+
+def test_dependent_columns_still_give_the_least_residual():
+    rng = np.random.default_rng(0)
+    dense = rng.normal(size=(60, 10)) @ rng.normal(size=(10, 20))
+    target = rng.normal(size=(60, 1))
+    matrix = BlockMatrix([[0, 1]], [dense], np.array([60]), np.array([10, 10]), np.eye(2))
+    solution, _ = LeastSquares(matrix).solve(target)
+    best = dense @ np.linalg.lstsq(dense, target, rcond=1e-10)[0]
+    np.testing.assert_allclose(dense @ solution, best, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "rows", [np.ones((3, 2)), np.ones((4, 2), order="F"), np.ones((3, 2), complex, "F")]
+)
+def test_kernels_refuse_arrays_that_blas_would_misread(rows):
+    with pytest.raises(ValueError, match="column-major"):
+        kernels.add_gram(np.zeros((3, 3), order="F"), rows)
