@@ -24,14 +24,15 @@ PROBED_CELLS = 200
 
 @dataclass(frozen=True)
 class Source:
-    """A point source that has been found in the mesh."""
+    """A point source that has been found in the mesh, or a `share` of it."""
 
     point: Points
     strength: Values
+    share: float = 1.0
 
     def __call__(self, t: float | None = None) -> Array:
         """Return the strength per component."""
-        return self.strength(self.point.x, t)[:, 0]
+        return self.share * self.strength(self.point.x, t)[:, 0]
 
 
 class Problem:

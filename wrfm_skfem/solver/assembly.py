@@ -17,6 +17,7 @@ from ..problem.nullspace import FreeMode
 from ..solution.features import Cover, FeatureField
 from ..spaces.subdomain import Subdomain
 from .gauge import Gauge
+from .sharing import Sharing
 
 
 @dataclass(eq=False)
@@ -68,6 +69,7 @@ class Assembler:
 
     def __init__(self, scheme: Scheme, modes: list[FreeMode], pool: Pool) -> None:
         self.scheme, self.modes, self.pool = scheme, modes, pool
+        self._sharing = Sharing(scheme)
         self._shared = pool.share(scheme)
         self._locals: dict[Subdomain, tuple[Handle, Space]] = {}
         self._blocks: dict[tuple[Any, ...], tuple[Handle, Handle, list[int], int]] = {}
@@ -90,7 +92,7 @@ class Assembler:
 
         finder = PatchFinder.of(chart, [subdomain.patch for subdomain in subdomains])
         owned = self._owned(spaces)
-        sources = self._sources(finder, owned)
+        sources = self._sharing(finder, spaces, owned)
         keys = [
             (subdomain, tuple(subdomains[n] for n in others), tuple(own))
             for subdomain, others, own in zip(subdomains, owned, sources, strict=True)
@@ -139,19 +141,6 @@ class Assembler:
             owned[owner].append(other)
         return owned
 
-    def _sources(self, finder: PatchFinder, owned: list[list[int]]) -> list[list[int]]:
-        """Return the numbers of the point sources that each subdomain takes."""
-        taken: list[list[int]] = [[] for _ in owned]
-        for number, source in enumerate(self.scheme.problem._sources):
-            home = int(finder.find(source.point)[0])
-            if finder.chart.dim == 1:
-                # On a joint, a source is a jump of the flux, so it goes to the joint's owner.
-                y, slack = finder.chart.find(source.point)[1][0], 64 * finder.chart.rounding
-                near = np.flatnonzero((finder.lo - slack <= y) & (y <= finder.hi + slack))
-                home = next((int(other) for other in near if home in owned[other]), home)
-            taken[home].append(number)
-        return taken
-
 
 def _ordering_keys(finder: PatchFinder) -> Array:
     """Positions and sizes, so that graded subdomains are dissected into rings."""
@@ -163,8 +152,11 @@ def _local(scheme: Scheme, subdomain: Subdomain, start: float | None) -> Any:
     return scheme.local(subdomain, start)
 
 
-def _block(scheme: Scheme, local: Any, neighbours: list[Space], sources: list[int]) -> Block:
-    return scheme.block(local, neighbours, [scheme.problem._sources[n] for n in sources])
+def _block(
+    scheme: Scheme, local: Any, neighbours: list[Space], shares: list[tuple[int, float]]
+) -> Block:
+    sources = [replace(scheme.problem._sources[n], share=share) for n, share in shares]
+    return scheme.block(local, neighbours, sources)
 
 
 def _shape(block: Block) -> tuple[list[int], int]:

@@ -1,0 +1,105 @@
+"""Where to cut a patch: in halves, by steps toward a singular point, or along a layer."""
+
+from functools import cached_property
+from math import log
+
+import numpy as np
+
+from ..arrays import Array
+from ..domain.landmarks import landmarks
+from ..domain.patch import Patch
+from ..methods.scheme import Scheme
+
+# Toward a singular point, each cut leaves this share of the width.
+GRADING = 0.25
+# No patch gets narrower than this share of the domain.
+NARROWEST = 1e-11
+
+
+class Cuts:
+    """All positions are in the chart's straight coordinates."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme, self.cutter, self.chart = scheme, scheme.cutter, scheme.cutter.chart
+        self.narrowest = 4 * np.maximum(NARROWEST * self.chart.diameter, 1e3 * self.chart.rounding)
+
+    @cached_property
+    def landmarks(self) -> Array:
+        sources = [self.chart.find(s.point)[1].T for s in self.scheme.problem._sources]
+        return np.vstack([*sources, landmarks(self.chart, self.scheme.kinds)])
+
+    def at(self, patch: Patch, cuts: list[tuple[int, list[float]]]) -> list[Patch]:
+        """Cut across each axis at its sorted positions."""
+        patches = [patch]
+        for axis, positions in cuts:
+            patches = [part for p in patches for part in self.cutter.slices(p, axis, positions)]
+        return patches
+
+    def evenly(self, patch: Patch, counts: Array) -> list[Patch]:
+        ends = enumerate(zip(patch.lo, patch.hi, counts, strict=True))
+        return self.at(patch, [(a, list(np.linspace(lo, hi, n + 1))) for a, (lo, hi, n) in ends])
+
+    def in_two(self, patch: Patch, axes: Array, places: Array) -> list[Patch]:
+        """Cut once across each axis, for a rough part at places between 0 and 1."""
+        marks, cuts = self._inside(patch), []
+        for axis in axes:
+            lo, width, place = patch.lo[axis], patch.hi[axis] - patch.lo[axis], places[axis]
+            position = lo + width * (
+                GRADING if place < 0.12 else 1 - GRADING if place > 0.88 else 0.5
+            )
+            gaps = np.abs(marks[:, axis] - position)
+            if gaps.min(initial=np.inf) < 0.15 * width:
+                position = marks[gaps.argmin(), axis]
+            cuts.append((axis, [position]))
+        return self.at(patch, cuts)
+
+    def layers(self, patch: Patch, layers: list[tuple[int, int, float]]) -> list[Patch]:
+        """Cut off layers, each given by its axis, its end (0 or 1) and its depth."""
+        cuts = []
+        for axis, end, depth in layers:
+            if self.narrowest[axis] < depth < (patch.hi[axis] - patch.lo[axis]) / 2:
+                depths = depth * np.array([0.3, 1.0])
+                cuts.append(
+                    (axis, sorted(patch.hi[axis] - depths if end else patch.lo[axis] + depths))
+                )
+        return self.at(patch, cuts)
+
+    def focus(self, patch: Patch, centre: Array, axes: Array) -> Array | None:
+        """Return the landmark at which a rough part sits, if there is one."""
+        marks = self._inside(patch)
+        if not len(marks) or not len(axes):
+            return None
+        gaps = (np.abs(marks - centre) / (patch.hi - patch.lo))[:, axes].max(axis=1)
+        return marks[gaps.argmin()] if gaps.min() < 0.25 else None
+
+    def toward(
+        self, patch: Patch, focus: Array, axes: Array, levels: int
+    ) -> list[tuple[Patch, float | None]]:
+        """Cut through a point, or by steps toward it where it lies at an end.
+
+        Each part comes with its width, or with None if it touches the point.
+        """
+        widths, slack = patch.hi - patch.lo, 64 * self.chart.rounding
+        if ((focus < patch.lo - slack) | (focus > patch.hi + slack))[axes].any():
+            return [(patch, float(widths[axes].max()))]
+        if not levels:
+            return [(patch, None)]
+        cuts = []
+        for axis in axes:
+            # Around a point, cut the long sides first.
+            if widths[axis] >= max(self.narrowest[axis], 0.3 * widths[axes].max()):
+                place = (focus[axis] - patch.lo[axis]) / widths[axis]
+                step = patch.lo[axis] + widths[axis] * (GRADING if place < 0.5 else 1 - GRADING)
+                cuts.append((axis, [focus[axis] if 0.08 < place < 0.92 else step]))
+        return [
+            part for p in self.at(patch, cuts) for part in self.toward(p, focus, axes, levels - 1)
+        ]
+
+    def depth(self, patch: Patch) -> int:
+        """How many graded cuts it takes to get from the domain to the patch."""
+        share = ((patch.hi - patch.lo) / (self.chart.hi - self.chart.lo)).min()
+        return int(log(share) / log(GRADING) + 0.6)
+
+    def _inside(self, patch: Patch) -> Array:
+        slack, marks = 64 * self.chart.rounding, self.landmarks
+        return marks[((marks >= patch.lo - slack) & (marks <= patch.hi + slack)).all(axis=1)]
