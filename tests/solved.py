@@ -1,6 +1,6 @@
 """Small problems with known solutions, solved once by each solver, for the tests of the output.
 
-The solutions are quadratic, so that both solvers get close to them on any mesh.
+Most solutions are quadratic, so that both solvers get close to them on any mesh.
 """
 
 from functools import cache
@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pytest
 import skfem
+import sympy
 from skfem.helpers import ddot, div, dot, grad
 from skfem.models import laplace, mass, unit_load
 
@@ -132,7 +133,29 @@ def rough(solver):
     return wrfm.solve(problem, subdomains=(2, 2), features=20)
 
 
-KINDS = [scalar, vector, stokes, complex_valued, heat, layered]
+def polar_angle(x):
+    return np.arctan2(x[1], x[0] - 0.5)
+
+
+@cache
+def graded(solver):
+    """Boundary data that jump, toward which the pieces shrink by orders of magnitude."""
+    problem = wrfm.Problem(MESHES["tri"](), laplace, dirichlet=polar_angle)
+    return (wrfm.solve_fem if solver == "fem" else wrfm.solve)(problem, tol=1e-4)
+
+
+def by_method(method):
+    x = sympy.symbols("x y", real=True)
+    u = sympy.Function("u")(*x)
+    equation = sympy.Eq(u.diff(x[0], 2) + u.diff(x[1], 2), 4)
+    problem = wrfm.Problem.from_equations(MESHES["tri"](), equation, u, bowl)
+    if method == "strong":
+        blended = wrfm.Strong(partition_of_unity="b")
+        return wrfm.solve(problem, method=blended, subdomains=2, features=80)
+    return wrfm.solve(problem, method=method, subdomains=1, features=80)
+
+
+KINDS = [scalar, vector, stokes, complex_valued, heat, layered, graded]
 
 
 def moment(u):

@@ -14,6 +14,7 @@ from solved import both_solvers, bowl
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 import wrfm_skfem as wrfm
+from wrfm_skfem.io.views import resolution
 
 every_format = pytest.mark.parametrize("extension", ["vtu", "vtk", "xdmf"])
 
@@ -67,6 +68,31 @@ def test_waves_within_one_cell_are_shown(solver):
     u = wrfm.solve_fem(problem, tol=1e-6) if solver == "fem" else wrfm.solve(problem, tol=1e-6)
     x, values = drawn(wrfm.to_pyvista(u=u), "u")
     assert_allclose(values, np.sin(k * x[0]), atol=1e-3)
+
+
+@both_solvers
+def test_tiny_graded_pieces_are_all_shown(solver):
+    u = solved.graded(solver)
+    grid = wrfm.to_pyvista(u=u, subdomains=True)
+    x, values = drawn(grid, "u")
+    distance = np.hypot(x[0] - 0.5, x[1])
+    assert distance.min() < 1e-3
+    assert np.abs(values - solved.polar_angle(x))[distance > 0.01].max() < 4e-3 * np.pi
+    assert signed_sizes(grid).min() > 0
+    assert signed_sizes(grid).sum() == pytest.approx(1)
+    assert_array_equal(np.unique(grid["u_subdomain"]), np.arange(u.report.subdomains))
+
+
+def test_a_long_series_gets_a_smaller_grid(tmp_path, monkeypatch):
+    u = solved.heat("fem", "tri")
+    alone = wrfm.to_pyvista(u=u, t=0).n_cells
+    monkeypatch.setattr(resolution, "SERIES_CELLS", 2 * alone)
+    monkeypatch.setattr(resolution, "FRAME_CELLS", 1)
+    wrfm.export(tmp_path / "u.pvd", u=u, times=np.linspace(0, 1, 5))
+    grid = read(tmp_path / "u_0004.vtu")
+    x, values = drawn(grid, "u")
+    assert 5 * grid.n_cells <= 2 * alone
+    assert_allclose(values, solved.warming(x, 1), atol=0.02)
 
 
 def test_finite_elements_give_a_grid_without_seams():

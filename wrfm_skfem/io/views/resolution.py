@@ -23,6 +23,10 @@ BEND = 0.01
 EVEN_CELLS = 250_000
 # More cells than this make files that are slow to write and to open.
 MOST_CELLS = 1_000_000
+# The frames of a series share this many cells, but each may have the second number.
+SERIES_CELLS, FRAME_CELLS = 4_000_000, 200_000
+# The times of a series that decide on its grid.
+PROBED_TIMES = 7
 MAX_ORDER = {1: 4096, 2: 256, 3: 64}
 # At a singular point no order is enough. Stop at cells this small beside the domain ...
 PIXEL = 1e-3
@@ -33,12 +37,17 @@ PROBED_CELLS, ROUNDS = 24, 4
 POINTS_AT_ONCE = 2**17
 
 
+def probed(times: list) -> list:
+    return [times[k] for k in np.unique(np.linspace(0, len(times) - 1, PROBED_TIMES, dtype=int))]
+
+
 def choose_orders(
     quadrature: Quadrature, pieces: Pieces, sources: list[Source], times: list, difference: bool
 ) -> Array:
     """Return the number of parts (n,) to cut each piece's edges in."""
     dim, simplices = quadrature.dim, pieces.simplices
-    if len(simplices) * 2**dim > MOST_CELLS:
+    budget = int(np.clip(SERIES_CELLS // len(times), FRAME_CELLS, MOST_CELLS))
+    if len(simplices) * 2**dim > budget:
         return np.ones(len(simplices), dtype=int)
     vertices = corners(quadrature, simplices)
     pixels = diameters(vertices) / np.ptp(quadrature.mesh.p, axis=1).max()
@@ -47,7 +56,7 @@ def choose_orders(
     waves = pieces.degrees * shares_of_subdomain(vertices, pieces.subdomains)
     # An error has about as many waves as the field has degrees, and no probe sees it.
     orders = np.minimum(np.ceil(2 * waves if difference else waves / 4), most).clip(1).astype(int)
-    probe = _Probe(quadrature, [s for s in sources if s.solution is not None], times)
+    probe = _Probe(quadrature, [s for s in sources if s.solution is not None], probed(times))
     active = np.arange(len(simplices))
     for _ in range(ROUNDS):
         factors = probe.shortfall(simplices[active], orders[active])
@@ -57,19 +66,23 @@ def choose_orders(
         orders[active] = wanted[grown]
         if not len(active):
             break
-    return _within_budget(orders, dim)
+    return _within_budget(orders, pixels, dim, budget)
 
 
-def _within_budget(orders: Array, dim: int) -> Array:
-    if len(orders) * int(orders.max()) ** dim <= EVEN_CELLS:
+def _within_budget(orders: Array, sizes: Array, dim: int, budget: int) -> Array:
+    """Give up the detail below a pixel first, and then some of it everywhere."""
+    if len(orders) * int(orders.max()) ** dim <= min(EVEN_CELLS, budget):
         return np.full_like(orders, orders.max())
+    for finest in PIXEL * 0.5 ** np.arange(10, -1, -1):
+        if (orders.astype(float) ** dim).sum() > budget:
+            orders = np.minimum(orders, np.ceil(sizes / finest)).astype(int)
     shrink, fitted = 1.0, orders
-    while (fitted.astype(float) ** dim).sum() > MOST_CELLS:
+    while (fitted.astype(float) ** dim).sum() > budget:
         shrink *= 1.05
         fitted = np.ceil(orders / shrink).astype(int)
     if (missed := TOLERANCE[dim] * shrink**2) > 0.02:
         warnings.warn(
-            f"The field has more detail than {MOST_CELLS} cells can show: between points the "
+            f"The field has more detail than {budget} cells can show: between points the "
             f"picture may be off by {missed:.0%} of its range. Give subdivisions= for more cells.",
             WRFMWarning,
             stacklevel=6,
@@ -88,23 +101,27 @@ class _Probe:
     def shortfall(self, simplices: Simplices, orders: Array) -> Array:
         """Return the factors (n,) by which the orders must grow."""
         errors, bends = np.zeros((len(self.ranges), len(orders))), np.zeros(len(orders))
-        for order in np.unique(orders).tolist():
-            group, stencil = np.flatnonzero(orders == order), _stencil(self.quadrature.dim, order)
-            for rows in np.array_split(group, 1 + len(group) * stencil[0].size // POINTS_AT_ONCE):
-                errors[:, rows], bends[rows] = self._measure(simplices[rows], stencil)
+        small, owners = _probed_cells(simplices, orders)
+        dim = self.quadrature.dim
+        stencil = np.hstack([np.eye(dim + 1), _inner_points(dim)])
+        step = POINTS_AT_ONCE // stencil.shape[1]
+        for some in (slice(start, start + step) for start in range(0, len(small), step)):
+            missed, bent = self._measure(small[some], stencil)
+            np.maximum.at(errors.T, owners[some], missed.T)
+            np.maximum.at(bends, owners[some], bent)
         factors = np.sqrt(
             (errors / self.ranges[:, None]).max(axis=0) / TOLERANCE[self.quadrature.dim]
         )
         return np.maximum(factors, self.curved * bends / BEND)
 
     def _measure(self, simplices: Simplices, stencil: Array) -> tuple[Array, Array]:
-        dim, shape = self.quadrature.dim, (len(simplices), *stencil.shape[1:])
-        points = self.quadrature.place(simplices, stencil.reshape(dim + 1, -1))
+        dim, shape = self.quadrature.dim, (len(simplices), stencil.shape[1])
+        points = self.quadrature.place(simplices, stencil)
 
         def miss_and_span(values: Array) -> tuple[Array, Array]:
             ends, inner = np.split(values.reshape(-1, *shape), [dim + 1], axis=-1)
             parts = inner - ends @ _inner_points(dim), ends - ends[..., :1]
-            miss, span = (np.nan_to_num(np.abs(part)).max(axis=(0, 3)) for part in parts)
+            miss, span = (np.nan_to_num(np.abs(part)).max(axis=(0, 2)) for part in parts)
             return miss, span
 
         offsets, sizes = miss_and_span(points.x)
@@ -116,9 +133,9 @@ class _Probe:
                 if np.isfinite(width := spread(field)):
                     self.ranges[row] = max(self.ranges[row], width)
                 miss, span = miss_and_span(field)
-                errors[row] = np.maximum(errors[row], (miss + bends * span).max(axis=1))
+                errors[row] = np.maximum(errors[row], miss + bends * span)
         self.ranges = np.maximum(self.ranges, np.finfo(float).tiny)
-        return errors, bends.max(axis=1)
+        return errors, bends
 
 
 @cache
@@ -130,13 +147,24 @@ def _inner_points(dim: int) -> Array:
     return np.column_stack([*on_edges, inside[::-1] / inside.sum()])
 
 
+def _probed_cells(simplices: Simplices, orders: Array) -> tuple[Simplices, Array]:
+    """Return some of the small cells of each simplex, and the simplex that each comes from."""
+    dim, vertices, owners = simplices.vertices.shape[2], [], []
+    for order in np.unique(orders).tolist():
+        group, cells = np.flatnonzero(orders == order), _some_cells(dim, order)
+        vertices.append(np.einsum("kcv,nkd->ncvd", cells, simplices.vertices[group]))
+        owners.append(np.repeat(group, cells.shape[1]))
+    owner = np.concatenate(owners)
+    stacked = np.concatenate([part.reshape(-1, dim + 1, dim) for part in vertices])
+    return Simplices(simplices.cells[owner], stacked), owner
+
+
 @cache
-def _stencil(dim: int, order: int) -> Array:
-    """Return the vertices, then the inner points, of some small cells: (dim + 1, cells, points)."""
+def _some_cells(dim: int, order: int) -> Array:
+    """Return the barycentric vertices of some small cells: (dim + 1, cells, dim + 1)."""
     points, cells = lattice(dim, order)
     if dim > 1 and len(cells) > PROBED_CELLS:
         at_corners = points[:, cells].sum(axis=2).argmax(axis=1)
         drawn = np.random.default_rng(0).choice(len(cells), PROBED_CELLS - dim - 1, replace=False)
         cells = cells[np.concatenate([at_corners, drawn])]
-    vertices = points[:, cells]
-    return np.concatenate([vertices, vertices @ _inner_points(dim)], axis=2)
+    return points[:, cells]

@@ -11,7 +11,7 @@ from ...domain.quadrature import Points, Quadrature, Simplices, determinant
 from ...errors import WRFMError
 from ...solution.field import Pieces
 from ...solution.tiles import corners, follow, same_simplices
-from .resolution import choose_orders
+from .resolution import choose_orders, probed
 from .sources import Source, spread
 
 # A point moves by this share toward the middle of its piece to get that side of a kink.
@@ -20,8 +20,6 @@ NUDGE = 1e-10
 VISIBLE_JUMP = 2e-3
 # A piece may be this much larger than those of another solution on it.
 SIZE_RATIO = 4.0
-# The times of a series that decide on its grid.
-PROBED_TIMES = 7
 # A grid of more cells than this would not fit in the memory of most machines.
 CELL_LIMIT = 50_000_000
 
@@ -43,10 +41,7 @@ class Subdivision:
         difference: bool,
         follow_first: bool,
     ) -> None:
-        times = [
-            times[k] for k in np.unique(np.linspace(0, len(times) - 1, PROBED_TIMES, dtype=int))
-        ]
-        self.quadrature, pieces = _tiling(sources, times, follow_first)
+        self.quadrature, pieces = _tiling(sources, probed(times), follow_first)
         if subdivisions is None:
             orders = choose_orders(self.quadrature, pieces, sources, times, difference)
         else:
@@ -54,7 +49,7 @@ class Subdivision:
         points, inner, cells = _cut(self.quadrature, pieces.simplices, orders)
 
         places = _places(points.x)
-        values, slopes = _signatures(sources, inner, times, gradient)
+        values, slopes = _signatures(sources, inner, probed(times), gradient)
         by_value = _agreeing(places, values)
         torn = np.isin(places, places[by_value != places])
         kept, numbers = np.unique(_agreeing(by_value, slopes), return_inverse=True)
