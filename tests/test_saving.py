@@ -13,8 +13,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from solved import both_solvers
 
 import wrfm_skfem as wrfm
+from wrfm_skfem.solution.loading import FIELD_KINDS
 
 SAVED = Path(__file__).parent / "data" / "saved"
+RECORDS = json.loads((SAVED / "values.json").read_text())
 
 
 def assert_same_bits(u, path):
@@ -47,6 +49,13 @@ def test_every_kind_of_mesh_comes_back_with_its_tags(solver, mesh, tmp_path):
         )
 
 
+@pytest.mark.parametrize("method", ["strong", "ultraweak"])
+def test_solutions_of_the_other_methods_come_back_and_export(method, tmp_path):
+    u = assert_same_bits(solved.by_method(method), tmp_path / "u.npz")
+    grid = wrfm.to_pyvista(u=u, gradient=True, subdomains=True, estimate=True)
+    assert_allclose(grid["u"], solved.bowl(grid.points.T), atol=1e-4)
+
+
 @both_solvers
 def test_a_loaded_solution_can_do_all_that_a_fresh_one_can(solver, tmp_path):
     solved.layered(solver).save(tmp_path / "u.npz")
@@ -57,15 +66,21 @@ def test_a_loaded_solution_can_do_all_that_a_fresh_one_can(solver, tmp_path):
     assert_allclose(grid["u"], solved.kinked(grid.points.T), atol=1e-7)
 
 
-@pytest.mark.parametrize("name", ["elements", "elements_in_time", "features", "slabs"])
+@pytest.mark.parametrize("name", RECORDS)
 def test_files_of_version_1_still_give_their_values(name):
-    record = json.loads((SAVED / "values.json").read_text())[name]
+    record = RECORDS[name]
     u, x, t = wrfm.load(SAVED / f"{name}.npz"), np.array(record["x"]), record["t"]
     with np.load(SAVED / f"{name}.npz") as arrays:
         assert arrays["format_version"] == 1
-    # Another machine rounds sines and sums differently, and features cancel by many digits.
-    assert_allclose(u(x, t=t), record["values"], atol=1e-9)
-    assert_allclose(u.grad(x, t=t), record["gradients"], atol=1e-8)
+        # Another machine rounds differently, and features cancel by many digits.
+        rounding = 10 * np.spacing(np.abs(arrays.get("field/coefficients", 0)).max() + 1e3)
+    for found, key, factor in (u(x, t=t), "values", 1), (u.grad(x, t=t), "gradients", 10):
+        assert_allclose([found.real, found.imag], record[key], rtol=0, atol=factor * rounding)
+
+
+def test_each_kind_of_field_has_a_file_of_version_1():
+    headers = [np.load(SAVED / f"{name}.npz")["header"].item() for name in RECORDS]
+    assert {json.loads(header)["kind"] for header in headers} == set(FIELD_KINDS)
 
 
 def test_the_documented_formula_gives_the_values_of_a_saved_file(tmp_path):

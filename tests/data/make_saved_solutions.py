@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import skfem
+import sympy
+from skfem.helpers import ddot, dot, grad
 from skfem.models import laplace, mass, unit_load
 
 import wrfm_skfem as wrfm
@@ -23,6 +25,19 @@ def solutions():
     yield "elements_in_time", wrfm.solve_fem(rod, degree=3)
     yield "features", wrfm.solve(steady, subdomains=4, features=20)
     yield "slabs", wrfm.solve(rod, subdomains=2, features=20)
+    # Subdomains and elements within quadrilaterals and hexahedra rely on how those are split.
+    form = skfem.BilinearForm(lambda u, v, w: ddot(grad(u), grad(v)) + 9j * dot(u, v))
+    for name, mesh in ("quadrilaterals", skfem.MeshQuad()), ("hexahedra", skfem.MeshHex()):
+        size = mesh.dim()
+        system = wrfm.Problem(mesh, form, dirichlet=lambda x: np.cos(3 * x[::-1]), components=size)
+        yield f"features_on_{name}", wrfm.solve(system, subdomains=6, features=15)
+        yield f"elements_on_{name}", wrfm.solve_fem(system, degree=2, refine=1)
+    x, y = sympy.symbols("x y", real=True)
+    u = sympy.Function("u")(x, y)
+    equation = wrfm.Problem.from_equations(disc, sympy.Eq(u.diff(x, 2) + u.diff(y, 2), x), u, 1)
+    for kind in "bc":
+        method = wrfm.Strong(partition_of_unity=kind)
+        yield f"blended_{kind}", wrfm.solve(equation, method=method, subdomains=(3, 3), features=10)
 
 
 def main(folder=Path(__file__).parent / "saved"):
@@ -32,9 +47,11 @@ def main(folder=Path(__file__).parent / "saved"):
         u.save(folder / f"{name}.npz")
         x = np.random.default_rng(0).uniform(0, 0.7, (u.mesh.dim(), 6))
         t = None if u.time is None else 0.037
-        values = {"values": u(x, t=t).tolist(), "gradients": u.grad(x, t=t).tolist()}
+        jets = {"values": u(x, t=t), "gradients": u.grad(x, t=t)}
+        values = {key: [jet.real.tolist(), jet.imag.tolist()] for key, jet in jets.items()}
         records[name] = {"x": x.tolist(), "t": t, **values}
-        (folder / "values.json").write_text(json.dumps(records, indent=1) + "\n")
+    lines = [f"{json.dumps(name)}: {json.dumps(record)}" for name, record in records.items()]
+    (folder / "values.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
