@@ -24,9 +24,13 @@ class Cuts:
         self.narrowest = 4 * np.maximum(NARROWEST * self.chart.diameter, 1e3 * self.chart.rounding)
 
     @cached_property
+    def sources(self) -> Array:
+        found = [self.chart.find(s.point)[1] for s in self.scheme.problem._sources]
+        return np.reshape(found, (-1, self.chart.dim))
+
+    @cached_property
     def landmarks(self) -> Array:
-        sources = [self.chart.find(s.point)[1].T for s in self.scheme.problem._sources]
-        return np.vstack([*sources, landmarks(self.chart, self.scheme.kinds)])
+        return np.vstack([self.sources, landmarks(self.chart, self.scheme.kinds)])
 
     def at(self, patch: Patch, cuts: list[tuple[int, list[float]]]) -> list[Patch]:
         """Cut across each axis at its sorted positions."""
@@ -64,25 +68,41 @@ class Cuts:
                 )
         return self.at(patch, cuts)
 
-    def focus(self, patch: Patch, centre: Array, axes: Array) -> Array | None:
-        """Return the landmark at which a rough part sits, if there is one."""
-        marks = self._inside(patch)
-        if not len(marks) or not len(axes):
-            return None
-        gaps = (np.abs(marks - centre) / (patch.hi - patch.lo))[:, axes].max(axis=1)
-        return marks[gaps.argmin()] if gaps.min() < 0.25 else None
+    def focus(self, patch: Patch, centre: Array, axes: Array, guess: bool) -> Array | None:
+        """Return the point at which a rough part sits: a source, or a landmark near its centre.
+
+        Failing those, `guess` takes a corner of the patch, where data may jump or kink.
+        """
+        widths, sources = patch.hi - patch.lo, self.sources[self.holds(patch, self.sources)]
+        corner = np.where(centre - patch.lo < widths / 2, patch.lo, patch.hi)[None]
+        choices = (
+            (sources, 1.1),
+            (self._inside(patch), 0.3),
+            (corner, 0.19 * (guess and patch.is_box)),
+        )
+        for marks, reach in choices:
+            gaps = np.abs(marks - centre) / widths
+            rough = gaps[:, axes].max(axis=1, initial=0.0)
+            if len(axes) and rough.min(initial=np.inf) < reach:
+                return marks[(rough + 0.1 * gaps.max(axis=1)).argmin()]
+        return None
+
+    def holds(self, patch: Patch, marks: Array) -> Array:
+        """Return which of the points (..., dim) lie in the patch's box."""
+        slack = 64 * self.chart.rounding
+        return ((marks >= patch.lo - slack) & (marks <= patch.hi + slack)).all(axis=-1)
 
     def toward(
-        self, patch: Patch, focus: Array, axes: Array, levels: int
+        self, patch: Patch, focus: Array, axes: Array, target: float
     ) -> list[tuple[Patch, float | None]]:
-        """Cut through a point, or by steps toward it where it lies at an end.
+        """Cut through a point, or by steps toward it where it lies at an end, down to a width.
 
         Each part comes with its width, or with None if it touches the point.
         """
         widths, slack = patch.hi - patch.lo, 64 * self.chart.rounding
         if ((focus < patch.lo - slack) | (focus > patch.hi + slack))[axes].any():
             return [(patch, float(widths[axes].max()))]
-        if not levels:
+        if widths[axes].max() <= target:
             return [(patch, None)]
         cuts = []
         for axis in axes:
@@ -91,9 +111,10 @@ class Cuts:
                 place = (focus[axis] - patch.lo[axis]) / widths[axis]
                 step = patch.lo[axis] + widths[axis] * (GRADING if place < 0.5 else 1 - GRADING)
                 cuts.append((axis, [focus[axis] if 0.08 < place < 0.92 else step]))
-        return [
-            part for p in self.at(patch, cuts) for part in self.toward(p, focus, axes, levels - 1)
-        ]
+        parts = self.at(patch, cuts)
+        if len(parts) == 1:
+            return [(patch, None)]
+        return [part for p in parts for part in self.toward(p, focus, axes, target)]
 
     def depth(self, patch: Patch) -> int:
         """How many graded cuts it takes to get from the domain to the patch."""
@@ -101,5 +122,4 @@ class Cuts:
         return int(log(share) / log(GRADING) + 0.6)
 
     def _inside(self, patch: Patch) -> Array:
-        slack, marks = 64 * self.chart.rounding, self.landmarks
-        return marks[((marks >= patch.lo - slack) & (marks <= patch.hi + slack)).all(axis=1)]
+        return self.landmarks[self.holds(patch, self.landmarks)]

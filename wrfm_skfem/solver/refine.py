@@ -9,8 +9,9 @@ from ..arrays import Array
 from ..domain.patch import Patch
 from ..methods.scheme import Scheme, Space
 from ..spaces.subdomain import Subdomain
-from .cuts import GRADING, Cuts
+from .cuts import Cuts
 from .estimate import Trial
+from .grading import Grading, in_step
 from .sizes import HIGHEST_DEGREE
 from .spectrum import Spectrum
 
@@ -23,10 +24,6 @@ PATIENCE = 0.02
 SMOOTH_RATE, FAIR_RATE = 0.42, 0.62
 # A residual that falls less than this with the last degrees may belong to a layer.
 UNMOVED = 0.7
-# The most steps toward a singular point in one round.
-MOST_LEVELS = 4
-# Beside a graded cut, the error is about this multiple of the uncut one, times a rate per degree.
-RING_ERROR, RING_RATE = 10.0, 0.33
 # An axis is cut if the solution is at least this rough along it, beside the roughest.
 ROUGH_AXIS = 0.12
 
@@ -61,25 +58,32 @@ class Refiner:
         level = ((aim - np.cumsum(ordered) + ordered) / np.arange(len(ordered), 0, -1)).max()
         waiting = ordered[np.cumsum(ordered) <= PATIENCE * total].max(initial=0.0)
         marked = (shares > max(1.3 * level, waiting)) | ((shares == ordered[-1]) & (total > aim))
-        subdomains: list[Subdomain] = []
-        parents: list[int] = []
-        in_time = 0.0
-        modal = trial.system.modal(trial.vector)
-        for number, space in enumerate(spaces):
-            children = same = [space.subdomain]
-            if marked[number]:
-                spectrum = Spectrum.of(space, modal[number] * trial.weights, self.chart.rotation)
-                if not fixed:
-                    children = (
-                        self._for_layers(space, tol, trial.falls[number])
-                        or self._for_waves(space, spectrum, tol)
-                        or self._improve(space, spectrum, level / shares[number])
-                    )
-                in_time += shares[number] * (children == same and spectrum.is_rough_in_time)
-            subdomains += children
-            parents += [number] * len(children)
-        changed = subdomains != [space.subdomain for space in spaces]
-        return Plan(subdomains, parents, in_time > max(aim / 2, 0.3 * total), changed)
+        steps: dict[int, list[Subdomain] | Grading] = {}
+        in_time, modal = 0.0, trial.system.modal(trial.vector)
+        for number in np.flatnonzero(marked):
+            space, same = spaces[number], [spaces[number].subdomain]
+            spectrum = Spectrum.of(space, modal[number] * trial.weights, self.chart.rotation)
+            if not fixed:
+                steps[number] = (
+                    self._for_layers(space, tol, trial.falls[number])
+                    or self._for_waves(space, spectrum, tol)
+                    or self._improve(space, spectrum, level / shares[number])
+                )
+            in_time += shares[number] * (
+                steps.get(number, same) == same and spectrum.is_rough_in_time
+            )
+        old = [space.subdomain for space in spaces]
+        steps |= in_step({n: s for n, s in steps.items() if isinstance(s, Grading)}, old, self.cuts)
+        children = [steps.get(number, [subdomain]) for number, subdomain in enumerate(old)]
+        lists = [
+            step.apply(subdomain, self.cuts, self.lowest, self.degree)
+            if isinstance(step, Grading)
+            else step
+            for subdomain, step in zip(old, children, strict=True)
+        ]
+        subdomains = [child for own in lists for child in own]
+        parents = [number for number, own in enumerate(lists) for _ in own]
+        return Plan(subdomains, parents, in_time > max(aim / 2, 0.3 * total), subdomains != old)
 
     def _for_layers(self, space: Space, tol: float, fall: float) -> list[Subdomain]:
         """Cut off the outflow layers, of which the solution shows nothing until they are resolved."""
@@ -104,14 +108,19 @@ class Refiner:
             return []
         return _children(subdomain, self.cuts.evenly(subdomain.patch, counts), min(degree, highest))
 
-    def _improve(self, space: Space, spectrum: Spectrum, fall: float) -> list[Subdomain]:
+    def _improve(self, space: Space, spectrum: Spectrum, fall: float) -> list[Subdomain] | Grading:
         """Return what should bring a subdomain's error down by a factor."""
         subdomain, degree, patch = space.subdomain, space.subdomain.degree, space.subdomain.patch
         highest, rate = HIGHEST_DEGREE[subdomain.axes], float(np.clip(spectrum.rate, 0.05, 0.97))
         rough = spectrum.roughness >= ROUGH_AXIS * spectrum.roughness.max()
         axes = np.flatnonzero(rough[: len(patch.lo)] & (patch.hi - patch.lo >= self.cuts.narrowest))
         smooth = rate < SMOOTH_RATE
-        focus = None if smooth else self.cuts.focus(patch, spectrum.centre, axes)
+        has_wave = space.wave > 0.3 * degree
+        focus = (
+            None
+            if smooth or has_wave
+            else self.cuts.focus(patch, spectrum.centre, axes, rate > FAIR_RATE)
+        )
         wanted = degree + max(ceil(log(fall) / log(rate)), 1)
         if focus is not None:
             # At a singular point the error falls only as a power of the degree.
@@ -122,40 +131,20 @@ class Refiner:
         if spectrum.is_rough_in_time:
             return [subdomain]
         if focus is not None:
-            return self._graded(subdomain, focus, axes, rate, fall)
+            return Grading.of(subdomain, focus, axes, rate, fall, self.cuts)
         places = (spectrum.centre - patch.lo) / (patch.hi - patch.lo)
-        if smooth or (spectrum.wave > 0.6 * degree and rate > 0.85):
+        wavy = space.wave > 0.2 * degree or (spectrum.wave > 0.6 * degree and rate > 0.85)
+        if smooth or (wavy and patch.is_box):
             # The error is spread out, and halving about halves the rate.
             places[:] = 0.5
             wanted = ceil((log(fall) + degree * log(rate)) / log(rate / 2))
             degree = int(np.clip(wanted, max(degree - 4, self.lowest), min(degree + 3, highest)))
+        elif rate < FAIR_RATE:
+            wanted = ceil((log(fall) / log(rate) + degree) / 1.6)
+            degree = min(max(wanted, self.degree), degree)
         else:
             degree = min(degree, self.degree + (2 if rate < 0.75 else 0))
         return _children(subdomain, self.cuts.in_two(patch, axes, places), degree)
-
-    def _graded(
-        self, subdomain: Subdomain, focus: Array, axes: Array, rate: float, fall: float
-    ) -> list[Subdomain]:
-        """Cut toward a singular point, with degrees that fall toward it."""
-        patch, highest = subdomain.patch, HIGHEST_DEGREE[subdomain.axes]
-        # The power of the width by which the error at the point falls.
-        power = float(np.clip(-subdomain.degree * log(rate) / 2, 1.2, 3))
-        depth = self.cuts.depth(patch)
-        levels = min(ceil(log(fall) / (power * log(GRADING))), MOST_LEVELS, 2 * depth + 1)
-        parts = self.cuts.toward(patch, focus, axes, max(levels, 1))
-        if len(parts) == 1:
-            return [subdomain]
-        core, children = min(subdomain.degree, self.degree), []
-        outer = (1 - GRADING) * (patch.hi - patch.lo)[axes].max()
-        for part, width in parts:
-            degree = core
-            if width is not None:
-                error = RING_ERROR * len(parts) ** 0.5 * min(width / outer, 1) ** power
-                degree = min(ceil(log(fall / error) / log(RING_RATE)), self.degree + 4, highest)
-                # Far from the point, the rest of the solution needs its degrees too.
-                degree = max(degree, self.lowest, core - 2 * self.cuts.depth(part))
-            children.append(replace(subdomain.with_degree(degree), patch=part, wave=0.0))
-        return children
 
 
 def _children(parent: Subdomain, patches: list[Patch], degree: int) -> list[Subdomain]:
