@@ -61,8 +61,14 @@ class Layout:
         return replace(self._locator.locate(x), weights=spread)
 
     def inside(self, patch: Patch, counts: Array, most: int) -> Points:
-        """Return a rule on the patch's cells, thinned to about `most` points on a fine mesh."""
-        points = self._rule(patch.inside, patch.frame, counts)
+        """Return a rule on the patch's cells of at most `most` points, which on a fine mesh are
+        a sample."""
+        tiles = self._tiles(patch.inside, patch.frame, counts)
+        # A Gauss rule resolves a wave only some points past two per wavelength.
+        needed = np.maximum(np.ceil(tiles.shares + 2 * np.cbrt(tiles.shares)), 2).astype(int)
+        while needed.max() > 2 and (needed**self.chart.dim).sum() > most:
+            needed = np.maximum(needed * 9 // 10, 2)
+        points = self.quadrature.rule(tiles.simplices, needed)
         if len(points) <= most:
             return points
         kept = np.sort(np.random.default_rng(0).permutation(len(points))[:most])
@@ -82,10 +88,14 @@ class Layout:
                 yield other, self._rule(shared, patch.frame, counts)
 
     def _rule(self, soup: Soup, frame: Frame, counts: Array) -> Points:
-        finer = Frame(frame.centre, frame.scaling * counts[:, None])
-        tiles = SimplexTiles.of(self.chart, soup, finer)
+        tiles = self._tiles(soup, frame, counts)
         needed = np.maximum(np.ceil(tiles.shares - 1e-6), 2).astype(int)
         return self.quadrature.rule(tiles.simplices, needed)
+
+    def _tiles(self, soup: Soup, frame: Frame, counts: Array) -> SimplexTiles:
+        """Return tiles whose `shares` are the points across them."""
+        finer = Frame(frame.centre, frame.scaling * counts[:, None])
+        return SimplexTiles.of(self.chart, soup, finer)
 
 
 def face_measure(frame: Frame, points: Points, counts: Array) -> Array:
