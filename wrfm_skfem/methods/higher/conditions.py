@@ -5,8 +5,6 @@ the energy space, also enters the weak rows in place of the force that integrati
 """
 
 from collections import defaultdict
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -20,116 +18,120 @@ from .setting import Setting
 from .symbols import Pairing, along, power
 from .trace import Rows, Trace
 
-# A jump is taken to fade over this share of the depth, per degree of the features.
-FADING = 1.0
-# The weight of jumps and conditions beside the weak rows.
-JUMP_WEIGHT = 1.0
-# The same for conditions on forces, which the weak rows hold already.
+# The weight of jumps and conditions beside the weak rows. With 1 the estimate ran low at
+# re-entrant corners, and 10 took three times the unknowns there.
+JUMP_WEIGHT = 3.0
+# The same for conditions on forces. It only has to hold what the weak rows may miss.
 FORCE_WEIGHT = 0.1
 # A spring that is this much stiffer than the subdomain acts as a support, and not as a force.
 STIFF_SPRING = 10.0
-# Coefficients are read this share of a patch's width inside a face, where they may have a pole.
-NUDGE = 1e-9
+# Conditions whose highest normal derivatives differ by less than this share count as one.
+ALIKE = 1e-8
 
 
 def fading_depth(space: Space, normals: Array) -> Array:
-    return FADING * depth(space.subdomain.patch, normals) / space.subdomain.degree
+    """Return the depth (n,) over which a space lets an error on its faces fade."""
+    return depth(space.subdomain.patch, normals) / max(space.subdomain.degree, 1)
 
 
-def inward(space: Space, points: Points) -> Points:
-    step = NUDGE * depth(space.subdomain.patch, points.normals) + np.spacing(np.abs(points.x).max())
-    return replace(points, x=points.x - step * points.normals, reference=None)
+def level_of(setting: Setting, operator: BoundaryOperator) -> int:
+    """Return by how many derivatives a condition exceeds the traces: 0 for a plate's bending
+    moment, 1 for its shear force, and -1 for its slope."""
+    return max((sum(index) - int(setting.trial_orders[b]) for b, index in operator), default=-1)
 
 
 class Wall:
-    """Some conditions at the points of a rule. Each has a `level`: by how many derivatives it
-    exceeds the traces, so that 0 is a bending moment, 1 a shear force, and -1 a slope."""
+    """Some conditions at the points of a rule.
+
+    `shares` (n, equations, conditions) combines the conditions into each equation's forces.
+    `grips` (n, conditions) is 1 for a force, and falls to 0 as a spring turns into a support.
+    """
 
     def __init__(
         self, setting: Setting, space: Space, conditions: list[Condition], points: Points
     ) -> None:
         self.setting, self.space, self.points = setting, space, points
-        self.norms: Norms = space.details
         self.operators = [condition.operator(points) for condition in conditions]
-        self.data = [condition.data(points) for condition in conditions]
+        self.data = np.array([condition.data(points) for condition in conditions])
         self.levels = np.array([level_of(setting, operator) for operator in self.operators])
         self.trace = Trace(space, points, max(condition.order for condition in conditions))
-        self.depth = fading_depth(space, points.normals)
-        self.waves = np.maximum(np.abs(points.normals) / self.depth, 1 / self.norms.widths[:, None])
-        self.energy = self.norms.across(points.normals, self.depth)
+
+        norms: Norms = space.details
+        reach = fading_depth(space, points.normals)
+        energy = norms.across(points.normals, reach)
+        # The amplitude of each component in a boundary layer of unit energy.
+        layers = 1 / np.sqrt(np.where(energy > 0, energy, np.inf))
+        waves = np.maximum(np.abs(points.normals) / reach, 1 / norms.widths[:, None])
+        sizes = np.zeros((len(conditions), *layers.shape))
+        for c, operator in enumerate(self.operators):
+            for (b, index), value in operator.items():
+                sizes[c, b] += np.abs(value) * power(waves, index) * layers[b]
+        response = np.linalg.norm(sizes, axis=1)
+        self.weights = 1 / np.where(response > 0, response, np.inf)
+        self.shares, self.grips = self._match(layers, reach)
+        if len(points.x) == 1:
+            self._take_end_loads()
 
     def pointwise(self) -> tuple[Array, Array]:
         """Return the rows (n, columns) and their right side."""
-        matrices, targets, size = [], [], self.setting.size
-        for operator, data, level in zip(self.operators, self.data, self.levels, strict=True):
-            response = self._response(operator)
-            weights = np.sqrt(self.points.weights) / np.where(response > 0, response, np.inf)
-            weights *= JUMP_WEIGHT if level < 0 else FORCE_WEIGHT
+        matrices, targets, basis = [], [], self.space.basis
+        for c, operator in enumerate(self.operators):
+            weights = np.sqrt(self.points.weights) * self.weights[c]
+            weights *= JUMP_WEIGHT + self.grips[:, c] * (FORCE_WEIGHT - JUMP_WEIGHT)
             dtype = np.result_type(float, *operator.values())
-            matrix = np.zeros((len(weights), len(self.space.basis), size), dtype)
+            matrix = np.zeros((len(weights), len(basis), self.setting.size), dtype)
             for b in {key[0] for key in operator}:
-                image = self.trace.applied({i: v for (c, i), v in operator.items() if c == b})
-                matrix[:, :, b] = weights[:, None] * (image @ self.space.basis.transform)
+                image = self.trace.applied({i: v for (own, i), v in operator.items() if own == b})
+                matrix[:, :, b] = weights[:, None] * (image @ basis.transform)
             compressed = Compressed(matrix.reshape(len(weights), -1))
             matrices.append(compressed.matrix)
-            targets.append(compressed.target(weights * data))
+            targets.append(compressed.target(weights * self.data[c]))
         return np.vstack(matrices), np.concatenate(targets)
 
-    def add_forces(self, rows: Rows) -> Any:
+    def add_forces(self, rows: Rows) -> Array:
         """Add the conditions on forces to the weak rows, and return their load."""
-        setting, load = self.setting, np.zeros((self.setting.size, len(self.space.basis.tests)))
+        dtype = np.result_type(self.shares, self.data)
+        load = np.zeros((self.setting.size, len(self.space.basis.tests)), dtype)
         terms: Pairing = defaultdict(float)
-        for level in np.unique(self.levels[self.levels >= 0]).tolist():
-            chosen = np.flatnonzero(self.levels == level)
-            shares = self._shares([self.operators[c] for c in chosen], level)
-            for a in np.flatnonzero(setting.test_orders > level).tolist():
-                order = int(setting.test_orders[a]) - 1 - level
-                for tested, factor in along(-self.points.normals, order).items():
-                    for share, c in zip(shares[a], chosen, strict=True):
-                        for (b, index), value in self.operators[c].items():
-                            terms[a, tested, b, index] += share * factor * value
-                        work = self.trace.tested(tested) @ (share * factor * self.data[c])
-                        load = load - np.outer(np.arange(setting.size) == a, work)
+        for a, c in np.argwhere(self.shares.any(axis=0)).tolist():
+            order = int(self.setting.test_orders[a] - 1 - self.levels[c])
+            for tested, factor in along(-self.points.normals, order).items():
+                share = self.shares[:, a, c] * self.grips[:, c] * factor
+                for (b, index), value in self.operators[c].items():
+                    terms[a, tested, b, index] += share * value
+                load[a] -= self.trace.tested(tested) @ (share * self.data[c])
         self.trace.add_to(rows, self.trace, terms, -1.0)
         return load
 
-    def _response(self, operator: BoundaryOperator) -> Array:
-        """Return the size (n,) of a condition on a boundary layer of unit energy."""
-        sizes = np.zeros(self.energy.shape)
-        for (b, index), value in operator.items():
-            sizes[b] += np.abs(value) * power(self.waves, index)
-        return np.sqrt((sizes**2 / np.where(self.energy > 0, self.energy, np.inf)).sum(axis=0))
-
-    def _shares(self, operators: list[BoundaryOperator], level: int) -> Array:
-        """Return the combination (equations, conditions, n) that best matches each force."""
-        setting, normals = self.setting, self.points.normals
-        trial, inside = (
-            setting.trial_orders,
-            setting.strong.operator(inward(self.space, self.points)),
-        )
-        values = [*inside.values(), *(v for operator in operators for v in operator.values())]
-        forces = np.zeros(
-            (len(self.points), setting.size, setting.size), np.result_type(float, *values)
-        )
+    def _match(self, layers: Array, reach: Array) -> tuple[Array, Array]:
+        """Combine the conditions so that their highest normal derivatives are the forces'."""
+        setting, normals, count = self.setting, self.points.normals, len(self.points)
+        trial, inside = setting.trial_orders, setting.strong.operator(self.points)
+        values = [value for each in (inside, *self.operators) for value in each.values()]
+        forces = np.zeros((count, setting.size, setting.size), np.result_type(float, *values))
         for (a, b, index), value in inside.items():
             if sum(index) == setting.test_orders[a] + trial[b]:
                 forces[:, a, b] += value * power(normals, index)
-        given = np.zeros((len(self.points), len(operators), setting.size), forces.dtype)
-        for c, operator in enumerate(operators):
+        given = np.zeros((count, len(self.operators), setting.size), forces.dtype)
+        for c, operator in enumerate(self.operators):
             for (b, index), value in operator.items():
-                if sum(index) == trial[b] + level:
-                    given[:, c, b] += value * power(normals, index)
-        # The components count alike on a layer of unit energy, and the conditions by their size.
-        layers = np.sqrt(np.where(self.energy > 0, self.energy, np.inf))
-        units = (self.depth ** -(trial[:, None] + level) / layers).T[:, None]
-        sizes = np.array([self._response(operator) for operator in operators]).T
-        sizes = np.where(sizes > 0, sizes, np.inf)
-        given = given * units / sizes[:, :, None]
-        damping = np.minimum(STIFF_SPRING * np.linalg.norm(given, axis=2), 1.0) / sizes
-        return ((forces * units) @ np.linalg.pinv(given, 1e-8) * damping[:, None]).transpose(
-            1, 2, 0
-        )
+                if sum(index) == trial[b] + self.levels[c]:
+                    given[:, c, b] += value * power(normals, index) * self.weights[c]
+        shares = np.zeros_like(given).transpose(0, 2, 1)
+        grips = np.zeros((count, len(self.operators)))
+        for level in np.unique(self.levels[self.levels >= 0]):
+            chosen, tested = self.levels == level, (setting.test_orders > level)[:, None]
+            units = (layers * reach ** -(trial[:, None] + level)).T[:, None]
+            own = given[:, chosen] * units
+            matched = (forces * units * tested) @ np.linalg.pinv(own, ALIKE)
+            shares[:, :, chosen] = matched * self.weights[chosen].T[:, None]
+            grips[:, chosen] = np.minimum(STIFF_SPRING * np.linalg.norm(own, axis=2), 1.0)
+        return shares, grips * shares.any(axis=1)
 
-
-def level_of(setting: Setting, operator: BoundaryOperator) -> int:
-    return max((sum(index) - int(setting.trial_orders[b]) for b, index in operator), default=-1)
+    def _take_end_loads(self) -> None:
+        """Move a point load at the end of a line into the condition on the force there."""
+        is_force = self.setting.test_orders[:, None] - 1 == self.levels
+        for facet, strength in self.setting.end_loads:
+            for n in np.flatnonzero(self.points.facets == facet):
+                change = np.linalg.pinv(self.shares[n] * is_force) @ strength
+                self.data = self.data - np.outer(change, np.arange(len(self.points)) == n)

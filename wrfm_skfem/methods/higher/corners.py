@@ -29,8 +29,7 @@ class Corners:
     """The twisting moment of one component, on the `facets` (n,) where its shear force is given.
 
     `vertices` (n, 2) are their ends, with the domain on the left. `moments` (n, 2, 3) holds the
-    factors of the second derivatives there, as the mean of the facets that meet. `forces` is each
-    facet's half of the jump.
+    factors of the second derivatives there, and `forces` each facet's half of their jump.
     """
 
     def __init__(self, setting: Setting, component: int, conditions: list[Condition]) -> None:
@@ -42,8 +41,7 @@ class Corners:
         ends = mesh.facets[:, self.facets].T
         gaps = np.linalg.norm(mesh.p.T[ends] - x[:, :1], axis=2)
         self.vertices = np.where(gaps[:, :1] < gaps[:, 1:], ends, ends[:, ::-1])
-        self.moments = _at_vertices(self.vertices, moments)
-        jumps = moments - self.moments
+        self.moments, jumps = moments, moments - _at_vertices(self.vertices, moments)
         felt = np.abs(jumps).max(axis=2) > NO_MOMENT * np.abs(moments).max()
         if mesh.doflocs.shape[1] > mesh.nvertices:
             # Curved cells meet at slight angles that the curve does not have.
@@ -58,7 +56,7 @@ class Corners:
             shears = [c for c in setting.strong.conditions if _is_shear(setting, a, c)]
             if shears:
                 found.append(cls(setting, a, shears))
-        return [corners for corners in found if corners.moments.any() or corners.forces.any()]
+        return [corners for corners in found if corners.moments.any()]
 
     def add_own(self, rows: Rows, space: Space) -> None:
         """Add the forces at the corners on a subdomain's walls."""
@@ -85,9 +83,9 @@ class Corners:
         places = np.clip((offsets * steps).sum(axis=2) / (steps**2).sum(axis=1), 0, 1)
         hits = (np.abs(offsets - places[:, :, None] * steps) <= slack.max()).all(axis=2)
         ends = np.flatnonzero(hits.any(axis=1))
-        under = hits[ends].argmax(axis=1)
-        place = places[ends, under][:, None]
-        moments = (1 - place) * self.moments[near[under], 0] + place * self.moments[near[under], 1]
+        shares = hits[ends] / hits[ends].sum(axis=1, keepdims=True)
+        moments = (shares * (1 - places[ends])) @ self.moments[near, 0]
+        moments = moments + (shares * places[ends]) @ self.moments[near, 1]
         quadrature, simplices = chart.triangulation.quadrature, faces.simplices(chart)
         x, normals = quadrature.place(simplices, np.eye(2)).x, quadrature.rule(simplices, 1).normals
         tangents = _turned(normals)[:, ends // 2]

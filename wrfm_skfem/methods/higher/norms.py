@@ -1,18 +1,21 @@
 """The norms of a subdomain, from the sizes of its coefficients, so that units do not matter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Array
-from ...domain.frame import Frame
-from ...linalg.dense import whitening
+from ...linalg.dense import invert_lower, whitening
 from ...problem.strong import MultiIndex, Operator
+from ...spaces.subdomain import Subdomain
 from ..basis import GRAM_SHIFT, Basis
 from .setting import Setting
 from .symbols import indices, multiplicity, orders_across, power
 
 # Polynomials that carry no energy are tested as if the subdomain were as wide as the domain, which
-# balances its forces and moments. That raises a row by at most this factor.
-CONSERVATION = 1e4
+# balances its forces and moments. Those rows grow with the degree too, and past this size the
+# normal equations lose the others to rounding.
+CONSERVATION = 1e5
 # A root of the symbol with less damping than this is a wave.
 WAVE_DAMPING = 0.3
 
@@ -25,7 +28,10 @@ class Norms:
     energy of a wave as long as the domain, and `wave` the operator's wave number in the frame.
     """
 
-    def __init__(self, setting: Setting, frame: Frame, operator: Operator, weights: Array) -> None:
+    def __init__(
+        self, setting: Setting, subdomain: Subdomain, operator: Operator, weights: Array
+    ) -> None:
+        frame, self._degree = subdomain.patch.frame, max(subdomain.degree, 4)
         self.size, self.extents, self.test_orders = (
             setting.size,
             setting.extents,
@@ -103,7 +109,8 @@ class Norms:
             elif equation == a and max(index) == sum(index):
                 axis, half = int(np.argmax(index)), min(sum(index) // 2, order)
                 table[half, axis] += size * units[b] / self.extents[axis] ** (sum(index) - 2 * half)
-        reach = np.minimum(self.extents, CONSERVATION ** (1 / max(order, 1)) * widths)
+        gain = max(CONSERVATION / self._degree ** (2 * order - 1.5), 1.0)
+        reach = np.minimum(self.extents, gain ** (1 / max(order, 1)) * widths)
         for half in range(order, 0, -1):
             table[half - 1] += table[half] / reach**2
         used = table[0][table[0] > 0]
@@ -114,6 +121,27 @@ class Norms:
                     multiplicity(index) * (table[half] ** np.divide(index, half)).prod()
                 )
         return weights
+
+
+def balanced(basis: Basis, stiffness: Array, order: int) -> Basis:
+    """Return the same nested spaces, orthonormal in a Sobolev norm of the frame.
+
+    `stiffness` (dim,) is the energy of a fine wave along each axis. Without this, smooth
+    combinations of rough functions would be lost to rounding in the normal equations.
+    """
+    if not order:
+        return basis
+    steps = np.minimum(stiffness / stiffness.min(), 1e20) ** (0.5 / order)
+    slopes = [basis.tests.derivative(row).T for row in np.diag(steps)]
+    jets = [(basis.legendre(basis.modal), 0)]
+    for _ in range(order):
+        jets = [(slopes[k] @ jet, k) for jet, last in jets for k in range(last, len(slopes))]
+    parts = [jet for jet, _ in jets]
+    if basis.gram is not None and basis.whiten is not None:
+        parts = [basis.whiten @ (basis.gram @ part) for part in parts]
+    upper = np.linalg.qr(np.vstack([basis.modal, *parts]), mode="r")
+    change = invert_lower(np.ascontiguousarray(upper.T)).T
+    return replace(basis, transform=basis.transform @ change, modal=basis.modal @ change)
 
 
 def _size(value: Array, weights: Array) -> float:

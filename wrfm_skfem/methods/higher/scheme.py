@@ -23,9 +23,9 @@ from ..basis import Bases
 from ..outline import Outline
 from ..scheme import Block, Compressed, Load, Space
 from ..weak.local import in_basis, of_component
-from .conditions import JUMP_WEIGHT, Wall, fading_depth, inward
+from .conditions import JUMP_WEIGHT, Wall, fading_depth
 from .corners import Corners
-from .norms import Norms
+from .norms import Norms, balanced
 from .setting import Setting
 from .symbols import along, boundary_terms
 from .trace import Rows, Trace
@@ -58,7 +58,7 @@ class HigherScheme:
     def __init__(self, problem: Problem, activation: str, seed: int, accuracy: float) -> None:
         self.setting, self.accuracy = Setting(problem), accuracy
         self.problem = copy(problem)
-        self.problem._sources = self.setting.strong.sources
+        self.problem._sources = self.setting.sources
         self.cutter, self.order = self.setting.cutter, self.setting.strong.order
         self.kinds = np.where(self.cutter.barriers, -2, 0) + 3 * self.setting.kinds
         self.bases = Bases(activation, seed, self.order)
@@ -68,10 +68,11 @@ class HigherScheme:
         setting, patch, degree = self.setting, subdomain.patch, subdomain.tests.degree
         volume = Volume(setting, subdomain, self._order([subdomain]))
         measure = volume.region.volume
-        norms = Norms(setting, patch.frame, volume.operator, volume.region.weights)
+        norms = Norms(setting, subdomain, volume.operator, volume.region.weights)
         basis, count = self.bases.of(subdomain, volume.region, WAVE_MARGIN * norms.wave)
         finest = norms.energy(degree * norms.waves) + norms.softest[:, None]
-        basis = basis.suited_to((finest / finest.min(axis=1, keepdims=True)).max(axis=0))
+        stiffness = (finest / finest.min(axis=1, keepdims=True)).max(axis=0)
+        basis = balanced(basis, stiffness, int(setting.trial_orders.max()))
         space = Space(
             subdomain,
             basis,
@@ -210,7 +211,7 @@ class HigherScheme:
         setting, spaces = self.setting, [space, other]
         points = self._rule([tiles.also_in(other.subdomain.patch.frame)], spaces)
         near, far = (Trace(each, points, max(self.order - 1, 0)) for each in spaces)
-        normals, operator = points.normals, setting.strong.operator(inward(space, points))
+        normals, operator = points.normals, setting.strong.operator(points)
         terms = boundary_terms(operator, normals, setting.test_orders)
         # A support takes up the force, but lets the moments through.
         free = ~self.problem._dirichlet.fixed[:, points.facets]

@@ -9,7 +9,7 @@ from ...domain.quadrature import Points
 from ...domain.sampling import Data
 from ...domain.triangulation import describe_point
 from ...errors import WRFMError
-from ...problem.problem import Problem
+from ...problem.problem import Problem, Source
 from ...problem.strong import Operator, strong_form
 from ..survey import changes, survey
 from .symbols import orders_across
@@ -26,6 +26,8 @@ class Setting:
     that of order `trial_orders[b]`. `scales` (equations,) frees the equations of their units.
     `walls` (facets + 1,) marks the boundary. Facets of one number in `kinds` carry the same
     conditions and sheets, and 0 is a plain interior facet. `extents` are the domain's, along x.
+    In 1D, `end_loads` holds the facet and strength of each source that lies on the boundary, and
+    `sources` the others.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -56,6 +58,7 @@ class Setting:
         self.test_orders: Array = np.maximum(orders.diagonal(), 0) // 2
         self.trial_orders: Array = np.maximum((orders - self.test_orders[:, None]).max(axis=0), 0)
         self._require_sources_fit(operator)
+        self.sources, self.end_loads = self._sources()
         loads = np.array([sizes[a,] for a in range(self.size)]) + self._concentrated(samples)
         self.scales, self.units = self._balance(operator, loads)
 
@@ -73,6 +76,18 @@ class Setting:
         triangulation = self.problem._triangulation
         simplices = triangulation.simplices(np.isin(triangulation.cells, cells))
         return triangulation.quadrature.rule(simplices, 3)
+
+    def _sources(self) -> tuple[list[Source], list[tuple[int, Array]]]:
+        if len(self.extents) > 1:
+            return self.strong.sources, []
+        ends, inner, outer = self.on_facets(self.walls, None), [], []
+        for source in self.strong.sources:
+            gaps = np.abs(ends.x[0] - source.point.x[0])
+            if gaps.min() <= 64 * self.cutter.chart.rounding[0]:
+                outer.append((int(ends.facets[gaps.argmin()]), source()))
+            else:
+                inner.append(source)
+        return inner, outer
 
     def _concentrated(self, samples: Points) -> Array:
         """Return the size of the sheets and point sources, as if spread over the domain."""
@@ -98,25 +113,20 @@ class Setting:
 
     def _require_sources_fit(self, operator: Operator) -> None:
         """Refuse concentrated sources that make the solution jump, or be no function at all."""
-        for source in self.strong.sources:
-            if ((source() != 0) & (self.test_orders == 0)).any():
-                raise WRFMError(
-                    f"The point source at {describe_point(source.point.x[:, 0])} drives an "
-                    "equation of less than second order, whose solution then jumps. Spread the "
-                    "source out, or eliminate an unknown."
-                )
+        places = [(s.point.x, s()[:, None], self.orders[:, :, None]) for s in self.strong.sources]
         for sheet in self.strong.sheets:
             points = self.on_facets(sheet.facets)
             across = orders_across(operator, points.normals, self.size)
-            own = np.einsum("aan->an", across)
-            rough = (own < 2) | (across > own).any(axis=0)
-            unfit = ((sheet.density(points) != 0) & rough).any(axis=0)
+            places.append((points.x, sheet.density(points), across))
+        for x, strengths, orders in places:
+            own = np.einsum("aan->an", orders)
+            unfit = ((strengths != 0) & ((own < 2) | (orders > own).any(axis=0))).any(axis=0)
             if unfit.any():
                 raise WRFMError(
-                    f"The sheet source near {describe_point(points.x[:, unfit.argmax()])} makes "
-                    "the solution jump: across it the equation has less than second order, or "
-                    "another takes a higher derivative. Spread the source out, or eliminate an "
-                    "unknown."
+                    f"The DiracDelta near {describe_point(x[:, unfit.argmax()])} makes the "
+                    "solution jump: there its equation has less than second order, or another "
+                    "takes a higher derivative of the same unknown. Spread the source out, or "
+                    "eliminate an unknown."
                 )
 
 
