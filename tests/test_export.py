@@ -1,6 +1,7 @@
 """Grids and files for ParaView: faithful between their points, and the same when read back."""
 
 import json
+from itertools import combinations
 
 import meshio
 import numpy as np
@@ -97,7 +98,10 @@ def test_a_long_series_gets_a_smaller_grid(tmp_path, monkeypatch):
 
 def test_finite_elements_give_a_grid_without_seams():
     grid = wrfm.to_pyvista(u=solved.scalar("fem", "hex"))
-    assert grid.extract_surface(algorithm="dataset_surface").area == pytest.approx(6)
+    faces = np.sort(cells_of(grid))[:, list(combinations(range(4), 3))].reshape(-1, 3)
+    faces, counts = np.unique(faces, axis=0, return_counts=True)
+    outer = pyvista.PolyData.from_regular_faces(grid.points, faces[counts == 1])
+    assert outer.area == pytest.approx(6)
     assert wrfm.to_pyvista(u=solved.scalar("fem"), subdivisions=3).n_points == 7 * 7
 
 
@@ -198,12 +202,11 @@ def test_files_hold_the_grid_under_any_name(extension, mesh, tmp_path, capfd):
 @every_format
 def test_files_hold_tensors_and_longer_rows(extension, tmp_path):
     options = {"flow": solved.stokes("fem"), "five": lambda x: [x[0]] * 5, "gradient": True}
-    found, grid = (
-        read(wrfm.export(tmp_path / f"u.{extension}", **options)),
-        wrfm.to_pyvista(**options),
-    )
+    path, grid = wrfm.export(tmp_path / f"u.{extension}", **options), wrfm.to_pyvista(**options)
+    found, other = read(path), meshio.read(path)
     for key in grid.array_names:
         assert_array_equal(found[key], grid[key])
+        assert_array_equal(other.point_data[key].squeeze(), grid[key])
 
 
 def frames_of(path, times):

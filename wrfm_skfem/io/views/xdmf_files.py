@@ -53,7 +53,9 @@ def _entries(grid: Element, frame: Frame, index: int) -> Iterable[tuple[Element,
     yield SubElement(grid, "Geometry", GeometryType="XYZ"), "points", frame.points
     for centre, data in ("Node", frame.point_data), ("Cell", frame.cell_data):
         for number, (name, array) in enumerate(data.items()):
-            kind = ATTRIBUTES.get(array[0].size, "Vector")
+            kind = ATTRIBUTES.get(array[0].size, "Matrix")
+            # Old and new readers of VTK agree on other lengths only for a matrix of one row.
+            array = array[:, None] if kind == "Matrix" else array
             attribute = SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre)
             yield attribute, f"frame{index}/{centre}{number}", array
 
