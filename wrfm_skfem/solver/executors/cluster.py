@@ -56,7 +56,7 @@ class Cluster(Pool):
         with self._explained():
             jobs = zip(calls, self._homes(calls), strict=True)
             made = [self._start(_keep, task, [call], home) for call, home in jobs]
-            _finish(made)
+            self._finish(made)
         return made
 
     def fetch(self, task: Task, calls: Calls, flops: float = 0.0) -> list[Any]:
@@ -69,7 +69,7 @@ class Cluster(Pool):
                 self._start(_return, task, [calls[number] for number in numbers], home)
                 for home, numbers in batches.items()
             ]
-            _finish(made)
+            self._finish(made)
             answers = self._client.gather([remote.future for remote in made])
         results: dict[int, Any] = {}
         for numbers, remote, answer in zip(batches.values(), made, answers, strict=True):
@@ -115,6 +115,12 @@ class Cluster(Pool):
         place: dict[str, Any] = {"workers": [home], "allow_other_workers": True} if home else {}
         with dask.config.set(QUIET):
             return self._client.submit(*call, key=f"wrfm_{name}-{uuid4().hex}", **place)
+
+    def _finish(self, made: list[Remote]) -> None:
+        """Wait for all, or raise the first fault without waiting for the rest."""
+        for future in as_completed([remote.future for remote in made], self._client.loop):
+            if future.status in ("error", "cancelled"):
+                future.result()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -179,13 +185,6 @@ def _keep(job: bytes, *inputs: Any) -> _Kept:
 
 def _return(job: bytes, *inputs: Any) -> bytes:
     return pack(*_run(job, inputs))
-
-
-def _finish(made: list[Remote]) -> None:
-    """Wait for all, or raise the first fault without waiting for the rest."""
-    for future in as_completed([remote.future for remote in made]):
-        if future.status in ("error", "cancelled"):
-            future.result()
 
 
 def _commons(shared: Any) -> list[Commons]:
