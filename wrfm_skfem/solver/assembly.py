@@ -31,6 +31,7 @@ class System:
     gauge: Gauge
     finder: PatchFinder
     size: int
+    has_source: Array
 
     @property
     def unknowns(self) -> int:
@@ -125,7 +126,8 @@ class Assembler:
             _ordering_keys(finder),
             pool,
         )
-        return System(spaces, stencils, matrix, blocks, gauge, finder, size)
+        has_source = np.array([bool(own) for own in sources])
+        return System(spaces, stencils, matrix, blocks, gauge, finder, size, has_source)
 
     def _owned(self, spaces: list[Space]) -> list[list[int]]:
         """Return for each subdomain the neighbours whose joint it holds."""

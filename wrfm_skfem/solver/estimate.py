@@ -116,7 +116,13 @@ class Levels:
         left, before = self._by_block(residual), self._by_block(coarse_residual[:, :1])
         removed = self._by_block(coarse_residual[:, :1] - residual)
         fall = np.minimum(_ratio(left, before), SLOWEST_FALL)
-        shares = influence * left * np.sqrt((1 + fall) / (1 - fall))
+        remaining = left * np.sqrt((1 + fall) / (1 - fall))
+        if system.has_source.any() and system.finder.chart.dim > 1:
+            # At a point source the residual stays, but the error falls with the degree.
+            degrees = np.array([space.subdomain.degree for space in system.spaces])
+            capped = np.minimum(remaining, removed * degrees / 2)
+            remaining = np.where(system.has_source, capped, remaining)
+        shares = influence * remaining
         shares *= CAUTION * _ratio(gap, influence @ removed)
         # Whatever the levels say, a residual means an error at the finest scale.
         stiffest = np.array([space.stiffest for space in system.spaces])
@@ -175,7 +181,9 @@ class Levels:
         for number, (space, part) in enumerate(zip(spaces, modal, strict=True)):
             if space.blur is not None:
                 sizes = np.sqrt([_squares(part), space.basis.slopes(part, space.subdomain)])
-                local[number] = np.linalg.norm(weights * np.einsum("abk,kb->a", space.blur[0], sizes))
+                local[number] = np.linalg.norm(
+                    weights * np.einsum("abk,kb->a", space.blur[0], sizes)
+                )
                 drop = np.minimum(space.blur[1], 10.0) * sizes[1] * np.sqrt(space.measure / whole)
                 spreading[number] = SPREAD * diameter * np.linalg.norm(weights * drop)
         return _as_shares(local) + spreading

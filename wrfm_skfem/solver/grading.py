@@ -12,8 +12,9 @@ from .sizes import HIGHEST_DEGREE
 
 # The most steps toward a singular point in one round.
 MOST_LEVELS = 4
-# Beside a graded cut, the error is about this multiple of the uncut one, times a rate per degree.
-RING_ERROR, RING_RATE = 6.0, 0.33
+# Beside a graded cut, the error is about this multiple of the uncut one of degree 9,
+# times a rate per degree.
+RING_ERROR, RING_RATE = 15.0, 0.33
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +38,11 @@ class Grading:
         patch, widths = subdomain.patch, subdomain.patch.hi - subdomain.patch.lo
         width = widths[axes].max()
         # Across a narrow side the solution looks smooth, until the cuts have caught up with it.
-        hidden = (widths < 0.6 * width) | (cuts.sources == focus).all(axis=1).any()
-        axes = np.union1d(axes, np.flatnonzero(hidden))
+        is_source = (cuts.sources == focus).all(axis=1).any()
+        axes = np.union1d(axes, np.flatnonzero((widths < 0.6 * width) | is_source))
         power = float(np.clip(-subdomain.degree * log(rate) / 2, 1.0, 3.0))
+        if is_source and len(widths) == 3:
+            power = 0.5
         # What looks singular on a large patch may be smooth, so the first steps are cautious.
         known = (cuts.landmarks == focus).all(axis=1).any()
         most = min(2 * cuts.depth(patch) + 1, MOST_LEVELS if known else 2)
@@ -57,7 +60,7 @@ class Grading:
             degree = core
             if width is not None:
                 share = min(width / ((1 - GRADING) * self.width), 1) ** self.power
-                error = RING_ERROR * len(parts) ** 0.5 * share
+                error = RING_ERROR * (core / 9) ** 2 * share
                 degree = min(ceil(log(self.fall / error) / log(RING_RATE)), highest)
                 # Far from the focus, the rest of the solution needs its degrees too.
                 degree = max(degree, lowest, core - 2 * cuts.depth(part))

@@ -138,10 +138,12 @@ class Refiner:
             # The error is spread out, and halving about halves the rate.
             places[:] = 0.5
             wanted = ceil((log(fall) + degree * log(rate)) / log(rate / 2))
-            degree = int(np.clip(wanted, max(degree - 4, self.lowest), min(degree + 3, highest)))
+            # An axis that is not cut still needs its degrees.
+            least = max(degree - 3 * (len(axes) == subdomain.axes), self.lowest)
+            degree = min(max(wanted, least), degree + 3, highest)
         elif rate < FAIR_RATE:
             wanted = ceil((log(fall) / log(rate) + degree) / 1.6)
-            degree = min(max(wanted, self.degree), degree)
+            degree = min(max(wanted, self.degree, degree - 3), degree)
         else:
             degree = min(degree, self.degree + (2 if rate < 0.75 else 0))
         return _children(subdomain, self.cuts.in_two(patch, axes, places), degree)

@@ -1,11 +1,12 @@
 """The adaptive loop of a problem without time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..methods.scheme import Moment
 from ..solution.field import Field
 from ..spaces.subdomain import Subdomain
 from .assembly import Assembler
+from .calibration import Calibration
 from .estimate import Levels, Trial
 from .refine import Refiner
 from .rounds import Rounds, whereabouts
@@ -68,6 +69,7 @@ def solve_steady(
     problem, clock = assembler.scheme.problem, rounds.clock
     best: Outcome | None = None
     estimates: list[float] = []
+    calibration = Calibration()
     while True:
         system = assembler(subdomains)
         loads = system.loads([Moment()] * len(subdomains))
@@ -75,6 +77,7 @@ def solve_steady(
         levels = Levels(system, problem._layout)
         clock.charge("factorise")
         trial = levels.solve(loads)
+        trial = replace(trial, shares=calibration(trial))
         shares, estimate, trouble = trial.shares, trial.estimate, ""
         # The check costs about as much as the estimate, so it waits until it matters.
         if tol is None or estimate <= tol or (estimate > 0.05 and len(estimates) > 1):
@@ -102,7 +105,7 @@ def solve_steady(
         if not plan.changed or has_stalled(estimates):
             reason = "The error has stopped falling."
         if reason:
-            return Outcome(**{**vars(best), "trouble": f"{reason} {best.trouble}"})
+            return replace(best, trouble=f"{reason} {best.trouble}")
 
 
 def _outcome(trial: Trial, estimate: float, trouble: str) -> Outcome:
