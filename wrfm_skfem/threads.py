@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 _lock = threading.Lock()
 _holders: list[Any] = []
@@ -22,10 +22,26 @@ def _controller() -> ThreadpoolController:
 def one_blas_thread() -> Iterator[None]:
     """The setting is global, so of several threads the first makes it and the last undoes it."""
     with _lock:
-        _holders.append(None if _holders else _controller().limit(limits=1, user_api="blas"))
+        if _holders:
+            _holders.append(None)
+        else:
+            with _from_any_thread():
+                _holders.append(_controller().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
         with _lock:
             if (limit := _holders.pop()) is not None:
-                limit.restore_original_limits()
+                with _from_any_thread():
+                    limit.restore_original_limits()
+
+
+@contextmanager
+def _from_any_thread() -> Iterator[None]:
+    """threadpoolctl 3.8 obeys only the thread that last set OpenBLAS, until that is cleared."""
+    clear = getattr(OpenBLASController, "clear_controlling_thread", lambda force: None)
+    clear(force=True)
+    try:
+        yield
+    finally:
+        clear(force=True)

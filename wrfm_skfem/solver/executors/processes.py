@@ -4,7 +4,14 @@ Such an executor keeps nothing between tasks, so the blocks come home. Threads h
 them, which costs less than sending them out again.
 """
 
-from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
 from itertools import pairwise
 from typing import Any
 
@@ -12,10 +19,10 @@ from ...errors import WRFMError
 from ...linalg.pool import Calls, Handle, Task
 from ...threads import one_blas_thread
 from .packing import Commons, pack, unpack
-from .threads import OwnThreads, submit, workers_of
+from .threads import GLANCE, OwnThreads, submit, workers_of
 
 # Each batch carries the whole problem, so they are few; several per worker even out the load.
-BATCHES_PER_WORKER = 4
+BATCHES_PER_WORKER = 8
 
 
 class Processes(OwnThreads):
@@ -34,12 +41,18 @@ class Processes(OwnThreads):
         if not commons:
             return super().map(task, calls, flops)
         calls = [tuple(a.value if isinstance(a, Commons) else a for a in call) for call in calls]
-        count = min(len(calls), BATCHES_PER_WORKER * workers_of(self._executor))
-        futures = []
+        workers, parcels = workers_of(self._executor), [(c.token, c.data) for c in commons]
+        count = min(len(calls), BATCHES_PER_WORKER * workers)
+        futures: list[Future[bytes]] = []
         try:
             for start, end in pairwise(n * len(calls) // count for n in range(count + 1)):
                 batch = pack((task, calls[start:end]), commons)
-                parcels = [(common.token, common.data) for common in commons]
+                # A process pool cannot cancel what it has queued, so nothing waits there.
+                while len(running := [f for f in futures if not f.done()]) >= workers:
+                    wait(running, GLANCE, FIRST_COMPLETED)
+                for future in futures:
+                    if future.done():
+                        future.result()
                 futures.append(submit(self._executor, _run, batch, parcels))
             return [result for future in futures for result in unpack(future.result(), commons)]
         except (BrokenExecutor, CancelledError) as fault:
