@@ -130,7 +130,7 @@ def _rule(dim: int, degree: int) -> tuple[Array, Array]:
         barycentric, weights = simplex_rule(dim, degree + (2 if dim == 2 else 1))
         return barycentric, weights / (1, 1, 2, 6)[dim]
     count = 3 * degree + 10
-    inner = legendre.Legendre.basis(count - 1).deriv().roots()
+    inner = legendre.Legendre.basis(count - 1).deriv().roots().real
     nodes = np.concatenate([[2 * INSET - 1], inner, [1 - 2 * INSET]])
     weights = np.linalg.solve(legendre.legvander(nodes, count - 1).T, np.eye(count)[0])
     return np.array([1 - nodes, 1 + nodes]) / 2, weights
