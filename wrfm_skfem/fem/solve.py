@@ -128,8 +128,9 @@ def _require_elements(problem: Any) -> None:
         )
     if not problem._operator and not problem._mass:
         raise WRFMError(
-            "solve_fem has no element for this problem: its continuous elements take equations "
-            "up to second order. Use solve, or restate it as a system of second order."
+            "solve_fem has no element for this problem: its continuous elements take neither an "
+            "order above two, nor two conditions on one component (a wave's initial data), nor a "
+            "condition that mixes components (slip along a slanted wall). Use solve."
         )
 
 

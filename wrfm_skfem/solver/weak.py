@@ -59,7 +59,8 @@ class Weak:
         if problem._operator or problem._mass:
             scheme = WeakScheme(*settings, schedule.samples if schedule else [])
         else:
-            scheme = HigherScheme(*settings)
+            higher = HigherScheme(*settings)
+            scheme, modes = higher, higher.modes
         degree = sizes.DEFAULT_DEGREE[axes]
         if tol is not None:
             degree = sizes.starting_degree(problem, tol, scheme.order)

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...linalg.dense import invert_lower, whitening
 from ...problem.strong import MultiIndex, Operator
-from ...spaces.subdomain import Subdomain
+from ...spaces.subdomain import WIDEST_RADIUS, Subdomain
 from ..basis import GRAM_SHIFT, Basis
 from .setting import Setting
 from .symbols import indices, multiplicity, orders_across, power
@@ -26,37 +26,34 @@ class Norms:
     `sizes` holds the size of each factor of the scaled equations. `weights[a]` maps a derivative
     to its weight in the squared norm of the tests of equation a. `softest` (components,) is the
     energy of a wave as long as the domain, and `wave` the operator's wave number in the frame.
+    `widths` are the frame's along x, and `finest` (dim, dim) the tests' last waves along its axes.
     """
 
     def __init__(
         self, setting: Setting, subdomain: Subdomain, operator: Operator, weights: Array
     ) -> None:
-        frame, self._degree = subdomain.patch.frame, max(subdomain.degree, 4)
-        self.size, self.extents, self.test_orders = (
-            setting.size,
-            setting.extents,
-            setting.test_orders,
-        )
-        sizes = {key: setting.scales[key[0]] * _size(v, weights) for key, v in operator.items()}
+        self.size, self.test_orders = setting.size, setting.test_orders
+        self.extents, self.scales, self.units = setting.extents, setting.scales, setting.units
+        self._degree, scaling = max(subdomain.degree, 4), subdomain.scaling
+        sizes = {key: self.scales[key[0]] * _size(v, weights) for key, v in operator.items()}
         self.sizes = {key: size for key, size in sizes.items() if size > 0}
-        # The frame's width along each axis of the mesh, and its lowest waves (dim, dim).
-        self.widths = 2 * np.abs(np.linalg.inv(frame.scaling)).sum(axis=1)
-        self.waves = frame.scaling.T
-        self.weights = [self._weights(a, setting.units, self.widths) for a in range(self.size)]
-        whole = [self._weights(a, setting.units, self.extents) for a in range(self.size)]
+        self.widths = 2 * np.abs(np.linalg.inv(scaling)).sum(axis=1)
+        self.finest = subdomain.tests.degree * scaling.T
+        self.weights = [self._weights(a, self.widths) for a in range(self.size)]
+        whole = [self._weights(a, self.extents) for a in range(self.size)]
         energies = self.energy(np.diag(1 / self.extents), whole)
         least = np.where(energies > 0, energies, np.inf).min(axis=1)
-        self.softest = np.where(np.isfinite(least), least, setting.units**-2.0)
-        self.wave = _wave(operator, weights, self.waves)
+        self.softest = np.where(np.isfinite(least), least, self.units**-2.0)
+        self.wave = _wave(operator, weights, scaling.T)
 
     def energy(self, waves: Array, weights: list[dict[MultiIndex, float]] | None = None) -> Array:
         """Return the squared residual (components, n) of unit waves with vectors (dim, n)."""
         return (self.symbols(waves) ** 2 / self._tested(waves, weights)[:, None]).sum(axis=0)
 
-    def symbols(self, waves: Array) -> Array:
+    def symbols(self, waves: Array, sizes: Operator | None = None) -> Array:
         """Return the size (equations, components, n) of each term on unit waves."""
         found, waves = np.zeros((self.size, self.size, waves.shape[1])), np.abs(waves)
-        for (a, b, index), size in self.sizes.items():
+        for (a, b, index), size in (sizes or self.sizes).items():
             found[a, b] += size * power(waves, index)
         return found
 
@@ -69,6 +66,26 @@ class Norms:
         orders = orders_across(self.sizes, normals, self.size)
         own = (np.einsum("aan->an", orders) + 1) // 2
         return np.maximum((orders - self.test_orders[:, None, None]).max(axis=0), own)
+
+    def error_from(self, loads: Array) -> Array:
+        """Return the error (components,) from loads (equations,) too fine for the tests."""
+        return self.units * self.scales * loads / self._strongest(self.finest)
+
+    def blur(self, detail: Operator) -> tuple[Array, Array] | None:
+        """Return `Space.blur` for the detail of the coefficients that the tests miss."""
+        if self.wave > WIDEST_RADIUS * self._degree:
+            # A resonance may hide among waves that the features cannot hold.
+            return np.eye(self.size)[:, :, None] * [1.0, 0.0], np.zeros(self.size)
+        if not detail:
+            return None
+        detail = {key: self.scales[key[0]] * size for key, size in detail.items()}
+        slow = 1 / self.extents[:, None]
+        loads = self.symbols(slow, detail)[:, :, 0]
+        local = loads * (self.units / self._strongest(self.finest))[:, None]
+        # The ripple that the detail causes meets the detail again, and leaves a smooth load.
+        ripples = (self.units @ self.symbols(self.finest, detail)).max(axis=1)
+        shares = loads @ self.units / self._strongest(slow) * ripples / self._strongest(self.finest)
+        return np.stack([local, np.zeros_like(local)], axis=2), shares
 
     def whiten(self, basis: Basis, scaling: Array, measure: float) -> list[Array]:
         """Return per equation the matrix that makes its tests orthonormal."""
@@ -89,6 +106,12 @@ class Norms:
             for own in self.weights
         ]
 
+    def _strongest(self, waves: Array) -> Array:
+        """Return each equation's largest term on the waves, as a geometric mean over them."""
+        symbols = (self.symbols(waves) * self.units[:, None]).max(axis=1)
+        symbols = np.where(symbols > 0, symbols, np.maximum(symbols.max(axis=1)[:, None], 1e-100))
+        return np.exp(np.log(symbols).mean(axis=1))
+
     def _tested(self, waves: Array, weights: list[dict[MultiIndex, float]] | None) -> Array:
         zero = np.zeros(waves.shape[1])
         return np.array(
@@ -98,8 +121,8 @@ class Norms:
             ]
         )
 
-    def _weights(self, a: int, units: Array, widths: Array) -> dict[MultiIndex, float]:
-        order, dim = int(self.test_orders[a]), len(widths)
+    def _weights(self, a: int, widths: Array) -> dict[MultiIndex, float]:
+        order, dim, units = int(self.test_orders[a]), len(widths), self.units
         # Per derivative and axis, its weight. A term of odd order counts with the domain's length.
         table = np.zeros((order + 1, dim))
         mass = 0.0

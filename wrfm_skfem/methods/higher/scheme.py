@@ -21,10 +21,13 @@ from ...problem.problem import Problem, Source
 from ...spaces.subdomain import Subdomain
 from ..basis import Bases
 from ..outline import Outline
+from ..region import Projector
 from ..scheme import Block, Compressed, Load, Space
 from ..weak.local import in_basis, of_component
 from .conditions import JUMP_WEIGHT, Wall, fading_depth
 from .corners import Corners
+from .fitness import require_fit_conditions
+from .modes import pressure_modes
 from .norms import Norms, balanced
 from .setting import Setting
 from .symbols import along, boundary_terms
@@ -53,7 +56,8 @@ class Local:
 
 
 class HigherScheme:
-    """`accuracy` is the relative error that the quadrature may make."""
+    """`accuracy` is the relative error that the quadrature may make. `modes` are the free levels
+    of pressures."""
 
     def __init__(self, problem: Problem, activation: str, seed: int, accuracy: float) -> None:
         self.setting, self.accuracy = Setting(problem), accuracy
@@ -63,16 +67,19 @@ class HigherScheme:
         self.kinds = np.where(self.cutter.barriers, -2, 0) + 3 * self.setting.kinds
         self.bases = Bases(activation, seed, self.order)
         self.corners = Corners.of(self.setting)
+        require_fit_conditions(self.setting)
+        self.modes = pressure_modes(self.setting, self.corners)
 
     def local(self, subdomain: Subdomain, start: float | None) -> Local:
-        setting, patch, degree = self.setting, subdomain.patch, subdomain.tests.degree
+        setting, patch = self.setting, subdomain.patch
         volume = Volume(setting, subdomain, self._order([subdomain]))
         measure = volume.region.volume
         norms = Norms(setting, subdomain, volume.operator, volume.region.weights)
         basis, count = self.bases.of(subdomain, volume.region, WAVE_MARGIN * norms.wave)
-        finest = norms.energy(degree * norms.waves) + norms.softest[:, None]
+        finest = norms.energy(norms.finest) + norms.softest[:, None]
         stiffness = (finest / finest.min(axis=1, keepdims=True)).max(axis=0)
         basis = balanced(basis, stiffness, int(setting.trial_orders.max()))
+        projector = Projector(volume.region, basis)
         space = Space(
             subdomain,
             basis,
@@ -82,20 +89,15 @@ class HigherScheme:
             rank=float((finest.min(axis=1) * setting.units**2).max()),
             wave=norms.wave,
             details=norms,
+            blur=norms.blur(volume.detail(projector)),
         )
         outline = Outline(self.cutter.chart, patch, setting.walls, setting.kinds)
-        rows, (load, unseen) = volume.rows(basis, count), volume.load(basis)
+        rows, (load, unseen) = volume.rows(basis, count), volume.load(projector)
         on_faces, held, given = self._add_outline(rows, space, outline)
         for corners in self.corners:
             corners.add_own(rows, space)
         whiten = np.array(norms.whiten(basis, subdomain.scaling, measure))
         constant = np.eye(len(basis.tests))[0] if basis.gram is None else basis.gram[0]
-        # A load beyond the tests is met by the unknown that answers it most strongly.
-        symbols = norms.symbols(degree * norms.waves)
-        response = np.exp(
-            np.log(symbols + 1e-30 * symbols.max(axis=2, keepdims=True) + 1e-300).mean(axis=2)
-        )
-        strongest = np.maximum((response * setting.units).max(axis=1), 1e-100)
         return Local(
             space,
             outline,
@@ -103,7 +105,7 @@ class HigherScheme:
             in_basis(rows, space, len(basis.tests), setting.size),
             load + on_faces,
             np.outer(volume.doubts, constant),
-            setting.units * setting.scales * unseen / strongest,
+            norms.error_from(unseen),
             held,
             given,
         )

@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...domain.sampling import resolve
+from ...domain.sampling import FEWEST_WHEN_HALVED, MOST_POINTS, resolve
 from ...domain.tiling import Order
+from ...problem.strong import Operator
 from ...spaces.subdomain import Subdomain
 from ..basis import Basis
 from ..region import Projector, Region, volume_tiles
 from .setting import Setting
 from .trace import Rows
+
+# Of the tiles that halving toward a jump makes, about one in this many adds to its error.
+TILES_PER_DOUBT = 16
 
 
 class Volume:
@@ -24,13 +28,17 @@ class Volume:
         if marks is not None:
             # One box holds all the data, so it gets points to spare.
             order = Order(order.most + 2, order.error)
-        sample = resolve(
-            tiles, order, patch.frame, setting.data, order.error, setting.typical, marks
-        )
+        data, typical = setting.data, setting.typical
+        sample = resolve(tiles, order, patch.frame, data, order.error, typical, marks)
         self.region = Region(patch, sample.points, [], np.ones(1))
         self.operator = {key: value for key, value in sample.data.items() if len(key) == 3}
         self.loads = np.array([sample.data[a,] for a in range(setting.size)])
         self.doubts = np.array([sample.doubts.get((a,), 0.0) for a in range(setting.size)])
+        if len(sample.points) > MOST_POINTS[tiles.dim] / 2 and tiles.dim > 1:
+            # Along a straight jump inside cells, the errors of the tiles all have one sign.
+            self.doubts *= np.sqrt(
+                len(sample.points) / (TILES_PER_DOUBT * FEWEST_WHEN_HALVED**tiles.dim)
+            )
 
     def rows(self, basis: Basis, count: int) -> Rows:
         known: list[tuple[Array, list[Array]]] = []
@@ -51,8 +59,17 @@ class Volume:
             rows[a, b] = rows[a, b] + means(value, sum(index)) * chain
         return rows
 
-    def load(self, basis: Basis) -> tuple[Array, Array]:
+    def load(self, projector: Projector) -> tuple[Array, Array]:
         """Return the tested loads (equations, tests), and the L2 norm of what the tests miss."""
-        moments, volume = self.region.moments(self.loads, basis.tests.degree), self.region.volume
-        unseen = Projector(self.region, basis).unseen(self.loads, moments)
-        return volume * moments[(..., *basis.tests.indices)], np.sqrt(volume) * unseen
+        tests, volume = projector.tests, self.region.volume
+        moments = self.region.moments(self.loads, tests.degree)
+        unseen = projector.unseen(self.loads, moments)
+        return volume * moments[(..., *tests.indices)], np.sqrt(volume) * unseen
+
+    def detail(self, projector: Projector) -> Operator:
+        """Return the size of what the tests miss of each coefficient that varies."""
+        keys = [key for key, value in self.operator.items() if np.ndim(value)]
+        if not keys:
+            return {}
+        sizes = projector.unseen(np.array([self.operator[key] for key in keys]), spikes=False)
+        return {key: size for key, size in zip(keys, sizes, strict=True) if size > 0}
