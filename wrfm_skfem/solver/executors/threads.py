@@ -61,15 +61,12 @@ class LentThreads(Pool):
 
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
-        # A solve on one of these very threads would wait for itself.
-        self._is_inside = threading.current_thread() in getattr(executor, "_threads", ())
 
     def map(self, task: Task, calls: Calls, flops: float = 0.0) -> list[Handle]:
         if not flops:
             return super().map(task, calls)
         width = workers_of(self._executor) if flops >= WORTH_A_THREAD else 1
-        queue = _Queue(task, list(calls))
-        return queue.run(self._executor, width - self._is_inside, self._is_inside)
+        return _Queue(task, list(calls)).run(self._executor, width, take_part=False)
 
     def fetch(self, task: Task, calls: Calls, flops: float = 0.0) -> list[Any]:
         return self.map(task, calls, flops if flops >= WORTH_A_THREAD else 0.0)
@@ -88,7 +85,8 @@ class _Queue:
         try:
             for _ in range(min(helpers, len(self.pending))):
                 futures.append(submit(executor, copy_context().run, self._drain))
-            if take_part:
+            # A solve on one of the executor's own threads would wait for itself.
+            if take_part or threading.current_thread() in getattr(executor, "_threads", ()):
                 self._drain()
             else:
                 while futures and not any(future.done() for future in futures):
