@@ -154,5 +154,7 @@ def test_bad_settings(method):
     for name, value in (("points", 0), ("points", (3, 2.5)), ("feature_range", -1.0)):
         with pytest.raises(wrfm.WRFMError, match=name):
             settings(**{name: value})
+    with pytest.raises(wrfm.WRFMError, match="memory"):
+        wrfm.solve(smooth("cube").problem, method=settings(points=10**5), features=20)
     with pytest.raises(wrfm.WRFMError, match="2 axes"):
         wrfm.solve(smooth("rectangle").problem, method=settings(points=(9, 9, 9)), features=20)

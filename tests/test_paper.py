@@ -9,7 +9,7 @@ from smooth_equations import error, smooth
 import wrfm_skfem as wrfm
 from demos.paper import problems as paper
 from demos.paper.__main__ import main
-from demos.paper.experiments import PRINTED_TOL, REPAIRED_TOL
+from demos.paper.experiments import PATIENT, PRINTED_TOL, REPAIRED_TOL
 from demos.paper.published import PUBLISHED
 from demos.paper.truth import RESPONSES, distance_from_series, finite_elements
 
@@ -52,7 +52,7 @@ def test_weak_solves_the_printed_experiments(name):
         assert distance_from_series(name, truth) < 4e-4
     else:
         assert truth.report.converged
-    u = wrfm.solve(paper.EXPERIMENTS[name]().problem, tol=PRINTED_TOL)
+    u = wrfm.solve(paper.EXPERIMENTS[name]().problem, tol=PRINTED_TOL, method=PATIENT)
     assert wrfm.compare(u, truth).l2 < 1e-3
 
 

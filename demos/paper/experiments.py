@@ -15,6 +15,8 @@ ADAPTIVE = "weak, adaptive"
 # The adaptive tolerances: a third of the aims 1e-7 and 1e-3, since the promise is 3 tol.
 REPAIRED_TOL, PRINTED_TOL = 3e-8, 3e-4
 QUICK_TOL = 0.1
+# The 3D solves take minutes on a slow machine, which must not change their figures.
+PATIENT = wrfm.Weak(max_seconds=3600)
 
 
 class Result(NamedTuple):
@@ -39,7 +41,7 @@ def run(name, repaired, seeds, quick=False):
         method: [wrfm.solve(problem, seed=seed, **published.settings(method)) for seed in seeds]
         for method in METHODS
     }
-    runs[ADAPTIVE] = [wrfm.solve(problem, tol=tol, progress=False)]
+    runs[ADAPTIVE] = [wrfm.solve(problem, tol=tol, method=PATIENT, progress=False)]
     runs["finite elements"] = [elements]
     rows = [
         {

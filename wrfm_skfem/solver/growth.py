@@ -16,6 +16,7 @@ import numpy as np
 from ..clock import Clock
 from ..errors import WRFMError, WRFMWarning
 from ..linalg.pool import Pool
+from ..memory import available_memory
 from ..methods.boxes.equations import Equations
 from ..methods.boxes.layout import Layout, grid_counts
 from ..methods.boxes.rows import BoxScheme
@@ -42,6 +43,8 @@ DEFAULT_DEGREE = (0, 16, 16, 10)
 SPARE_FEATURES = 1.1
 # No round after the first has more unknowns, since the cost grows faster than the weak method's.
 MOST_UNKNOWNS = 8000
+# Copies of the rows that a solve holds at once.
+COPIES_HELD = 5
 # The reference is this much more accurate than the error that it measures.
 MARGIN = 10
 # Its tolerance at first, and the least that rounding allows.
@@ -164,6 +167,17 @@ def per_axis(points: Any, dim: int) -> Any:
     if isinstance(points, tuple) and len(points) != dim:
         raise WRFMError(f"points={points!r} needs one count for each of the mesh's {dim} axes.")
     return np.broadcast_to(points, dim)
+
+
+def require_room(equations: Equations, layout: Layout, rows: float, features: int) -> None:
+    """Refuse this many rows per patch and equation, over this many features, if they cannot fit."""
+    entries = len(layout.patches) * rows * features * equations.size**2
+    needed = COPIES_HELD * entries * np.dtype(equations.dtype).itemsize
+    if needed > available_memory():
+        raise WRFMError(
+            f"The rows need about {needed / 1e9:.2g} GB of memory, and this machine has "
+            f"{available_memory() / 1e9:.2g} GB. Lower features=, subdomains=, tests= or points=."
+        )
 
 
 def check_shared(points: Any, feature_range: Any) -> None:

@@ -1,6 +1,7 @@
 """The settings of the standard random feature method, and its solve."""
 
 from dataclasses import dataclass
+from math import prod
 from typing import ClassVar
 
 from ..errors import WRFMError
@@ -11,7 +12,7 @@ from ..methods.boxes.trial import Draw
 from ..methods.request import Request
 from ..methods.strong.scheme import StrongScheme
 from ..problem.problem import Problem
-from .growth import check_shared, per_axis, solve_on_boxes
+from .growth import check_shared, per_axis, require_room, solve_on_boxes
 from .rounds import Rounds
 from .steady import Outcome
 
@@ -61,4 +62,6 @@ class Strong:
                 f'of order {equations.form.order}. Use "a" or "c".'
             )
         points = per_axis(self.points or round(POINTS_PER_DEGREE[draw.dim] * degree) + 2, draw.dim)
+        neighbours = 1 if self.partition_of_unity == "a" else prod(min(n, 3) for n in layout.counts)
+        require_room(equations, layout, points.prod(dtype=float), neighbours * draw.count)
         return StrongScheme(equations, layout, draw, points, self.partition_of_unity)

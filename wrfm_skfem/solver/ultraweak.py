@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from math import prod
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..methods.request import Request
 from ..methods.ultraweak.scheme import UltraweakScheme
 from ..problem.problem import Problem
 from ..spaces.windows import SineTests
-from .growth import check_shared, is_between, per_axis, solve_on_boxes
+from .growth import check_shared, is_between, per_axis, require_room, solve_on_boxes
 from .rounds import Rounds
 from .steady import Outcome
 
@@ -72,4 +73,6 @@ class Ultraweak:
         tests = SineTests(counts or (derived,) * draw.dim, self.window)
         points = POINTS_PER_TEST * np.maximum(tests.counts, derived)
         points = points if self.points is None else per_axis(self.points, draw.dim)
+        on_sides = 4 * (points.prod(dtype=float) / points).sum()
+        require_room(equations, layout, prod(tests.counts) + on_sides, draw.count)
         return UltraweakScheme(equations, layout, draw, points, tests, self.boundary == "tests")
