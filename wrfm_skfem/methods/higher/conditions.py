@@ -107,7 +107,7 @@ class Wall:
         """Combine the conditions so that their highest normal derivatives are the forces'."""
         setting, normals, count = self.setting, self.points.normals, len(self.points)
         trial, inside = setting.trial_orders, setting.strong.operator(self.points)
-        values = [value for each in (inside, *self.operators) for value in each.values()]
+        values = [*inside.values(), *(value for each in self.operators for value in each.values())]
         forces = np.zeros((count, setting.size, setting.size), np.result_type(float, *values))
         for (a, b, index), value in inside.items():
             if sum(index) == setting.test_orders[a] + trial[b]:

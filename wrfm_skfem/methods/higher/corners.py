@@ -18,7 +18,7 @@ from ..outline import Outline
 from ..scheme import Space
 from .conditions import level_of
 from .setting import Setting
-from .symbols import boundary_terms, indices, power
+from .symbols import Pairing, boundary_terms, indices, power
 from .trace import Rows, Trace
 
 # A moment below this share of the stiffness comes from rounding in the normals.
@@ -99,7 +99,9 @@ class Corners:
                 self.component,
                 Points(x, np.zeros(len(factors)), None, np.ones(len(factors))),
             )
-            terms = {(a, (0, 0), a, index): factors[:, k] for k, index in enumerate(indices(2, 2))}
+            terms: Pairing = {
+                (a, (0, 0), a, index): factors[:, k] for k, index in enumerate(indices(2, 2))
+            }
             traces = [Trace(space, points, 2) for _, space, _ in sides]
             for trace, (rows, _, sign) in zip(traces, sides, strict=True):
                 trace.add_to(rows, traces[0], terms, sign)

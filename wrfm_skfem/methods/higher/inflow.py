@@ -42,14 +42,15 @@ def _outflow(setting: Setting, equation: int, points: Points) -> tuple[Array, Ar
     """Return the constraint's flux (n,) from the conditions on values, and its gross size."""
     strong, dtype = setting.strong, setting.problem._dtype
     given = [c for c in strong.conditions if c.order == 0 and c.facets[points.facets[0]]]
-    factors = np.zeros((len(points), len(given), setting.size), dtype)
-    data = np.zeros((len(points), len(given), 1), dtype)
+    factors: Array = np.zeros((len(points), len(given), setting.size), dtype)
+    data: Array = np.zeros((len(points), len(given), 1), dtype)
     for c, condition in enumerate(given):
         data[:, c, 0] = condition.data(points)
         for (b, _), value in condition.operator(points).items():
             factors[:, c, b] = value
     values = (np.linalg.pinv(factors) @ data)[:, :, 0]
-    flux, size = np.zeros(len(points), dtype), np.zeros(len(points))
+    flux: Array = np.zeros(len(points), dtype)
+    size = np.zeros(len(points))
     for (a, b, index), value in strong.operator(points).items():
         if a == equation and any(index):
             flux += value * power(points.normals, index) * values[:, b]

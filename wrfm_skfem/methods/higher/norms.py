@@ -101,10 +101,8 @@ class Norms:
             index: (jet if basis.gram is None else jet @ basis.gram) @ jet.T
             for index, jet in jets.items()
         }
-        return [
-            whitening(measure * sum(w * grams[index] for index, w in own.items()), GRAM_SHIFT)
-            for own in self.weights
-        ]
+        sums = [np.sum([w * grams[i] for i, w in own.items()], axis=0) for own in self.weights]
+        return [whitening(measure * gram, GRAM_SHIFT) for gram in sums]
 
     def _strongest(self, waves: Array) -> Array:
         """Return each equation's largest term on the waves, as a geometric mean over them."""
@@ -162,7 +160,7 @@ def balanced(basis: Basis, stiffness: Array, order: int) -> Basis:
     parts = [jet for jet, _ in jets]
     if basis.gram is not None and basis.whiten is not None:
         parts = [basis.whiten @ (basis.gram @ part) for part in parts]
-    upper = np.linalg.qr(np.vstack([basis.modal, *parts]), mode="r")
+    upper = np.asarray(np.linalg.qr(np.vstack([basis.modal, *parts]), mode="r"))
     change = invert_lower(np.ascontiguousarray(upper.T)).T
     return replace(basis, transform=basis.transform @ change, modal=basis.modal @ change)
 

@@ -173,7 +173,7 @@ class HigherScheme:
 
     def _density(self, points: Points) -> Array:
         """Return the sheet sources (equations, n), less those that a support takes."""
-        density = np.zeros((self.setting.size, len(points)), self.problem._dtype)
+        density: Array = np.zeros((self.setting.size, len(points)), self.problem._dtype)
         for sheet in self.setting.strong.sheets:
             here = sheet.facets[points.facets]
             if here.any():
@@ -234,7 +234,7 @@ class HigherScheme:
             factors = along(normals, order)
             sides = [trace.applied(factors) @ trace.basis.transform for trace in (near, far)]
             difference = np.hstack([sides[0], -sides[1]])
-            for b in np.flatnonzero(traces.max(axis=1) > order):
+            for b in np.flatnonzero(traces.max(axis=1) > order).tolist():
                 weights = np.sqrt(energy[b] * points.weights) * reach**order * (traces[b] > order)
                 matrix = Compressed(JUMP_WEIGHT * weights[:, None] * difference).matrix
                 jumps.append(of_component(matrix, b, setting.size))

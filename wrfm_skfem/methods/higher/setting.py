@@ -35,7 +35,7 @@ class Setting:
         strong, mesh, triangulation = self.strong, problem.mesh, problem._triangulation
         self.size, self.extents = problem._size, np.ptp(mesh.p, axis=1)
         self.walls = np.append(mesh.f2t[1] < 0, False)
-        masks = [part.facets for part in (*strong.conditions, *strong.sheets)]
+        masks = [c.facets for c in strong.conditions] + [sheet.facets for sheet in strong.sheets]
         self.kinds = _kinds([self.walls, *masks, *(problem._dirichlet.source + 1)])
 
         seen = survey(triangulation, self.data)
