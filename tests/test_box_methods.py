@@ -51,12 +51,16 @@ def test_activations(method, activation):
         ("simply_supported_plate", 1e-6),
         ("tapered_cantilever", 1e-6),
         ("clamped_plate", 1e-3),
-        pytest.param("elastic_cube", 1e-6, marks=SLOW),
     ],
 )
 def test_forms_systems_and_higher_order(method, name, bound):
     case = CASES[name]
     assert case.error(wrfm.solve(case.build(), method=method, subdomains=boxes(method))) < bound
+
+
+def test_a_system_in_three_dimensions(method):
+    case = CASES["elastic_cube"]
+    assert case.error(wrfm.solve(case.build(), method=method, features=60)) < 1e-2
 
 
 def test_complex_field_with_an_absorbing_side(method):

@@ -112,9 +112,10 @@ def test_several_subdomains_leave_a_kink_free():
     assert abs(left - right) > 1e-2
 
 
-def test_too_few_tests_are_told():
-    with pytest.warns(wrfm.WRFMWarning, match="no unique solution with 9 tests"):
-        wrfm.solve(smooth("rectangle").problem, method="ultraweak", features=100, tests=3)
+@pytest.mark.parametrize("tests", [3, (100, 2)])
+def test_too_few_tests_are_told(tests):
+    with pytest.warns(wrfm.WRFMWarning, match="no unique solution.*Raise tests="):
+        wrfm.solve(smooth("rectangle").problem, method="ultraweak", features=100, tests=tests)
 
 
 def test_a_source_that_no_test_sees_is_told():

@@ -1,40 +1,27 @@
-"""The driver of the strong and the ultraweak method: one solve, or rounds of growing size.
-
-A small residual says nothing about the error of these methods. It is measured instead against
-a solution by the weak method, which is made as accurate as the comparison needs.
-"""
+"""The driver of the strong and the ultraweak method: one solve, or rounds of growing size."""
 
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from math import isfinite, nan, prod
-from numbers import Real
-from typing import Any
+from math import nan, prod
 
-import numpy as np
-
-from ..clock import Clock
-from ..errors import WRFMError, WRFMWarning
+from ..errors import WRFMWarning
 from ..linalg.pool import Pool
-from ..memory import available_memory
 from ..methods.boxes.equations import Equations
 from ..methods.boxes.layout import Layout, grid_counts
 from ..methods.boxes.rows import BoxScheme
 from ..methods.boxes.trial import Draw
-from ..methods.request import Request, whole_number
+from ..methods.request import Request
 from ..problem.balance import require_balance
 from ..problem.nullspace import free_modes
 from ..problem.problem import Problem
-from ..solution.compare import compare
-from ..solution.report import Report
-from ..solution.solution import Solution
 from ..spaces.features import count_of_degree
 from ..spaces.subdomain import Subdomain
 from . import sizes
 from .boxes import solve_rows
+from .crosscheck import CrossCheck
 from .rounds import Rounds
 from .steady import Outcome
-from .weak import Weak
 
 # By the dimension: the degrees that the rounds go through, and that of a single solve.
 DEGREES = ((), (10, 16, 24), (8, 12, 16, 20), (6, 8, 10, 12))
@@ -43,12 +30,6 @@ DEFAULT_DEGREE = (0, 16, 16, 10)
 SPARE_FEATURES = 1.1
 # No round after the first has more unknowns, since the cost grows faster than the weak method's.
 MOST_UNKNOWNS = 8000
-# Copies of the rows that a solve holds at once.
-COPIES_HELD = 5
-# The reference is this much more accurate than the error that it measures.
-MARGIN = 10
-# Its tolerance at first, and the least that rounding allows.
-FIRST_TOL, LEAST_TOL = 1e-3, 1e-12
 
 Build = Callable[[Equations, Layout, Draw, int], BoxScheme]
 
@@ -65,7 +46,7 @@ def solve_on_boxes(
     """`build` makes a scheme for a degree, and `splits` lets the rounds add subdomains."""
     equations, modes = Equations(problem), free_modes(problem)
     require_balance(problem, modes)
-    reference, best, layout = _Reference(problem, request, pool, rounds), None, None
+    reference, best, layout = CrossCheck(problem, request, pool, rounds), None, None
     for counts, features in _sizes(equations, request, splits):
         sizes.require_memory(problem, prod(counts), features)
         if layout is None or layout.counts != counts:
@@ -118,76 +99,3 @@ def _sizes(
         if prod(counts) * steps[-1] * equations.size > MOST_UNKNOWNS:
             return
         yield counts, steps[-1]
-
-
-class _Reference:
-    """Solutions by the weak method, with features of their own."""
-
-    def __init__(self, problem: Problem, request: Request, pool: Pool, rounds: Rounds) -> None:
-        self.problem, self.pool, self.clock = problem, pool, rounds.clock
-        self.request = Request.of(problem._dim, None, None, None, None, "sin", request.seed + 1)
-        self.outcome: Outcome | None = None
-
-    def measure(self, outcome: Outcome, tol: float) -> tuple[float, str]:
-        """Return a bound on the error, and why no later round could do better, if that is so."""
-        aim = max(FIRST_TOL, tol / MARGIN)
-        try:
-            while True:
-                truth = self._solved(aim)
-                if not isfinite(truth.estimate):
-                    return truth.estimate, truth.trouble
-                distance = compare(self._solution(outcome), self._solution(truth)).l2
-                if truth.trouble:
-                    trouble = (
-                        f"The weak method, which checks the error, fell short. {truth.trouble}"
-                    )
-                    return distance + truth.estimate, trouble
-                needed = max(max(distance, tol) / MARGIN, LEAST_TOL)
-                if truth.estimate <= needed:
-                    return distance + truth.estimate, ""
-                aim = needed / 2
-        except WRFMError as error:
-            return nan, f"The error cannot be estimated, since that takes the weak method. {error}"
-        finally:
-            self.clock.charge("estimate")
-
-    def _solved(self, tol: float) -> Outcome:
-        if self.outcome is None or self.outcome.estimate > tol:
-            request, rounds = replace(self.request, tol=tol), Rounds(Clock(), False)
-            self.outcome = Weak()._solve(self.problem, request, self.pool, rounds)
-        return self.outcome
-
-    def _solution(self, outcome: Outcome) -> Solution:
-        report = Report(method="", unknowns=0, subdomains=0, estimated_error=nan, converged=False)
-        return Solution(self.problem._triangulation, outcome.field, self.problem._layout, report)
-
-
-def per_axis(points: Any, dim: int) -> Any:
-    """Return the setting `points` as an array with one count per axis."""
-    if isinstance(points, tuple) and len(points) != dim:
-        raise WRFMError(f"points={points!r} needs one count for each of the mesh's {dim} axes.")
-    return np.broadcast_to(points, dim)
-
-
-def require_room(equations: Equations, layout: Layout, rows: float, features: int) -> None:
-    """Refuse this many rows per patch and equation, over this many features, if they cannot fit."""
-    entries = len(layout.patches) * rows * features * equations.size**2
-    needed = COPIES_HELD * entries * np.dtype(equations.dtype).itemsize
-    if needed > available_memory():
-        raise WRFMError(
-            f"The rows need about {needed / 1e9:.2g} GB of memory, and this machine has "
-            f"{available_memory() / 1e9:.2g} GB. Lower features=, subdomains=, tests= or points=."
-        )
-
-
-def check_shared(points: Any, feature_range: Any) -> None:
-    """Refuse bad values of the settings that both methods have."""
-    if points is not None:
-        for count in points if isinstance(points, tuple) else [points]:
-            whole_number("points", count)
-    if feature_range is not None and not is_between(feature_range, 0, 100):
-        raise WRFMError(f"feature_range must be a number between 0 and 100, not {feature_range!r}.")
-
-
-def is_between(value: Any, low: float, high: float) -> bool:
-    return isinstance(value, Real) and low < float(value) <= high

@@ -8,11 +8,12 @@ from ..errors import WRFMError
 from ..linalg.pool import Pool
 from ..methods.boxes.equations import Equations
 from ..methods.boxes.layout import Layout
+from ..methods.boxes.settings import check_shared, per_axis, require_room
 from ..methods.boxes.trial import Draw
 from ..methods.request import Request
 from ..methods.strong.scheme import StrongScheme
 from ..problem.problem import Problem
-from .growth import check_shared, per_axis, require_room, solve_on_boxes
+from .growth import solve_on_boxes
 from .rounds import Rounds
 from .steady import Outcome
 

@@ -11,12 +11,13 @@ from ..errors import WRFMError
 from ..linalg.pool import Pool
 from ..methods.boxes.equations import Equations
 from ..methods.boxes.layout import Layout
+from ..methods.boxes.settings import check_shared, is_between, per_axis, require_room
 from ..methods.boxes.trial import Draw
 from ..methods.request import Request
 from ..methods.ultraweak.scheme import UltraweakScheme
 from ..problem.problem import Problem
 from ..spaces.windows import SineTests
-from .growth import check_shared, is_between, per_axis, require_room, solve_on_boxes
+from .growth import solve_on_boxes
 from .rounds import Rounds
 from .steady import Outcome
 

@@ -34,7 +34,7 @@ NO_FLUX = (
     'or method="weak".'
 )
 FEW_TESTS = (
-    "The ultraweak method has no unique solution with {} tests for {} features per subdomain. "
+    "The ultraweak method may have no unique solution with {} tests for {} features per subdomain. "
     "Raise tests=, or leave it out."
 )
 UNSEEN = (
@@ -67,8 +67,9 @@ class UltraweakScheme(BoxScheme):
             self.boxes = [Frame.of_box(p.lo, p.hi, layout.chart.rotation) for p in layout.patches]
         self.sources = self._tested_sources()
         # Fewer tests than the operator's range has dimensions leave some of it unchecked.
-        if len(tests) < count_of_degree(max(self.degree - 1 - self.form.order, 0), draw.dim):
-            self.doubts.append(FEW_TESTS.format(len(tests), draw.count))
+        useful = np.minimum(tests.counts, max(self.degree, 1)).prod()
+        if useful < count_of_degree(max(self.degree - 1 - self.form.order, 0), draw.dim):
+            self.doubts.append(FEW_TESTS.format(tests.counts, draw.count))
         joints = (layout.interfaces(n, np.ones(draw.dim)) for n in range(len(layout.patches)))
         if any(equations.across(p).max() > 1 for joint in joints for _, p in joint):
             self.doubts.append(NO_FLUX)
