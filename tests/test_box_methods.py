@@ -149,8 +149,9 @@ def test_refusals(method):
     ):
         with pytest.raises(wrfm.WRFMError, match=cause):
             wrfm.solve(problem, method=method, features=20)
-    with pytest.raises(wrfm.WRFMError, match="memory"):
-        wrfm.solve(smooth("line").problem, method=method, features=10**7)
+    for size in ("features", "subdomains"):
+        with pytest.raises(wrfm.WRFMError, match="memory"):
+            wrfm.solve(smooth("rectangle").problem, method=method, **{size: 10**12})
 
 
 def test_bad_settings(method):

@@ -44,11 +44,11 @@ def solve_on_boxes(
     rounds: Rounds,
 ) -> Outcome:
     """`build` makes a scheme for a degree, and `splits` lets the rounds add subdomains."""
+    sizes.require_memory(problem, sizes.requested_subdomains(request), request.features)
     equations, modes = Equations(problem), free_modes(problem)
     require_balance(problem, modes)
     reference, best, layout = CrossCheck(problem, request, pool, rounds), None, None
     for counts, features in _sizes(equations, request, splits):
-        sizes.require_memory(problem, prod(counts), features)
         if layout is None or layout.counts != counts:
             layout = Layout(equations.chart, equations.walls, counts)
         subdomain = Subdomain(layout.patches[0], features)
