@@ -68,23 +68,30 @@ class Cuts:
                 )
         return self.at(patch, cuts)
 
-    def focus(self, patch: Patch, centre: Array, axes: Array, guess: bool) -> Array | None:
-        """Return the point at which a rough part sits: a source, or a landmark near its centre.
-
-        Failing those, `guess` takes a corner of the patch, where data may jump or kink.
+    def focus(
+        self, patch: Patch, centre: Array, axes: Array, near: float, nearer: float
+    ) -> Array | None:
+        """Return the point at which a rough part sits: a source, or a landmark `near` its centre,
+        in shares of the width. Failing those, a corner that is `nearer`, where data may jump.
         """
         widths, sources = patch.hi - patch.lo, self.sources[self.holds(patch, self.sources)]
         corner = np.where(centre - patch.lo < widths / 2, patch.lo, patch.hi)[None]
         choices = (
             (sources, 1.1),
-            (self._inside(patch), 0.3),
-            (corner, 0.19 * (guess and patch.is_box)),
+            (self._inside(patch), near),
+            (corner, nearer * patch.is_box),
         )
+        aim, lean = centre, centre - (patch.lo + patch.hi) / 2
+        if patch.is_box and self.chart.dim == 3:
+            # Of the many vertices along an edge, take the one that the lean points to.
+            aim = centre + lean * (0.5 / (np.abs(lean / widths).max() + 1e-9) - 1)
         for marks, reach in choices:
             gaps = np.abs(marks - centre) / widths
             rough = gaps[:, axes].max(axis=1, initial=0.0)
             if len(axes) and rough.min(initial=np.inf) < reach:
-                return marks[(rough + 0.1 * gaps.max(axis=1)).argmin()]
+                misses = np.abs(marks - aim) / widths
+                ranks = misses[:, axes].max(axis=1) + 0.1 * misses.max(axis=1) + (rough >= reach)
+                return marks[ranks.argmin()]
         return None
 
     def holds(self, patch: Patch, marks: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..linalg.least_squares import LeastSquares
 from ..methods.scheme import Load, Space
+from ..problem.problem import Problem
 from ..spaces.features import count_of_degree
 from .assembly import System
 
@@ -26,6 +27,9 @@ FAINT_FIELD = 1e-3
 NEIGHBOUR_BLAME = 0.2
 # A misjudged flux in one place shifts the solution everywhere, by this share of its drop.
 SPREAD = 0.1
+# A pressure has no norm if a fair part of it lies in subdomains below this share of the domain.
+# It then counts less in those below the second share.
+TINY, NEAR = 2e-3, 0.05
 # No estimate is lower: features lose this much to rounding.
 ROUNDING = 2e-15
 # The least singular value, in units of the coefficients, below which a problem is singular.
@@ -41,7 +45,8 @@ class Trial:
     `weights` (components,) turn values into relative ones, and `norms` holds their L2 norms.
     `falls` gives each subdomain's residual as a share of the coarser solution's.
     In time, `carried` is a vector like the error, for the next slab to go on with, and
-    `inherited` the relative size of what the earlier slabs passed on.
+    `inherited` the relative size of what the earlier slabs passed on. `is_unbounded` says that a
+    pressure has no L2 norm.
     """
 
     system: System
@@ -52,6 +57,7 @@ class Trial:
     falls: Array
     carried: Array
     inherited: float
+    is_unbounded: bool
 
     @property
     def estimate(self) -> float:
@@ -77,10 +83,11 @@ class Conditioning:
 
 
 class Levels:
-    """The two factorisations of a system. `layout` gives the components of each field."""
+    """The two factorisations of a system."""
 
-    def __init__(self, system: System, layout: tuple[int, ...]) -> None:
-        self.system, self.layout, self.matrix = system, layout, system.matrix
+    def __init__(self, system: System, problem: Problem) -> None:
+        self.system, self.matrix = system, system.matrix
+        self.layout, self.has_trace = problem._layout, problem._has_trace
         self.leading = np.array([_leading(space) for space in system.spaces])
         self.fine = LeastSquares(self.matrix)
         self.coarse = LeastSquares(self.matrix, system.size * self.leading)
@@ -96,6 +103,9 @@ class Levels:
         change = fine - coarse[:, :1]
         together = np.hstack([fine, change, coarse[:, -1:] - coarse[:, :1]])
         modal = system.modal(together)
+        counted = self._counted(modal)
+        if counted is not None:
+            modal = [part * np.repeat(own, 3) for part, own in zip(modal, counted, strict=True)]
         squares = np.array([_squares(part).reshape(-1, 3) for part in modal])
         norms = np.sqrt(squares[:, :, 0].sum(axis=0))
         weights = self._weights(np.maximum(norms, least_norms))
@@ -106,7 +116,8 @@ class Levels:
         doubts = np.concatenate(
             [*(s * load.doubt for s, load in zip(signs, loads, strict=True)), np.zeros(pins)]
         )
-        pulled = self._pull([part[:, 1::3] for part in modal], weights**2)
+        pulls = weights**2 if counted is None else weights**2 * counted
+        pulled = self._pull([part[:, 1::3] for part in modal], pulls)
         duals = self.fine.precondition(
             np.hstack([pulled, self.matrix.adjoint_times(doubts[:, None])])
         )
@@ -135,7 +146,17 @@ class Levels:
         shares += np.sqrt(misplaced) * _ratio(sizes, sizes.sum())
         shares += ROUNDING * norms.any() / len(shares)
         carried = together[:, 2] - min(_ratio(shares.sum(), gap), 2.0) * change[:, 0]
-        return Trial(system, fine[:, 0], shares, weights, norms, fall, carried, inherited)
+        return Trial(
+            system,
+            fine[:, 0],
+            shares,
+            weights,
+            norms,
+            fall,
+            carried,
+            inherited,
+            counted is not None,
+        )
 
     @cached_property
     def conditioning(self) -> Conditioning:
@@ -162,6 +183,22 @@ class Levels:
             target[-pins:] = self.system.gauge.offsets(self.system.modal(solution), target.shape[1])
             return level.solve(target)
         return solution, residual
+
+    def _counted(self, modal: list[Array]) -> Array | None:
+        """Return how much each subdomain's components count, or None if all count in full.
+
+        Where a velocity jumps, the pressure grows like 1 / r and has no L2 norm. It then counts
+        by the square of the distance, of which the width of a graded subdomain is a measure.
+        """
+        finder, is_free = self.system.finder, ~self.has_trace
+        widths = (finder.hi - finder.lo).max(axis=1) / finder.chart.diameter
+        if not is_free.any() or widths.min() > TINY:
+            return None
+        squares = np.array([_squares(part[:, ::3]) for part in modal])
+        unbounded = is_free & (squares[widths <= TINY].sum(axis=0) > 0.05 * squares.sum(axis=0))
+        if not unbounded.any():
+            return None
+        return np.where(unbounded, np.minimum(widths / NEAR, 1.0)[:, None] ** 2, 1.0)
 
     def _weights(self, norms: Array) -> Array:
         """Return one over the norm of the field of each component."""

@@ -45,8 +45,10 @@ class Grading:
             power = 0.5
         # What looks singular on a large patch may be smooth, so the first steps are cautious.
         known = (cuts.landmarks == focus).all(axis=1).any()
-        most = min(2 * cuts.depth(patch) + 1, MOST_LEVELS if known else 2)
-        levels = max(min(ceil(log(fall) / (power * log(GRADING))), most), 1)
+        most = min(2 * cuts.depth(patch) + 1, MOST_LEVELS if known and subdomain.axes < 3 else 2)
+        # With three axes a step too many costs more than another round.
+        needed = log(fall) / (power * log(GRADING)) - 0.5 * (subdomain.axes > 2)
+        levels = max(min(ceil(needed), most), 1)
         return cls(focus, axes, width, 1.5 * width * GRADING**levels, power, fall)
 
     def apply(self, subdomain: Subdomain, cuts: Cuts, lowest: int, usual: int) -> list[Subdomain]:
@@ -55,7 +57,7 @@ class Grading:
         if len(parts) == 1:
             return [subdomain]
         core, children = min(subdomain.degree, usual), []
-        highest = min(usual + 4, HIGHEST_DEGREE[subdomain.axes])
+        highest = min(usual + (4 if subdomain.axes < 3 else 2), HIGHEST_DEGREE[subdomain.axes])
         for part, width in parts:
             degree = core
             if width is not None:

@@ -22,6 +22,8 @@ PATIENCE = 0.02
 # Degrees that fall by this factor or faster belong to a smooth solution. Up to the second
 # factor they are still worth raising where no corner is near.
 SMOOTH_RATE, FAIR_RATE = 0.42, 0.62
+# With three axes a high degree is so dear that only a faster fall pays for it.
+FAST_RATE = 0.3
 # A residual that falls less than this with the last degrees may belong to a layer.
 UNMOVED = 0.7
 # An axis is cut if the solution is at least this rough along it, beside the roughest.
@@ -115,17 +117,22 @@ class Refiner:
         rough = spectrum.roughness >= ROUGH_AXIS * spectrum.roughness.max()
         axes = np.flatnonzero(rough[: len(patch.lo)] & (patch.hi - patch.lo >= self.cuts.narrowest))
         smooth = rate < SMOOTH_RATE
-        has_wave = space.wave > 0.3 * degree
-        focus = (
-            None
-            if smooth or has_wave
-            else self.cuts.focus(patch, spectrum.centre, axes, rate > FAIR_RATE)
-        )
+        focus = None
+        if rate > (FAST_RATE if subdomain.axes > 2 else SMOOTH_RATE) and space.wave < 0.3 * degree:
+            # With more axes the centre of the rough part leans less toward a singular point.
+            reaches = (
+                (0.42 if rate > FAIR_RATE else 0.3, 0.19) if subdomain.axes < 3 else (0.47, 0.41)
+            )
+            reaches = reaches[0], reaches[1] * (rate > FAIR_RATE - 0.04)
+            focus = self.cuts.focus(patch, spectrum.centre, axes, *reaches)
         wanted = degree + max(ceil(log(fall) / log(rate)), 1)
-        if focus is not None:
+        if focus is not None and not smooth:
             # At a singular point the error falls only as a power of the degree.
             wanted = max(ceil(degree * fall ** (1 / (degree * min(log(rate), -0.3)))), wanted)
         reach = highest + 3 if smooth else min(highest, degree + 5) * (rate < FAIR_RATE)
+        if subdomain.axes > 2 and rate > FAST_RATE:
+            highest = max(highest * 2 // 3, self.degree + 1)
+            reach = min(reach, highest + smooth)
         if degree < highest and wanted <= reach:
             return [replace(subdomain.with_degree(min(wanted, highest)), wave=spectrum.wave)]
         if spectrum.is_rough_in_time:

@@ -55,7 +55,7 @@ class SlabSolver:
     def __init__(self, assembler: Assembler, clock: Clock) -> None:
         self.assembler, self.clock, problem = assembler, clock, assembler.scheme.problem
         terms = problem._operator + problem._facet_operator + problem._mass
-        self._varies, self._layout = any(term.varies_in_time for term in terms), problem._layout
+        self._varies = any(term.varies_in_time for term in terms)
         self._kept: dict[float | None, Levels] = {}
         self._shape: object = None
 
@@ -80,7 +80,7 @@ class SlabSolver:
             self.clock.charge("assemble")
             while len(self._kept) * system.unknowns > KEPT_UNKNOWNS:
                 del self._kept[next(iter(self._kept))]
-            levels = Levels(system, self._layout)
+            levels = Levels(system, self.assembler.scheme.problem)
             self.clock.charge("factorise")
         self._kept[duration] = levels
         return levels

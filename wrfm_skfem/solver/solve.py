@@ -89,7 +89,7 @@ def solve(
         seed=request.seed,
         history=tuple(rounds.history),
         slabs=outcome.slabs,
-        message=message,
+        message=f"{message} {outcome.remark}".strip(),
     )
     return Solution(problem._triangulation, outcome.field, problem._layout, report, problem.time)
 

@@ -19,6 +19,10 @@ SINGULAR_MESSAGE = (
     "The problem is singular or resonant: it has no solution, or more than one. Check for a "
     "missing boundary condition, a wrong sign, or a frequency that is an eigenvalue."
 )
+UNBOUNDED_MESSAGE = (
+    "The pressure grows too fast toward a singular point to have an L2 norm, so near that point "
+    "its error counts less."
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Outcome:
     estimate: float
     trouble: str = ""
     slabs: int | None = None
+    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,7 @@ def solve_steady(
         system = assembler(subdomains)
         loads = system.loads([Moment()] * len(subdomains))
         clock.charge("assemble")
-        levels = Levels(system, problem._layout)
+        levels = Levels(system, problem)
         clock.charge("factorise")
         trial = levels.solve(loads)
         trial = replace(trial, shares=calibration(trial))
@@ -111,4 +116,5 @@ def solve_steady(
 def _outcome(trial: Trial, estimate: float, trouble: str) -> Outcome:
     system = trial.system
     field = system.field(trial.vector, trial.shares)
-    return Outcome(field, system.unknowns, len(system.spaces), estimate, trouble)
+    remark = UNBOUNDED_MESSAGE if trial.is_unbounded else ""
+    return Outcome(field, system.unknowns, len(system.spaces), estimate, trouble, remark=remark)

@@ -28,7 +28,7 @@ FIXED_AIM = 1e-9
 FAINTEST = 1e-4
 # Within this share of the run after a start or a switch, an error counts only by its part in the
 # norm over space and time: no size resolves the first instant of rough data.
-SETTLING = 0.02
+SETTLING = 0.05
 # The same holds for any slab below this share of the run.
 BRIEF = 1e-5
 SHORTEST = 1e-12
@@ -94,6 +94,8 @@ class _March:
         self.duration = self.length = self.end - self.time
         self.shortest = max(SHORTEST * self.length, 1e3 * np.spacing(abs(schedule.marks).max()))
         self.peak: Array | float = 0.0
+        # The largest solution of any slab that was tried, long ones that failed included.
+        self.largest = 0.0
         self.slabs: list[Slab] = []
 
     def run(self, subdomains: list[Subdomain]) -> list[Slab]:
@@ -108,18 +110,23 @@ class _March:
                 # A longer slab that fails is tried again ever more rarely.
                 patience = wait = 2 * patience + 1 if self.duration < tried else 0
             grown, wait = wait <= 0 and self.duration == tried, wait - 1
-            if grown:
-                self.duration = min(self.duration * (4 if ease > 30 else 2), self.length)
+            if grown and self.time < self.end:
+                since, until = self.schedule.stretch(self.time)
+                settling = self.time - since < SETTLING * (until - since) and not patience
+                self.duration = min(
+                    self.duration * (4 if ease > 30 or settling else 2), self.length
+                )
         return self.slabs
 
     def _advance(self, start: Start) -> tuple[Trial, float]:
         """Add a slab. Return its solution, and by what factor that beat its aim."""
         estimates: list[float] = []
-        cuts = 0
+        too_long: list[float] = []
         while True:
             end, duration, slack = self._next_slab()
             start = start.lasting(duration)
             trial = self.solver(start, FAINTEST * self.peak * duration**0.5)
+            slack *= self._growth(trial, end, duration)
             estimates.append(trial.estimate / slack)
             if estimates[-1] <= self.aim:
                 break
@@ -127,9 +134,8 @@ class _March:
             self.rounds.clock.charge("refine")
             self._watch_budget(plan.subdomains)
             if plan.shorter and duration >= 2 * self.shortest:
-                cuts += 1
-                factor = 2 if cuts < 3 and estimates[-1] < 300 * self.aim or self.fixed else 4
-                self.duration = max(duration / factor, self.shortest)
+                too_long.append(trial.estimate)
+                self.duration = max(duration / self._cut(too_long, estimates[-1]), self.shortest)
                 estimates.clear()
             elif self.fixed or self.trouble:
                 break
@@ -141,6 +147,14 @@ class _March:
                 start = Start(plan.subdomains, [start.moments[n] for n in plan.parents])
         self._keep(trial, end, duration, slack)
         return trial, self.aim * slack / (trial.estimate + 1e-300)
+
+    def _cut(self, too_long: list[float], estimate: float) -> float:
+        """Return by what factor to shorten a slab, given the errors of the lengths that failed."""
+        excess = 1.0 if self.fixed else estimate / self.aim
+        if len(too_long) > 1 and too_long[-2] / 3 < too_long[-1] < 0.5:
+            # Rough data look alike at every scale, so mainly the slack can close the gap.
+            return 2.0 ** np.clip(np.round(np.log2(excess)), 1, 8)
+        return 2.0 if excess < 300 and len(too_long) < 3 else 4.0
 
     def _next_slab(self) -> tuple[float, float, float]:
         """Return its end, its length, and how far its error may exceed the aim."""
@@ -154,7 +168,16 @@ class _March:
             # What is left equals the usual length but for rounding, or needs its own matrix.
             end, duration = until, duration if abs(left / duration - 1) < 1e-11 else left
         shares = SETTLING * (until - since) / (end - since), BRIEF * self.length / duration
-        return end, duration, max(1.0, *shares) ** 0.5
+        # The few shortest slabs, which cost the most, may take a larger part of that norm.
+        return end, duration, max(1.0, *shares) ** 0.5 * float(np.clip(shares[0] ** 0.12, 1, 3))
+
+    def _growth(self, trial: Trial, end: float, duration: float) -> float:
+        """Return by how much a solution that starts from nothing will grow while it settles."""
+        since, until = self.schedule.stretch(self.time)
+        size = float(np.linalg.norm(trial.norms)) / duration**0.5
+        self.largest = max(self.largest, size)
+        ahead = min(SETTLING * (until - since) / (end - since), self.largest / (size + 1e-300))
+        return max(ahead, 1.0)
 
     def _watch_budget(self, subdomains: list[Subdomain]) -> None:
         if not self.trouble and (spent := self.budget.spent(self.rounds, subdomains, self.size)):

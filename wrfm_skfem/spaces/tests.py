@@ -70,6 +70,20 @@ class Tests:
         """Return the matrix (n, n) that takes the tests to their derivatives along a direction."""
         return sum(step * self._derivatives[axis] for axis, step in enumerate(direction) if step)  # type: ignore[return-value]
 
+    def stiffness(self, factors: Array, gram: Array | None) -> Array:
+        """Return the means of factors[k, l] times the derivatives of two tests along k and l.
+
+        `gram` holds the means of their plain products, or None where they are orthonormal.
+        """
+        total = np.zeros((len(self), len(self)))
+        for axis, row in enumerate(factors):
+            if gram is None and not np.delete(row, axis).any():
+                total += row[axis] * self._bendings[axis]
+            elif row.any():
+                slope = self._derivatives[axis]
+                total += (slope if gram is None else slope @ gram) @ self.derivative(row).T
+        return total
+
     @cached_property
     def times_axis(self) -> list[Array]:
         """Per axis the matrix (n, n) that multiplies the tests by xi, less the highest degree."""
@@ -78,10 +92,17 @@ class Tests:
 
     @cached_property
     def _derivatives(self) -> list[Array]:
+        return self._along_axes(self._derivative_on_a_line())
+
+    @cached_property
+    def _bendings(self) -> list[Array]:
+        line = self._derivative_on_a_line()
+        return self._along_axes(line @ line.T)
+
+    def _derivative_on_a_line(self) -> Array:
         degrees = np.arange(self.degree + 1)
         gaps = degrees[:, None] - degrees
-        line = np.sqrt(np.outer(2 * degrees + 1, 2 * degrees + 1)) * ((gaps > 0) & (gaps % 2 == 1))
-        return self._along_axes(line)
+        return np.sqrt(np.outer(2 * degrees + 1, 2 * degrees + 1)) * ((gaps > 0) & (gaps % 2 == 1))
 
     def _along_axes(self, line: Array) -> list[Array]:
         equal = self.indices[:, :, None] == self.indices[:, None, :]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...domain.quadrature import Points
+from ...linalg.whitener import Whitener
 from ..outline import Outline, depth
 from ..scheme import Compressed, Space
 from .faces import Faces, Trace, combine, tested_load
@@ -20,14 +21,15 @@ Layers = tuple[tuple[int, int, float], ...]
 
 @dataclass(frozen=True)
 class Local:
-    """`rows` (components, tests, columns) are the weak rows before `whiten` is applied, and
+    """`rows` (components, tests, columns) are the weak rows before `factor` * `whiten` is applied, and
     `load` their right side with the unseen part of the data. `held` are the Dirichlet rows and
     `given` their right side. `start` turns a state into a right side, in time."""
 
     space: Space
     outline: Outline
     first: float | None
-    whiten: Array
+    whiten: Whitener
+    factor: float
     rows: Array
     load: Timed
     doubts: Array
@@ -119,9 +121,7 @@ def _layers(outline: Outline, space: Space, points: Points, outflow: Array) -> L
 def _dirichlet(faces: Faces, wall: Trace, fixed: Array, outflow: Array) -> tuple[Array, Timed]:
     sites, space, size = wall.sites, wall.space, len(fixed)
     normals = sites.points.normals
-    penalty = space.details.scales.penalty(
-        normals, depth(space.subdomain.patch, normals), outflow
-    )
+    penalty = space.details.scales.penalty(normals, depth(space.subdomain.patch, normals), outflow)
     parts = []
     for component in np.flatnonzero(fixed.any(axis=1)):
         chosen = np.flatnonzero(sites.flat(fixed[component]))

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...domain.sampling import Data
-from ...linalg.dense import whitening
+from ...linalg.whitener import Whitener
 from ...spaces.subdomain import Subdomain
 from ..basis import GRAM_SHIFT, Basis
 
@@ -73,21 +74,47 @@ class Scales:
         squares = turning / np.where(least > 0, np.abs(principal) * least + 1e-300, np.inf)
         wave = np.sqrt(max(squares.max(), 0.0)) * width / 2
         drift = np.einsum("abi,a->bi", first**2, 1 / mass)
-        return cls(energy, mass, bulk, conduction, reaction, drift, along, least, np.sign(principal), float(wave))
+        return cls(
+            energy,
+            mass,
+            bulk,
+            conduction,
+            reaction,
+            drift,
+            along,
+            least,
+            np.sign(principal),
+            float(wave),
+        )
 
-    def whiten(self, basis: Basis, scaling: Array, measure: float) -> Array:
-        """Return the matrix that makes the tests of all components orthonormal."""
+    def whiten(
+        self, basis: Basis, scaling: Array, measure: float, known: dict[Any, Whitener]
+    ) -> tuple[Whitener, float]:
+        """Return a matrix and a factor that together make the tests of all components
+        orthonormal. Boxes of like shape share the matrices that are `known`."""
         tests, (size, dim) = basis.tests, self.along.shape
-        slopes = np.array([tests.derivative(scaling[:, axis]) for axis in range(dim)])
-        weighted = slopes if basis.gram is None else slopes @ basis.gram
-        plain = np.eye(len(tests)) if basis.gram is None else basis.gram
+        frame = scaling[:dim, :dim]
+        energy = np.einsum("ki,aibj,lj->akbl", frame, self.energy, frame)
+        unit = np.abs(energy).max() or self.mass.max()
+        energy, mass = energy / unit, self.mass / unit
+        key = None
+        if basis.gram is None:
+            # It is only a norm, so powers of two are near enough for the mass.
+            mass = 2.0 ** np.round(np.log2(mass))
+            diagonal = np.sqrt(np.einsum("akak->ak", energy))
+            energy *= np.abs(energy) > 1e-12 * np.multiply.outer(diagonal, diagonal)
+            key = tests.limits, energy.astype(np.float32).tobytes(), mass.tobytes()
+        if key in known:
+            return known[key], (measure * unit) ** -0.5
         gram = np.zeros((size, len(tests), size, len(tests)))
-        for a, b in zip(*np.nonzero(np.tril(self.energy.any(axis=(1, 3)))), strict=True):
-            mixed = np.tensordot(self.energy[a, :, b], slopes, 1)
-            gram[a, :, b] = (weighted @ mixed.transpose(0, 2, 1)).sum(axis=0)
+        for a, b in zip(*np.nonzero(np.tril(energy.any(axis=(1, 3)))), strict=True):
+            gram[a, :, b] = tests.stiffness(energy[a, :, b], basis.gram)
         for a in range(size):
-            gram[a, :, a] += self.mass[a] * plain
-        return whitening(measure * gram.reshape(size * len(tests), -1), GRAM_SHIFT)
+            gram[a, :, a] += mass[a] * (np.eye(len(tests)) if basis.gram is None else basis.gram)
+        whitener = Whitener(gram.reshape(size * len(tests), -1), GRAM_SHIFT)
+        if key is not None:
+            known[key] = whitener
+        return whitener, (measure * unit) ** -0.5
 
     def penalty(self, normals: Array, depth: Array, outflow: Array | bool = False) -> Array:
         """Return the squared weight (components, n) of a jump that fades over a depth (n,).
@@ -96,7 +123,10 @@ class Scales:
         """
         across = np.maximum(np.einsum("in,ain->an", normals, self.conduction @ normals), 0)
         diffusive = across / depth + np.sqrt(across * self.layer[:, None])
-        return JUMP_WEIGHT**2 * diffusive + ~(outflow & (across > 0)) * (self.drift @ normals**2) / depth
+        return (
+            JUMP_WEIGHT**2 * diffusive
+            + ~(outflow & (across > 0)) * (self.drift @ normals**2) / depth
+        )
 
 
 @lru_cache(maxsize=64)

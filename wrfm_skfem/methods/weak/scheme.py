@@ -13,6 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...domain.tiling import Order, Tiles
+from ...linalg.whitener import Whitener
 from ...problem.problem import Problem, Source
 from ...spaces.subdomain import Subdomain
 from ..basis import Bases
@@ -33,13 +34,16 @@ WAVE_MARGIN = 1.05
 class WeakScheme:
     """`accuracy` is the relative error that the quadrature may make."""
 
-    def __init__(self, problem: Problem, activation: str, seed: int, accuracy: float, times: list[float]) -> None:
+    def __init__(
+        self, problem: Problem, activation: str, seed: int, accuracy: float, times: list[float]
+    ) -> None:
         self.problem, self.accuracy = problem, accuracy
         self.setting = Setting(problem, times)
         self.cutter = self.setting.cutter
         self.kinds = np.where(self.cutter.barriers, -2, 0) + 3 * self.setting.kinds
         self.order = 2
         self.bases = Bases(activation, seed, order=2)
+        self._whiteners: dict[Any, Whitener] = {}
         loads = problem._load + problem._facet_load
         self._loads_vary = any(term.varies_in_time for term in loads)
 
@@ -87,7 +91,7 @@ class WeakScheme:
             replace(space, layers=layers) if layers else space,
             outline,
             start,
-            scales.whiten(basis, subdomain.scaling, volume.measure),
+            *scales.whiten(basis, subdomain.scaling, volume.measure, self._whiteners),
             in_basis(rows, space, len(basis.tests), size),
             unless_fixed(self._loads_vary, load, start, load(start, volume.first_load)),
             np.outer(faces.span.length * volume.doubts, constant),
@@ -114,7 +118,7 @@ class WeakScheme:
         heights = np.cumsum([len(weak), len(local.held), *map(len, jumps)])
         widths = np.cumsum([part.shape[1] for part in (local.rows, *fluxes)])
         matrix = np.zeros((heights[-1], widths[-1]), dtype=weak.dtype)
-        matrix[: len(weak)] = local.whiten @ weak
+        np.multiply(local.whiten @ weak, local.factor, out=matrix[: len(weak)])
         matrix[heights[0] : heights[1], : widths[0]] = local.held
         for number, jump in enumerate(jumps):
             rows = slice(*heights[number + 1 : number + 3])
@@ -205,8 +209,8 @@ class _Loader:
             weak, unseen = weak + stored, unseen + missed
         given, top = local.given(moment.start), len(local.whiten)
         target = np.zeros((self.height, weak.shape[2]), dtype=np.result_type(weak, given))
-        target[:top] = local.whiten @ weak.reshape(top, -1)
+        target[:top] = local.whiten @ (local.factor * weak.reshape(top, -1))
         target[top : top + len(given)] = given[:, None]
         doubt = np.zeros(self.height)
-        doubt[:top] = local.whiten @ local.doubts.ravel()
+        doubt[:top] = local.whiten @ (local.factor * local.doubts.ravel())
         return Load(target, doubt, unseen)
