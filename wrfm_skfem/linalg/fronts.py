@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from ..arrays import Array
 from .dissection import Node
-from .kernels import add_gram, add_product, cholesky, divide
+from .kernels import add_gram, add_product, cholesky, divide, substitute
 
 # Keeps the factorisation alive where the normal equations are singular to rounding.
 SHIFT = 2e-15
@@ -156,22 +155,27 @@ def factorise(
 
 def forward(fronts: list[Front], own: Array, beyond: int) -> Array:
     """Solve with a subtree's factor; return its own entries, then the change on its border."""
-    vector = np.concatenate([own, np.zeros((beyond, own.shape[1]))])
-    solve = get_lapack_funcs("trtrs", (vector,))
+    result, vector = _joined(fronts, own, np.zeros((beyond, own.shape[1])))
     for front in fronts:
-        vector[front.own] = solved = solve(front.lower, vector[front.own], lower=1)[0]
-        vector[front.border] -= front.below @ solved
-    return vector
+        substitute(front.lower, vector[front.own])
+        # Unlike @, dot releases the interpreter's lock when the result is small.
+        vector[front.border] -= front.below.dot(vector[front.own])
+    return result
 
 
 def backward(fronts: list[Front], own: Array, border: Array) -> Array:
     """Solve with the transpose of a subtree's factor; return its own entries."""
-    vector = np.concatenate([own, border])
-    solve = get_lapack_funcs("trtrs", (vector,))
+    result, vector = _joined(fronts, own, border)
     for front in reversed(fronts):
-        right = vector[front.own] - front.below.T @ vector[front.border]
-        vector[front.own] = solve(front.lower, right, lower=1, trans=1)[0]
-    return vector[: len(own)]
+        vector[front.own] -= front.below.T.dot(vector.take(front.border, axis=0))
+        substitute(front.lower, vector[front.own], transposed=True)
+    return result[: len(own)]
+
+
+def _joined(fronts: list[Front], own: Array, border: Array) -> tuple[Array, Array]:
+    """Return a subtree's vector, and a view in which a real factor sees real columns."""
+    vector = np.ascontiguousarray(np.concatenate([own, border]))
+    return vector, vector.view(fronts[0].lower.dtype) if fronts else vector
 
 
 def spread(blocks: list[int] | range, counts: list[int] | dict[int, int]) -> dict[int, Array]:

@@ -38,6 +38,7 @@ def _routines(module: Any, real: str, complex_: str) -> dict[str, Any]:
 _GEMM = _routines(cython_blas, "dgemm", "zgemm")
 _HERK = _routines(cython_blas, "dsyrk", "zherk")
 _TRSM = _routines(cython_blas, "dtrsm", "ztrsm")
+_TRSV = _routines(cython_blas, "dtrsv", "ztrsv")
 _POTRF = _routines(cython_lapack, "dpotrf", "zpotrf")
 # SciPy may be built on a BLAS with long integers.
 _Integer = (
@@ -86,6 +87,20 @@ def divide(target: Array, lower: Array) -> None:
     elif target.size:
         given = *_matrix(lower, target, width, width), *_matrix(target, lower, height, width)
         _TRSM[target.dtype.char](b"R", b"L", b"C", b"N", _int(height), _int(width), _ONE, *given)
+
+
+def substitute(lower: Array, vectors: Array, transposed: bool = False) -> None:
+    """Overwrite row-major `vectors` (n, k) with inv(lower) @ vectors, or inv(lower.T) @ vectors."""
+    size, count = vectors.shape
+    given, (start, step) = (
+        _matrix(lower, vectors, size, size),
+        _matrix(vectors.T, lower, count, size),
+    )
+    for column in range(count):
+        vector = start + column * vectors.itemsize, step
+        _TRSV[lower.dtype.char](
+            b"L", b"T" if transposed else b"N", b"N", _int(size), *given, *vector
+        )
 
 
 @cache

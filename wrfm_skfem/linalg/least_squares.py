@@ -106,13 +106,13 @@ class _Part:
         self.dtype = np.result_type(float, *{matrix.dtype for matrix in matrices})
 
     def times(self, vector: Array) -> Array:
-        return np.concatenate([matrix @ vector.take(at, axis=0) for at, matrix in self.blocks])
+        return np.concatenate([matrix.dot(vector.take(at, axis=0)) for at, matrix in self.blocks])
 
     def transpose_times(self, vector: Array) -> Array:
         result = np.zeros((self.width, vector.shape[1]), np.result_type(self.dtype, vector))
         start = 0
         for at, matrix in self.blocks:
-            result[at] += matrix.T @ vector[start : start + len(matrix)]
+            result[at] += matrix.T.dot(vector[start : start + len(matrix)])
             start += len(matrix)
         return result
 
