@@ -59,7 +59,10 @@ def system(name, is_complex=lambda row: False):
 @pytest.mark.parametrize("name", GRAPHS)
 @pytest.mark.parametrize("kind", ["real", "partly complex"])
 def test_the_factor_inverts_the_normal_matrix(name, kind, monkeypatch):
+    # Small matrices then take the paths of large ones.
     monkeypatch.setattr("wrfm_skfem.linalg.subtrees.TASK_FLOPS", 1e4)
+    monkeypatch.setattr("wrfm_skfem.linalg.strips.STRIP", 70)
+    monkeypatch.setattr("wrfm_skfem.linalg.fronts.STRIP", 70)
     matrix, dense, target = system(name, lambda row: kind != "real" and row % 50 == 0)
     gradient = dense.conj().T @ target
     truth = np.linalg.solve(dense.conj().T @ dense, gradient)

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 
 # Parts of up to this many blocks are ordered by minimum degree.
-PART_BLOCKS = 150
+PART_BLOCKS = 120
 # A front costs as much as this many flops in the interpreter, and each entry of the update that it
 # leaves this many in memory traffic. A child joins its parent if that wastes less.
 FRONT_FLOPS, ENTRY_FLOPS = 3e6, 40

@@ -6,17 +6,20 @@ conjugate of the normal matrix.
 
 from dataclasses import dataclass
 from itertools import accumulate
+from operator import iadd
 
 import numpy as np
 
 from ..arrays import Array
 from .dissection import Node
-from .kernels import add_gram, add_product, cholesky, divide, substitute
+from .kernels import add_gram, add_product, substitute
+from .pool import Pool
+from .strips import STRIP, cholesky, eliminate
 
 # Keeps the factorisation alive where the normal equations are singular to rounding.
 SHIFT = 2e-15
-# An update is added in strips about this wide, so that little of its empty triangle is touched.
-STRIP = 256
+# Adding an entry to a front takes as long as this many flops.
+ADD_FLOPS = 100
 
 
 @dataclass(frozen=True)
@@ -79,11 +82,12 @@ class _Frontal:
         """Keep the diagonal of the rows, before updates lower it."""
         self.diagonal = np.concatenate([self.own.diagonal().real, self.rest.diagonal().real])
 
-    def add_update(self, update: Update) -> None:
+    def add_update(self, update: Update, team: Pool) -> None:
         """Its blocks are in the order of elimination, so one lower triangle falls on the other."""
         counts = [self.used[block] for block in update.blocks]
         starts = [self.start[block] for block in update.blocks]
         runs = self._runs(list(zip(starts, accumulate(counts, initial=0), counts, strict=False)))
+        pairs = []
         for number, (column, across, width) in enumerate(runs):
             self.diagonal[column : column + width] += update.diagonal[across : across + width]
             for row, down, height in runs[number:]:
@@ -91,22 +95,23 @@ class _Frontal:
                     top, wide = left if row == column else 0, min(STRIP, width - left)
                     part = self.part(row + top, height - top, column + left, wide)
                     first = across + left
-                    part += update.matrix[down + top : down + height, first : first + wide]
+                    source = update.matrix[down + top : down + height, first : first + wide]
+                    pairs.append((part, source))
+        team.map(iadd, pairs, ADD_FLOPS * update.matrix.size / 2 / max(len(pairs), 1))
 
-    def eliminate(self) -> None:
+    def eliminate(self, team: Pool) -> None:
         """Turn `own` and `below` into the factor, and `rest` into the Schur complement."""
         scale, matrix, shift = self.diagonal[: self.count], self.own, SHIFT
         scale = np.where(scale > 0, scale, scale.max(initial=0.0) or 1.0)
         while True:
             self.own = matrix.copy("F")
             self.own.ravel("F")[:: self.count + 1] += shift * scale
-            if cholesky(self.own):
+            if cholesky(self.own, team):
                 break
             if not shift < 1:
                 raise np.linalg.LinAlgError("The normal equations are not finite.")
             shift *= 30
-        divide(self.below, self.own)
-        add_gram(self.rest, self.below, subtract=True)
+        eliminate(self.own, self.below, self.rest, team)
 
     def _runs(self, spans: list[tuple[int, int, int]]) -> list[list[int]]:
         """Join spans (start here, start there, count) that are adjacent in both places."""
@@ -126,6 +131,7 @@ def factorise(
     updates: list[Update],
     sizes: list[int],
     used: list[int],
+    team: Pool,
 ) -> tuple[list[Front], Update]:
     """Eliminate nodes in order. `updates` come from children outside this list.
 
@@ -143,8 +149,8 @@ def factorise(
             frontal.add_rows(stencil, np.ascontiguousarray(matrix, dtype), sizes)
         frontal.note_diagonal()
         for child in node.children:
-            frontal.add_update(waiting.pop(child))
-        frontal.eliminate()
+            frontal.add_update(waiting.pop(child), team)
+        frontal.eliminate(team)
         own, done = slice(done, done + frontal.count), done + frontal.count
         if frontal.count:
             fronts.append(Front(own, gather(places, node.border), frontal.own, frontal.below))

@@ -12,6 +12,8 @@ from .subtrees import subtrees
 
 # Reading an entry of a matrix takes as long as this many flops.
 READ_FLOPS = 20
+# The top three levels of a dissection, which hold half of its flops.
+FEW_TASKS = 4
 # Iteration stops once a step changes the residual by less than this share of it.
 SETTLED = 1e-4
 MAX_STEPS = 40
@@ -117,9 +119,9 @@ class _Part:
         return result
 
     def factorise(
-        self, nodes: list[Node], updates: list[Update], sizes: Array, used: Array
+        self, nodes: list[Node], updates: list[Update], sizes: Array, used: Array, team: Pool
     ) -> tuple[list[Front], Update]:
-        return factorise(self.rows, nodes, updates, sizes.tolist(), used.tolist())
+        return factorise(self.rows, nodes, updates, sizes.tolist(), used.tolist(), team)
 
 
 class LeastSquares:
@@ -143,7 +145,9 @@ class LeastSquares:
                 for i in level
             ]
             flops = tasks[level[0]].flops
-            done = pool.map(_Part.factorise, [(*c, matrix.sizes, used) for c in calls], flops)
+            # Threads share a task only where there are too few tasks to go round.
+            rest = matrix.sizes, used, pool.team if len(level) <= FEW_TASKS else Pool()
+            done = pool.map(_Part.factorise, [(*call, *rest) for call in calls], flops)
             del calls
             halves = pool.map(getitem, [(result, half) for half in (0, 1) for result in done])
             self._fronts.update(zip(level, halves, strict=False))

@@ -18,6 +18,11 @@ class Pool:
 
     memory: float = 0.0
 
+    @property
+    def team(self) -> "Pool":
+        """A pool for use inside a task. Its own tasks share memory, and may write to it."""
+        return Pool()
+
     def share(self, value: Any) -> Handle:
         """Return a handle to a value that many tasks read. Later changes may not reach them."""
         return value

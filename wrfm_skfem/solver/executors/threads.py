@@ -39,6 +39,10 @@ class OwnThreads(Pool):
         self._helpers = ThreadPoolExecutor(self._cores, "wrfm")
         self._interrupted = False
 
+    @property
+    def team(self) -> Pool:
+        return self
+
     def map(self, task: Task, calls: Calls, flops: float = 0.0) -> list[Handle]:
         calls = list(calls)
         helpers = min(self._cores, len(calls)) - 1
@@ -61,6 +65,10 @@ class LentThreads(Pool):
 
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
+
+    @property
+    def team(self) -> Pool:
+        return self
 
     def map(self, task: Task, calls: Calls, flops: float = 0.0) -> list[Handle]:
         if not flops:
