@@ -27,6 +27,8 @@ class Calibration:
         self._slow = self._rest = np.inf
 
     def __call__(self, trial: Trial) -> Array:
+        if trial.is_unbounded:
+            return trial.shares
         system, is_slow = trial.system, trial.falls > SLOW_FALL
         patches = [space.subdomain.patch for space in system.spaces]
         modal = dict(zip(patches, system.modal(trial.vector), strict=True))
