@@ -130,7 +130,7 @@ def _twisting(setting: Setting, a: int, condition: Condition) -> tuple[Array, Ar
         replace(ends, vertices=np.repeat(vertices.reshape(-1, 1, 2), 2, axis=1)), 1
     )
     normals, given = points.normals, condition.operator(points)
-    flux = boundary_terms(setting.strong.operator(points), normals, setting.test_orders)
+    flux = boundary_terms({(0, 0): setting.strong.operator(points)}, normals, setting.test_orders)
     zero = np.zeros(len(points))
     shear = np.array([given.get((a, index), 0.0) + zero for index in indices(2, 3)])
     plain = np.array([flux.get((a, (0, 0), a, index), 0.0) + zero for index in indices(2, 3)])

@@ -10,6 +10,7 @@ from ...domain.triangulation import describe_point
 from ...errors import WRFMError
 from ...problem.strong import MultiIndex
 from .setting import Setting
+from .symbols import orders_across, power
 
 # Conditions whose action on the fading waves is dependent to this share count as dependent.
 DEPENDENT = 1e-7
@@ -21,6 +22,7 @@ def require_fit_conditions(setting: Setting) -> None:
     if len(setting.extents) == 1:
         _require_count(setting)
     elif setting.size == 1:
+        _require_direction(setting)
         kinds = setting.kinds * setting.walls
         for kind in np.unique(kinds[kinds > 0]):
             points = setting.on_facets(kinds == kind, 5)
@@ -46,6 +48,27 @@ def _require_count(setting: Setting) -> None:
             raise WRFMError(
                 f"The two ends have {given} condition(s) together, but the equations have order "
                 f"{order}. Give as many conditions as that; dirichlet= and boundary= both count."
+            )
+
+
+def _require_direction(setting: Setting) -> None:
+    """An odd order across the boundary takes one more condition on one side than on the other."""
+    points = setting.on_facets(setting.walls, None)
+    operator = setting.strong.operator(points)
+    orders = orders_across(operator, points.normals, 1)[0, 0]
+    given = sum((c.facets[points.facets] for c in setting.strong.conditions), 0 * orders)
+    for order in np.unique(orders[(orders > 0) & (orders % 2 == 1)]).tolist():
+        terms = [v * power(points.normals, k[2]) for k, v in operator.items() if sum(k[2]) == order]
+        symbol = (sum(terms) + np.zeros(len(points)))[orders == order]
+        turned = (symbol * symbol[np.abs(symbol).argmax()].conj()).real
+        extra = given[orders == order] - order // 2
+        two_sides = turned.min() < -DEPENDENT * turned.max()
+        # A value too many, at the end of a run, is redundant but may be right.
+        if two_sides and ((extra == 0).all() or ((extra == 1).all() and order > 1)):
+            where = describe_point(points.x[:, np.argmax(orders == order)])
+            raise WRFMError(
+                f"The equation has order {order} across the side near {where}, so one side takes "
+                f"{order // 2 + 1} condition(s) and the opposite one {order // 2}. Give that many."
             )
 
 

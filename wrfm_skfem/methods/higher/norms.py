@@ -5,17 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...domain.quadrature import Points
 from ...linalg.dense import invert_lower, whitening
 from ...problem.strong import MultiIndex, Operator
 from ...spaces.subdomain import WIDEST_RADIUS, Subdomain
 from ..basis import GRAM_SHIFT, Basis
 from .setting import Setting
 from .symbols import indices, multiplicity, orders_across, power
+from .variation import own_sizes
 
 # Polynomials that carry no energy are tested as if the subdomain were as wide as the domain, which
 # balances its forces and moments. Those rows grow with the degree too, and past this size the
 # normal equations lose the others to rounding.
 CONSERVATION = 1e5
+# On a line there are so few of those rows that they may be this much heavier.
+ON_A_LINE = 10.0
 # A root of the symbol with less damping than this is a wave.
 WAVE_DAMPING = 0.3
 
@@ -30,21 +34,21 @@ class Norms:
     """
 
     def __init__(
-        self, setting: Setting, subdomain: Subdomain, operator: Operator, weights: Array
+        self, setting: Setting, subdomain: Subdomain, operator: Operator, points: Points
     ) -> None:
         self.size, self.test_orders = setting.size, setting.test_orders
         self.extents, self.scales, self.units = setting.extents, setting.scales, setting.units
         self._degree, scaling = max(subdomain.degree, 4), subdomain.scaling
-        sizes = {key: self.scales[key[0]] * _size(v, weights) for key, v in operator.items()}
-        self.sizes = {key: size for key, size in sizes.items() if size > 0}
         self.widths = 2 * np.abs(np.linalg.inv(scaling)).sum(axis=1)
+        sizes = own_sizes(setting.strong.operator, operator, points, self.widths)
+        self.sizes = {key: self.scales[key[0]] * size for key, size in sizes.items()}
         self.finest = subdomain.tests.degree * scaling.T
         self.weights = [self._weights(a, self.widths) for a in range(self.size)]
         whole = [self._weights(a, self.extents) for a in range(self.size)]
         energies = self.energy(np.diag(1 / self.extents), whole)
         least = np.where(energies > 0, energies, np.inf).min(axis=1)
         self.softest = np.where(np.isfinite(least), least, self.units**-2.0)
-        self.wave = _wave(operator, weights, scaling.T)
+        self.wave = _wave(operator, points.weights / points.weights.sum(), scaling.T)
 
     def energy(self, waves: Array, weights: list[dict[MultiIndex, float]] | None = None) -> Array:
         """Return the squared residual (components, n) of unit waves with vectors (dim, n)."""
@@ -130,7 +134,8 @@ class Norms:
             elif equation == a and max(index) == sum(index):
                 axis, half = int(np.argmax(index)), min(sum(index) // 2, order)
                 table[half, axis] += size * units[b] / self.extents[axis] ** (sum(index) - 2 * half)
-        gain = max(CONSERVATION / self._degree ** (2 * order - 1.5), 1.0)
+        gain = CONSERVATION * (ON_A_LINE if dim == 1 else 1.0)
+        gain = max(gain / self._degree ** (2 * order - 1.5), 1.0)
         reach = np.minimum(self.extents, gain ** (1 / max(order, 1)) * widths)
         for half in range(order, 0, -1):
             table[half - 1] += table[half] / reach**2
@@ -163,11 +168,6 @@ def balanced(basis: Basis, stiffness: Array, order: int) -> Basis:
     upper = np.asarray(np.linalg.qr(np.vstack([basis.modal, *parts]), mode="r"))
     change = invert_lower(np.ascontiguousarray(upper.T)).T
     return replace(basis, transform=basis.transform @ change, modal=basis.modal @ change)
-
-
-def _size(value: Array, weights: Array) -> float:
-    """Return a mean that a pole of the coefficient does not dominate."""
-    return float((np.abs(value) ** 0.25 @ weights) ** 4 if np.ndim(value) else abs(value))
 
 
 def _wave(operator: Operator, weights: Array, waves: Array) -> float:

@@ -26,12 +26,14 @@ from ..scheme import Block, Compressed, Load, Space
 from ..weak.local import in_basis, of_component
 from .conditions import JUMP_WEIGHT, Wall, fading_depth
 from .corners import Corners
+from .cutter import CautiousCutter
 from .fitness import require_fit_conditions
 from .modes import pressure_modes
 from .norms import Norms, balanced
 from .setting import Setting
-from .symbols import along, boundary_terms
+from .symbols import along, boundary_terms, indices
 from .trace import Rows, Trace
+from .variation import derivative
 from .volume import Volume
 
 # Features reach this far beyond the operator's own wave number.
@@ -63,7 +65,7 @@ class HigherScheme:
         self.setting, self.accuracy = Setting(problem), accuracy
         self.problem = copy(problem)
         self.problem._sources = self.setting.sources
-        self.cutter, self.order = self.setting.cutter, self.setting.strong.order
+        self.cutter, self.order = CautiousCutter(self.setting, accuracy), self.setting.strong.order
         self.kinds = np.where(self.cutter.barriers, -2, 0) + 3 * self.setting.kinds
         self.bases = Bases(activation, seed, self.order)
         self.corners = Corners.of(self.setting)
@@ -74,7 +76,7 @@ class HigherScheme:
         setting, patch = self.setting, subdomain.patch
         volume = Volume(setting, subdomain, self._order([subdomain]))
         measure = volume.region.volume
-        norms = Norms(setting, subdomain, volume.operator, volume.region.weights)
+        norms = Norms(setting, subdomain, volume.operator, volume.region.points)
         basis, count = self.bases.of(subdomain, volume.region, WAVE_MARGIN * norms.wave)
         finest = norms.energy(norms.finest) + norms.softest[:, None]
         stiffness = (finest / finest.min(axis=1, keepdims=True)).max(axis=0)
@@ -213,8 +215,14 @@ class HigherScheme:
         setting, spaces = self.setting, [space, other]
         points = self._rule([tiles.also_in(other.subdomain.patch.frame)], spaces)
         near, far = (Trace(each, points, max(self.order - 1, 0)) for each in spaces)
-        normals, operator = points.normals, setting.strong.operator(points)
-        terms = boundary_terms(operator, normals, setting.test_orders)
+        normals, widths = points.normals, np.minimum(space.details.widths, other.details.widths)
+        orders = range(max(setting.test_orders.max(), 1) if setting.varies else 1)
+        derivatives = {
+            index: derivative(setting.strong.operator, points, index, widths)
+            for order in orders
+            for index in indices(len(widths), order)
+        }
+        terms = boundary_terms(derivatives, normals, setting.test_orders)
         # A support takes up the force, but lets the moments through.
         free = ~self.problem._dirichlet.fixed[:, points.facets]
         terms = {

@@ -14,6 +14,7 @@ from ...problem.strong import Operator, strong_form
 from ..survey import changes, survey
 from .symbols import orders_across
 from .units import equation_scales
+from .variation import own_sizes
 
 # Facets at which the size of a condition is read.
 PROBED_FACETS = 200
@@ -27,7 +28,7 @@ class Setting:
     `walls` (facets + 1,) marks the boundary. Facets of one number in `kinds` carry the same
     conditions and sheets, and 0 is a plain interior facet. `extents` are the domain's, along x.
     In 1D, `end_loads` holds the facet and strength of each source that lies on the boundary, and
-    `sources` the others.
+    `sources` the others. `varies` tells whether any coefficient does.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -48,13 +49,17 @@ class Setting:
         )
         cells = np.unique(strong.regions, return_index=True)[1]
         parts = [samples, self._inside(cells)]
-        found = self.data(Points.join(parts))
+        probe = Points.join(parts)
+        found = self.data(probe)
         sizes = {key: max(np.abs(v).mean(), self.typical[key]) for key, v in found.items()}
         operator = {key: size for key, size in sizes.items() if len(key) == 3 and size > 0}
         orders = np.full((self.size, self.size), -1)
         for a, b, index in operator:
             orders[a, b] = max(orders[a, b], sum(index))
         self.orders = orders
+        factors = {key: found[key] for key in operator}
+        self.varies = any(map(np.ndim, factors.values()))
+        self.decay_length = _decay_length(own_sizes(strong.operator, factors, probe, self.extents))
         self.test_orders: Array = np.maximum(orders.diagonal(), 0) // 2
         self.trial_orders: Array = np.maximum((orders - self.test_orders[:, None]).max(axis=0), 0)
         self._require_sources_fit(operator)
@@ -128,6 +133,19 @@ class Setting:
                     "takes a higher derivative of the same unknown. Spread the source out, or "
                     "eliminate an unknown."
                 )
+
+
+def _decay_length(sizes: Operator) -> float:
+    """Return the shortest length at which a lower term of an equation matches its leading one."""
+    largest: dict[tuple[int, int], float] = {}
+    for (a, b, index), size in sizes.items():
+        if a == b:
+            largest[a, sum(index)] = max(largest.get((a, sum(index)), 0.0), size)
+    tops = {a: max(order for b, order in largest if a == b) for a, _ in largest}
+    lower = [(a, tops[a] - order, size) for (a, order), size in largest.items() if order < tops[a]]
+    return min(
+        ((largest[a, tops[a]] / size) ** (1 / gap) for a, gap, size in lower), default=np.inf
+    )
 
 
 def _kinds(traits: list[Array]) -> Array:

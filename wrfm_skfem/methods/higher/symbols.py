@@ -48,18 +48,22 @@ def orders_across(sizes: Operator, normals: Array, size: int) -> Array:
     return found
 
 
-def boundary_terms(operator: Operator, normals: Array, test_orders: Array) -> Pairing:
+def boundary_terms(
+    derivatives: dict[MultiIndex, Operator], normals: Array, test_orders: Array
+) -> Pairing:
     """Return what integration by parts leaves on a face, until the tests have their order.
 
-    Derivatives of the coefficients are left out. That is consistent, since the terms meet only
-    jumps that vanish for the true solution, and the highest ones are exact.
+    `derivatives` holds those of the operator's factors. One that is missing does no harm to a
+    smooth solution, since the terms meet only its jumps.
     """
     terms: Pairing = defaultdict(float)
     crossed = np.abs(normals).max(axis=1) > VANISHING
-    for (a, b, index), value in operator.items():
-        for axis, tested, kept, share in _by_parts(index, int(test_orders[a])):
-            if crossed[axis]:
-                terms[a, tested, b, kept] += share * value * normals[axis]
+    for taken, operator in derivatives.items():
+        for (a, b, index), value in operator.items():
+            for axis, moved, kept, share in _by_parts(index, int(test_orders[a])):
+                if crossed[axis] and (ways := prod(map(comb, moved, taken))):
+                    tested = tuple(k - own for k, own in zip(moved, taken, strict=True))
+                    terms[a, tested, b, kept] += ways * share * value * normals[axis]
     return terms
 
 
