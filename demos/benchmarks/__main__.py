@@ -22,7 +22,7 @@ from .tables import Line, duration, markdown, summary
 
 OPTIONAL = ("ngsolve", "pyrfm")
 PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "ngsolve", "pyrfm", "torch")
-QUICK = Effort(repeats=1, seconds=0.1, finalists=1, ladders=1)
+QUICK = Effort(repeats=1, seconds=0.1, thorough=False)
 
 
 def run_race(race, effort, peers):

@@ -63,7 +63,7 @@ def scikit_fem(name, degrees, shapes, low, high, patience=3.0, **fixed):
         for degree in degrees
         for shape in shapes
     ]
-    solvers = [{"solver": name} for name in ("direct", "default", "jacobi", "multigrid")]
+    solvers = [{"solver": solver} for solver in ("direct", "default", "jacobi", "multigrid")]
     variants = [{"lean": True}, *solvers, {"rtol": 1e-1}, {"threads": CORES}]
     return Entrant(name, "scikit_fem", ladders, variants, patience)
 
@@ -116,7 +116,7 @@ def _poisson3d(target):
         elements = "scikit-fem, tetrahedra", "scikit-fem, hexahedra"
         shapes = [(0.5, 1, 0.2), (0.7, 1, 0.25), (0.32, 1, 0.16)]
         entrants += [
-            scikit_fem(elements[0], [2], shapes, 16, 60, solver="jacobi", lean=True),
+            scikit_fem(elements[0], [2], shapes, 22, 60, solver="jacobi", lean=True),
             scikit_fem(elements[1], [2], [(0, 1, 0.1), (0, 1, 0.2)], 8, 40, simplices=False),
         ]
         goals = [Goal(elements, 20), Goal(elements[:1]), Goal(peers)]
@@ -125,13 +125,20 @@ def _poisson3d(target):
 
 
 def _lshape():
-    markings = [(4, 0.1, 1), (4, 0.03, 1), (4, 0.1, 2), (4, 0.3, 2), (3, 0.1, 1)]
+    markings = [
+        (4, 4, 0.1, 2),
+        (4, 4, 0.3, 2),
+        (4, 4, 0.03, 1),
+        (4, 4, 0.1, 1),
+        (8, 4, 0.1, 2),
+        (2, 4, 0.1, 2),
+        (4, 3, 0.1, 2),
+    ]
     ladders = [
         ladder(
-            "rounds", range(9, 28), cells=cells, degree=degree, theta=theta, power=power, lean=True
+            "rounds", range(7, 28), cells=cells, degree=degree, theta=theta, power=power, lean=True
         )
-        for cells in (4, 2)
-        for degree, theta, power in markings
+        for cells, degree, theta, power in markings
     ]
     peer = Entrant("adaptive scikit-fem", "scikit_fem", ladders, [{"solver": "default"}])
     reference = ours_adaptive(1e-6, "wrfm.solve_fem, tol= alone", cells=4, call="solve_fem")

@@ -19,7 +19,7 @@ def _solve_grid(across, features, effort):
     watch = Stopwatch("weak", "ripple", 0.0, effort)
     watch.run({"cells": 2, "subdomains": (2, 2), "features": features})
     settings = {"cells": across, "subdomains": (across, across), "features": features}
-    return (watch.repeat if effort.repeats > 1 else watch.run)(settings), peak_bytes()
+    return watch.repeat(settings), peak_bytes()
 
 
 def growth(effort, quick):

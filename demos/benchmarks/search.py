@@ -17,17 +17,21 @@ STRIDE = 3
 # A ladder is left once a rung that misses the target takes this many times the best time.
 HOPELESS = 1.3
 # Settings within this factor of the best are timed again, since one run is noisy.
-CLOSE = 1.6
+CLOSE = 1.4
+# Runs of more seconds than this are repeated only once.
+LONG = 1.0
 
 
 @dataclass(frozen=True)
 class Effort:
-    """`repeats` runs of a finalist, or more until `seconds` are spent. `clock` is from `time`."""
+    """`repeats` runs of a finalist, or more until `seconds` are spent. `clock` is from `time`.
+
+    A search that is not `thorough` takes one ladder and no variants.
+    """
 
     repeats: int = 3
     seconds: float = 0.5
-    finalists: int = 3
-    ladders: int | None = None
+    thorough: bool = True
     clock: str = "perf_counter"
 
 
@@ -36,7 +40,7 @@ class Entrant:
     """A solver with the settings to search.
 
     Each ladder lists settings of growing size. `variants` are changes that should alter only the
-    time: each is tried on the finalists, and kept where it helps.
+    time: each is tried on the fastest settings, and kept if it helps.
     """
 
     name: str
@@ -52,6 +56,7 @@ class Attempt:
     seconds: float
     error: float
     unknowns: int
+    runs: int = 0
 
 
 @dataclass
@@ -92,17 +97,29 @@ class Stopwatch:
                 error = self.model.error(solution)
                 self.attempts[key] = Attempt(settings, seconds, error, unknowns)
         attempt = self.attempts[key]
-        attempt.seconds = min(attempt.seconds, seconds)
+        attempt.seconds, attempt.runs = min(attempt.seconds, seconds), attempt.runs + 1
         return attempt
 
-    def repeat(self, settings, rival=float("inf")):
-        """Return the best of several runs, or of one that is far slower than `rival`."""
-        attempt = self.run(settings)
-        if attempt.seconds < 2 * CLOSE * rival:
-            more = min(int(self.effort.seconds / attempt.seconds), 20)
-            for _ in range(max(self.effort.repeats - 1, more)):
-                self.run(settings)
+    def repeat(self, settings):
+        """Return the best of several runs. Short ones are noisier, so they get more."""
+        attempt = self.attempts.get(repr(settings)) or self.run(settings)
+        least = self.effort.repeats if attempt.seconds < LONG else min(self.effort.repeats, 2)
+        while attempt.runs < max(least, min(self.effort.seconds / attempt.seconds, 20)):
+            self.run(settings)
         return attempt
+
+    def vary(self, best, variants):
+        """Return the changes that save time and keep the accuracy."""
+        kept = {}
+        for variant in variants:
+            if best.settings | variant == best.settings:
+                continue
+            other = self.run(best.settings | variant)
+            if other.error <= self.target and other.seconds < CLOSE * best.seconds < LONG:
+                self.repeat(other.settings)
+            if other.error <= self.target and other.seconds < best.seconds:
+                best, kept = other, kept | variant
+        return kept
 
     def passed(self):
         met = [attempt for attempt in self.attempts.values() if attempt.error <= self.target]
@@ -127,20 +144,14 @@ def search(entrant, model, target, effort):
     # The first run also pays for imports, which would end its ladder early.
     if len(entrant.ladders[0]) > 1:
         watch.run(entrant.ladders[0][0])
-    for ladder in entrant.ladders[: effort.ladders]:
+    for ladder in entrant.ladders[: None if effort.thorough else 1]:
         watch.climb(ladder, entrant.patience)
     passed = watch.passed()
     close = [attempt for attempt in passed if attempt.seconds < CLOSE * passed[0].seconds]
-    for attempt in close[: effort.finalists]:
-        best = watch.run(attempt.settings)
-        for variant in entrant.variants if effort.ladders is None else []:
-            changed = best.settings | variant
-            other = watch.run(changed)
-            if other.error <= target and other.seconds < effort.seconds / 3:
-                watch.run(changed)
-            if other.error <= target and other.seconds < best.seconds:
-                best = other
-        watch.repeat(best.settings, watch.passed()[0].seconds)
+    if close:
+        kept = watch.vary(watch.repeat(close[0].settings), entrant.variants * effort.thorough)
+        for attempt in close[: 3 if effort.thorough else 1]:
+            watch.repeat(attempt.settings | kept)
     attempts = list(watch.attempts.values())
     best = watch.passed()[0] if passed else min(attempts, key=attrgetter("error"))
     return Result(best, bool(passed), attempts)
