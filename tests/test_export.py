@@ -265,3 +265,8 @@ def test_bad_input_writes_nothing(name, options, words, tmp_path):
     with pytest.raises(wrfm.WRFMError, match=words):
         wrfm.export(tmp_path / name, **options(solved.scalar("fem"), solved.heat("fem")))
     assert not list(tmp_path.iterdir())
+
+
+def test_the_path_comes_first():
+    with pytest.raises(wrfm.WRFMError, match="path first"):
+        wrfm.export(solved.scalar("fem"), "u.vtu")

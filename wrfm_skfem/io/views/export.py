@@ -52,6 +52,8 @@ def export(
         subdivisions: The parts to cut each edge in. The default follows the fields.
         **fields: Solutions, or callables of `x` or `(x, t)`. Each gives a point array of its name.
     """
+    if callable(path):
+        raise WRFMError("export takes the path first, as in wrfm.export('u.vtu', u=u).")
     target = writable_path(path)
     if target.suffix.lower() not in FORMATS:
         raise WRFMError(
