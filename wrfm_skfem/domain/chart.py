@@ -41,6 +41,12 @@ class Chart:
         return cls(triangulation, rotation, np.column_stack([_merge(c, noise) for c in y.T]))
 
     @cached_property
+    def root_bounds(self) -> tuple[Array, Array]:
+        """The lower and the upper end (dim, roots) of each root."""
+        corners = np.ascontiguousarray(self.corners.transpose(1, 2, 0))
+        return corners.min(axis=0), corners.max(axis=0)
+
+    @cached_property
     def bends(self) -> Array:
         """How far each root's true shape strays from the straight one."""
         triangulation = self.triangulation

@@ -8,14 +8,20 @@ import numpy as np
 from ..arrays import Array
 from .chart import Chart
 from .patch import Patch, Soup, patches_in_box
+from .plain_box import PlainBox, side_facets
 from .quadrature import determinant
 
 
 class Cutter:
-    """Cuts patches from a chart. No patch reaches across a facet marked in `barriers`."""
+    """Cuts patches from a chart. No patch reaches across a facet marked in `barriers`.
 
-    def __init__(self, chart: Chart, barriers: Array | None = None) -> None:
-        self.chart = chart
+    Facets of one number in `kinds` carry the same conditions. Given those, boxes are cut faster.
+    """
+
+    def __init__(
+        self, chart: Chart, barriers: Array | None = None, kinds: Array | None = None
+    ) -> None:
+        self.chart, self.kinds = chart, kinds
         facets = chart.triangulation.mesh.nfacets
         self.barriers = np.zeros(facets + 1, dtype=bool) if barriers is None else barriers
 
@@ -23,11 +29,20 @@ class Cutter:
         """Return the largest patches that there are."""
         chart = self.chart
         roots = np.arange(len(chart.triangulation))
-        return patches_in_box(chart, self.barriers, roots, chart.lo, chart.hi)
+        return self._cut(roots, chart.lo, chart.hi)
 
     def within(self, patch: Patch, lo: Array, hi: Array) -> list[Patch]:
         """Return the parts of a patch in a box."""
-        return patches_in_box(self.chart, self.barriers, patch.roots, lo, hi)
+        if patch.side_facets is not None:
+            return [PlainBox.within(patch, self.chart, self.barriers, lo, hi)]
+        return self._cut(patch.roots, lo, hi)
+
+    def _cut(self, roots: Array, lo: Array, hi: Array) -> list[Patch]:
+        patches = patches_in_box(self.chart, self.barriers, roots, lo, hi)
+        if self.kinds is not None:
+            for patch in patches:
+                patch.side_facets = side_facets(patch, self.kinds)
+        return patches
 
     def slices(self, patch: Patch, axis: int, positions: Sequence[float]) -> list[Patch]:
         """Cut a patch across an axis at those of the sorted positions that lie within it."""

@@ -39,6 +39,11 @@ class Soup:
     def __getitem__(self, index: Any) -> "Soup":
         return Soup(*(None if part is None else part[index] for part in vars(self).values()))  # type: ignore[arg-type]
 
+    @classmethod
+    def join(cls, many: list["Soup"]) -> "Soup":
+        columns = zip(*(vars(soup).values() for soup in many), strict=True)
+        return cls(*(None if c[0] is None else np.concatenate(c) for c in columns))  # type: ignore[arg-type]
+
     @property
     def y(self) -> Array:
         return self.vertices[:, :, : self.vertices.shape[2] // 2]
@@ -77,11 +82,14 @@ class Patch:
 
     `inside` tiles it with simplices. `faces` holds its outline, and the barriers that end inside
     it, which `enclosed` marks. `is_box` says that it fills its box and nothing in it is curved.
+    If all sides are plain too, `side_facets` (2 dim,) holds a facet of each, or -1 on a cut.
     """
+
+    side_facets: Array | None = None
 
     def __init__(self, chart: Chart, inside: Soup, faces: Soup, enclosed: Array) -> None:
         self.inside, self.faces, self.enclosed = inside, faces, enclosed
-        self.roots = np.unique(inside.roots)
+        self.roots = _distinct(inside.roots)
         y = np.ascontiguousarray(inside.y.reshape(-1, chart.dim).T)
         self.lo, self.hi = y.min(axis=1), y.max(axis=1)
         widths = self.hi - self.lo
@@ -100,11 +108,6 @@ class Patch:
             place = chart.triangulation.quadrature.place
             x = place(inside.simplices(chart), lattice(chart.dim)).x
             self.frame = Frame.around(x, chart.rotation, margin=0.01)
-
-    @cached_property
-    def fill(self) -> float:
-        """The share of its frame that the patch covers."""
-        return self.volume / self.frame.volume
 
     @cached_property
     def sides(self) -> Array:
@@ -140,7 +143,7 @@ def patches_in_box(
     beyond = np.where(on_root, triangulation.neighbours[root, root_side], root)
     facets = np.where(on_root, triangulation.facets[root, root_side], -1)
 
-    present = np.unique(inside.roots)
+    present = _distinct(inside.roots)
     number = np.full(len(triangulation) + 1, -1, dtype=np.int32)
     number[present] = np.arange(len(present))
     inner = ~on_box & (number[beyond] >= 0)
@@ -170,6 +173,12 @@ def group_by(labels: Array, count: int) -> list[Array]:
     """Return the indices that carry each label."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.cumsum(np.bincount(labels, minlength=count))[:-1])
+
+
+def _distinct(values: Array) -> Array:
+    """As `np.unique`, whose hashing is many times slower on a large mesh."""
+    ordered = np.sort(values)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
 
 
 def _among(ordered: Array, values: Array) -> Array:

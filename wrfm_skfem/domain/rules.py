@@ -3,7 +3,7 @@
 from functools import cache, reduce
 
 import numpy as np
-from scipy.special import roots_jacobi
+from numpy.polynomial.legendre import legvander
 
 from ..arrays import Array
 
@@ -14,7 +14,31 @@ END_GAP = 1e-4
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
     """Return Gauss-Legendre nodes and weights on [-1, 1]."""
-    return np.polynomial.legendre.leggauss(count)
+    nodes, weights = _jacobi(count, 0, 0)
+    # One Newton step, since sums of high degree need these to the last digit.
+    table = legvander(nodes, count)
+    slopes = count * (table[:, -2] - nodes * table[:, -1]) / (1 - nodes**2)
+    step = table[:, -1] / slopes
+    slopes -= step * 2 * nodes * slopes / (1 - nodes**2)
+    nodes = nodes - step
+    weights = 1 / ((1 - nodes**2) * slopes**2)
+    return (nodes - nodes[::-1]) / 2, (weights + weights[::-1]) / weights.sum()
+
+
+def _jacobi(count: int, right: int, left: int) -> tuple[Array, Array]:
+    """Return the Gauss rule of total one for the density (1 - x)**right * (1 + x)**left.
+
+    SciPy's `roots_jacobi` takes five times as long, which shows in a small solve.
+    """
+    n = np.arange(1.0, count)
+    sums = 2 * n + right + left
+    matrix = np.zeros((count, count))
+    matrix.flat[0] = (left - right) / (right + left + 2)
+    matrix.flat[count + 1 :: count + 1] = (left**2 - right**2) / (sums * (sums + 2))
+    products = n * (n + right) * (n + left) * (n + right + left)
+    matrix.flat[count :: count + 1] = 2 / sums * np.sqrt(products / (sums**2 - 1))
+    nodes, vectors = np.linalg.eigh(matrix)
+    return nodes, vectors[0] ** 2
 
 
 @cache
@@ -24,15 +48,13 @@ def line_rule(count: int, power: int, closed: bool) -> tuple[Array, Array]:
     The closed rule has one more node and the same degree. It all but touches the ends, and so
     sees a jump that hides outside the Gauss nodes.
     """
-    nodes, weights = roots_jacobi(count, power, 0)
+    nodes, weights = _jacobi(count, power, 0) if power else gauss(count)
     if closed:
-        inner = roots_jacobi(count - 1, power + 1, 1)[0] if count > 1 else []
-        ends = np.array([2 * END_GAP - 1, *inner, 1 - 2 * END_GAP])
-        vander = np.polynomial.legendre.legvander
-        nodes, weights = (
-            ends,
-            np.linalg.solve(vander(ends, count).T, weights @ vander(nodes, count)),
-        )
+        inner = _jacobi(count - 1, power + 1, 1)[0] if count > 1 else []
+        both = np.array([2 * END_GAP - 1, *inner, 1 - 2 * END_GAP, *nodes])
+        table = np.cos(np.outer(np.arange(count + 1), np.arccos(both)))
+        nodes = both[: count + 1]
+        weights = np.linalg.solve(table[:, : count + 1], table[:, count + 1 :] @ weights)
     return (nodes + 1) / 2, weights / weights.sum()
 
 

@@ -197,9 +197,13 @@ def _noisy(
     if not keys:
         return []
     some = slice(None, None, len(points) // 200 + 1)
-    moved = evaluate(replace(points[some], x=(points.x + 1e-7 * (np.roll(points.x, 1, 1) - points.x))[:, some]))
+    moved = evaluate(
+        replace(points[some], x=(points.x + 1e-7 * (np.roll(points.x, 1, 1) - points.x))[:, some])
+    )
     own = {key: data[key][..., some] for key in keys if np.ndim(data.get(key, 0))}
-    return [k for k, v in own.items() if np.abs(moved.get(k, 0) - v).sum() > NOISE * np.abs(v).sum()]
+    return [
+        k for k, v in own.items() if np.abs(moved.get(k, 0) - v).sum() > NOISE * np.abs(v).sum()
+    ]
 
 
 def _varies(first: Any, second: Any) -> bool:

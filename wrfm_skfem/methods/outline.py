@@ -20,17 +20,23 @@ class Outline:
     def __init__(self, chart: Chart, patch: Patch, walls: Array, kinds: Array) -> None:
         self.chart, self.patch = chart, patch
         self.cell = int(chart.triangulation.cells[patch.roots[0]])
-        self.is_wall = walls[patch.faces.facets]
-        self.is_open = ~self.is_wall & ~patch.enclosed
+        self._walls, count = walls, 2 * chart.dim
         # For each side, one of its faces if they are all alike, or else -1.
-        self._sample = np.full(2 * chart.dim + 1, -1)
-        self._plain = np.zeros(len(patch.faces), dtype=bool)
-        if patch.is_box:
-            own, sides = kinds[patch.faces.facets], patch.sides
+        self._sample = np.full(count + 1, -1)
+        if patch.side_facets is not None:
+            self.facets, self.enclosed = patch.side_facets, np.zeros(count, dtype=bool)
+            self._sample[:-1], self._plain = np.arange(count), ~self.enclosed
+        else:
+            self.facets, self.enclosed = patch.faces.facets, patch.enclosed
+            self._plain = np.zeros(len(patch.faces), dtype=bool)
+        if patch.side_facets is None and patch.is_box:
+            own, sides = kinds[self.facets], patch.sides
             self._sample[sides] = np.arange(len(sides))
             self._sample[sides[(own != own[self._sample[sides]]) | (own < 0)]] = -1
             self._sample[-1] = -1
             self._plain = self._sample[sides] >= 0
+        self.is_wall = walls[self.facets]
+        self.is_open = ~self.is_wall & ~self.enclosed
 
     def tiles(self, chosen: Array) -> list[Tiles]:
         """Return the chosen faces, which must be picked by the kind of their facets."""
@@ -58,10 +64,10 @@ class Outline:
 
     @cached_property
     def _open_faces(self) -> Soup:
-        return self.patch.faces[self.is_open]
+        return self.patch.faces[~self._walls[self.patch.faces.facets] & ~self.patch.enclosed]
 
     def _boxes(self, lo: Array, hi: Array, sides: Array) -> Tiles:
-        facets = self.patch.faces.facets[self._sample[sides]]
+        facets = self.facets[self._sample[sides]]
         return BoxTiles.faces(self.chart, lo, hi, sides, facets, self.cell)
 
     def _simplices(self, faces: Soup) -> Tiles:

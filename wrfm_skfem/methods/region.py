@@ -22,9 +22,8 @@ def volume_tiles(chart: Chart, patch: Patch, by_cells: bool) -> tuple[Tiles, Arr
     if by_cells or not patch.is_box:
         return SimplexTiles.of(chart, patch.inside, patch.frame), None
     cell = int(chart.triangulation.cells[patch.roots[0]])
-    y = patch.inside.y
-    centres = sum(y[:, corner] for corner in range(y.shape[1])) / y.shape[1]
-    return BoxTiles.volume(chart, patch.lo, patch.hi, cell), centres  # type: ignore[return-value]
+    starts, ends = (bound.take(patch.roots, axis=1) for bound in chart.root_bounds)
+    return BoxTiles.volume(chart, patch.lo, patch.hi, cell), (starts + ends).T / 2
 
 
 class Region:

@@ -6,9 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..methods.scheme import Space
-
-# Below this wave number, low frequencies do better than matching ones.
-OSCILLATORY = 3.0
+from ..spaces.features import wave_number
 
 
 @dataclass(frozen=True)
@@ -54,6 +52,4 @@ class Spectrum:
         moments = [sum(product(s, shift @ s) for s in slopes) for shift in tests.times_axis[:dim]]
         offset = np.linalg.solve(patch.frame.scaling, np.array(moments) / roughness.sum())
         centre = np.clip((patch.frame.centre + offset) @ rotation, patch.lo, patch.hi)
-        # A wave's degrees stay level up to its wave number, and then drop.
-        level = np.flatnonzero(energy[1:] > 0.1 * energy[1:].max())[-1] + 1.5
-        return cls(float(rate), roughness, centre, float(level) if level > OSCILLATORY + 1 else 0.0)
+        return cls(float(rate), roughness, centre, wave_number(energy))

@@ -11,6 +11,8 @@ from .activations import ACTIVATIONS, sine_and_cosine
 # Size of the highest mode that a feature set adds. Lower frequencies fit smooth functions better,
 # until the features become dependent to rounding.
 FAINTEST_MODE = 1e-9
+# Below this wave number, low frequencies do better than matching ones.
+OSCILLATORY = 4.0
 # Entries per temporary array that stay in the processor's cache.
 CACHED_ENTRIES = 2**14
 
@@ -114,6 +116,15 @@ def smooth_radius(degree: int, activation: str) -> float:
         # Coefficients of tanh fall geometrically, at a rate set by its poles at +-i pi / 2.
         return float(np.pi / 2 / np.sinh(-log(FAINTEST_MODE) / degree))
     return min(2 * exp((log(FAINTEST_MODE) + lgamma(degree + 1)) / degree), 0.7 * degree)
+
+
+def wave_number(energy: Array) -> float:
+    """Return the frequency that suits a function with these squares per degree, or 0.
+
+    A wave's degrees stay level up to its wave number, and then drop.
+    """
+    level = float(np.flatnonzero(energy[1:] >= 0.1 * energy[1:].max())[-1] + 1.5)
+    return level if level > OSCILLATORY else 0.0
 
 
 def exact_degree(radius: float) -> int:

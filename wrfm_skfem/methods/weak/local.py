@@ -76,8 +76,7 @@ def add_outline(
         loads.append(
             tested_load(cut, size, lambda t: combine((-1, faces.load_flux(space, at, 1, t))))
         )
-    patch = outline.patch
-    inner = patch.enclosed & ~outline.is_wall & setting.has_terms[patch.faces.facets]
+    inner = outline.enclosed & ~outline.is_wall & setting.has_terms[outline.facets]
     if inner.any():
         # Both sides of an enclosed facet are listed, so each counts half.
         sheet = Trace(space, faces.sites(outline.tiles(inner), [space], True, False))

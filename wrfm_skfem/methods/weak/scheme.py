@@ -55,7 +55,8 @@ class WeakScheme:
         weights = np.outer(faces.span.weights, volume.region.weights)
         operator = {**volume.operator, **volume.rates}
         scales = Scales.of(subdomain, operator, weights, size, chart.diameter)
-        basis, count = self.bases.of(subdomain, volume.region, WAVE_MARGIN * scales.wave)
+        wave = max(WAVE_MARGIN * scales.wave, volume.wave())
+        basis, count = self.bases.of(subdomain, volume.region, wave)
         basis = basis.suited_to((scales.along / scales.mass[:, None]).max(axis=0) + 1)
         outline = Outline(chart, patch, setting.walls, setting.kinds)
         response = degree**2 * np.exp(np.log(scales.along + 1e-300).mean(axis=1)) + scales.mass

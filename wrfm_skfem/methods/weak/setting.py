@@ -41,7 +41,7 @@ class Setting:
         self.typical: dict[object, float] = {}
         self.load_has_flux = any(key[1] for term in problem._load for key in self._keys(term))
         self.by_cells = False
-        self.cutter = Cutter(Chart.of(problem._triangulation), self._barriers())
+        self.cutter = Cutter(Chart.of(problem._triangulation), self._barriers(), self.kinds)
 
     def later(self, name: str, read: Callable[[Any], Data], varies: bool) -> Data:
         """Return data at the other times, since a rule made for one slab serves later ones too."""

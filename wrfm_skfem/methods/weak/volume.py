@@ -1,7 +1,7 @@
 """The integrals over a subdomain's inside."""
 
 from collections import defaultdict
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...domain.quadrature import Points
 from ...domain.sampling import Data, Sample, plain_rule, resolve
 from ...domain.tiling import Order
 from ...problem.forms import total
+from ...spaces.features import wave_number
 from ...spaces.subdomain import Subdomain
 from ...spaces.tests import legendre, legendre_at_gauss
 from ..basis import Basis
@@ -72,6 +73,30 @@ class Volume:
         )
         self.storage = total(problem._mass, sample.points, start)
 
+    @cached_property
+    def _first_moments(self) -> dict[Any, tuple[Array, Array]]:
+        return self._moments(self.first_load)
+
+    def _moments(self, data: Data) -> dict[Any, tuple[Array, Array]]:
+        """Return per key the values (times, points) and their Legendre moments in space."""
+        zeros, degree = np.zeros(len(self.region.weights)), self.subdomain.tests.degree
+        spread = {key: np.atleast_2d(value + zeros) for key, value in data.items()}
+        return {
+            key: (values, self.region.moments(values, degree)) for key, values in spread.items()
+        }
+
+    def wave(self) -> float:
+        """Return the wave number of a load that oscillates and is resolved, or 0."""
+        tests, found = self.subdomain.tests, 0.0
+        if self.region.is_box and self.span.duration is None:
+            for key, (_, moments) in self._first_moments.items():
+                if np.ndim(self.first_load[key]):
+                    squares = np.abs(moments[0][tuple(tests.indices)]) ** 2
+                    energy = np.bincount(tests.total_degrees, squares)
+                    resolved = energy[-2:].max() < 1e-3 * energy[1:].max() > 1e-20 * energy[0]
+                    found = max(found, resolved * wave_number(energy))
+        return found
+
     def rows(self, basis: Basis, count: int) -> Rows:
         """Return a_K. Where the operator is constant, that is less the flux through all faces."""
         tests, features, scaling = basis.tests, basis.features, self.subdomain.scaling
@@ -113,12 +138,11 @@ class Volume:
         table = None
         if span.duration is not None:
             table = legendre_at_gauss(span.count, tests.degree) * span.weights
-        for (a, i), value in data.items():
-            values = np.atleast_2d(value + np.zeros(len(self.region.weights)))
-            moments = self.region.moments(values, tests.degree)
+        sampled = self._first_moments if data is self.first_load else self._moments(data)
+        for (a, i), (values, moments) in sampled.items():
             means, slope = in_time(tests, moments, table), self.subdomain.scaling[:, i - 1]
             target[a] += tests.derivative(slope) @ means if i else means
-            if np.ndim(value):
+            if np.ndim(data[a, i]):
                 steepness = tests.degree * np.linalg.norm(slope) if i else 1.0
                 unseen[a] += steepness * np.sqrt((projector.unseen(values, moments) ** 2).mean())
         return self.measure * target, np.sqrt(self.measure) * unseen
