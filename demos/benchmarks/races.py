@@ -180,8 +180,8 @@ def _smooth():
 def _fine_mesh():
     mesh = {"cells": (317, 316), "jitter": 0.15}
     settings = {"degree": 2, "lean": True, "solver": "multigrid", **mesh}
-    peer = Entrant("scikit-fem, quadratic", "scikit_fem", [[settings]], [{"solver": "direct"}])
-    entrants = [ours_fixed([(2, 2), (1, 1)], 70, 400, **mesh), ours_adaptive(1e-6, **mesh), peer]
+    peer = Entrant("scikit-fem, quadratic", "scikit_fem", [[settings]], [{"rtol": 1e-1}])
+    entrants = [ours_fixed([(1, 1), (2, 2)], 90, 400, **mesh), ours_adaptive(1e-6, **mesh), peer]
     goals = [Goal((peer.name,), 5), Goal((peer.name,), None, ADAPTIVE)]
     return Race("sin 9x cos 7y on 200,344 triangles", "ripple", 1e-6, entrants, goals)
 

@@ -12,7 +12,7 @@ from skfem.helpers import dot, grad
 from .forms import in_numpy, left_side, load
 
 # Points per search for cells, which may compare every point with every cell.
-CHUNK = 200
+CHUNK = 20
 
 
 def element_for(dim, simplices, degree):
@@ -33,7 +33,8 @@ def linear_solver(name, rtol):
     def multigrid(matrix, right):
         import pyamg
 
-        levels = pyamg.smoothed_aggregation_solver(matrix, strength=("symmetric", {"theta": 0.1}))
+        # Classical coarsening beat smoothed aggregation on quadratic triangles.
+        levels = pyamg.ruge_stuben_solver(matrix, ("classical", {"theta": 0.25, "norm": "min"}))
         return cg(matrix, right, rtol=rtol, M=levels.aspreconditioner())[0]
 
     if name == "multigrid" and not find_spec("pyamg"):
@@ -60,8 +61,13 @@ def solve_on(model, mesh, element, solver, order, threads=1):
 
 
 def evaluate(basis, values, x):
-    chunks = np.array_split(x, len(x.T) // CHUNK, axis=1)
-    return np.concatenate([basis.probes(chunk) @ values for chunk in chunks])
+    find = basis.mesh.element_finder(mapping=basis.mapping)
+    cells = np.concatenate([find(*part) for part in np.array_split(x, len(x.T) // CHUNK, axis=1)])
+    local = basis.mapping.invF(x[:, :, None], tind=cells)
+    return sum(
+        values[dofs[cells]] * basis.elem.gbasis(basis.mapping, local, k, tind=cells)[0].value[:, 0]
+        for k, dofs in enumerate(basis.element_dofs)
+    )
 
 
 def flux_jumps(basis, values, power):
