@@ -43,7 +43,13 @@ class Tree:
 
     def local(self, nodes: Array, reference: Array) -> Array:
         """Return cell coordinates (dim, n) in the coordinates of the nodes."""
-        return np.einsum("nij,nj->in", self.inverses[nodes], reference.T - self.vertices[nodes, 0])
+        origins, inverses = (part.take(nodes, axis=-1) for part in self._maps)
+        return np.einsum("ijn,jn->in", inverses, reference - origins)
+
+    @cached_property
+    def _maps(self) -> tuple[Array, Array]:
+        """First vertices and `inverses` with the nodes last, along which NumPy's loops are fast."""
+        return self.vertices[:, 0].T.copy(), self.inverses.transpose(1, 2, 0).copy()
 
     def descend(self, cells: Array, reference: Array) -> Array:
         """Return the leaf that holds each point, or that it is least outside of."""
@@ -51,7 +57,7 @@ class Tree:
         active = np.arange(len(nodes))
         while len(active := active[self.counts[nodes[active]] > 0]):
             first, counts = self.first[nodes[active]], self.counts[nodes[active]]
-            here, depths = reference[:, active], []
+            here, depths = reference.take(active, axis=1), []
             for child in range(counts.max()):
                 local = self.local(first + np.minimum(child, counts - 1), here)
                 depths.append(np.minimum(local.min(axis=0), 1 - local.sum(axis=0)))
