@@ -1,7 +1,7 @@
 """Choosing the next subdomains: more features where the solution is smooth, cuts elsewhere."""
 
 from dataclasses import dataclass, replace
-from math import ceil, lgamma, log
+from math import ceil, exp, lgamma, log
 
 import numpy as np
 
@@ -26,6 +26,8 @@ SMOOTH_RATE, FAIR_RATE = 0.42, 0.62
 FAST_RATE = 0.3
 # A residual that falls less than this with the last degrees may belong to a layer.
 UNMOVED = 0.7
+# Up to this many subdomains, a round costs little.
+FEW = 8
 # An axis is cut if the solution is at least this rough along it, beside the roughest.
 ROUGH_AXIS = 0.12
 
@@ -69,7 +71,8 @@ class Refiner:
                 steps[number] = (
                     self._for_layers(space, tol, trial.falls[number])
                     or self._for_waves(space, spectrum, tol)
-                    or self._improve(space, spectrum, level / shares[number])
+                    or self._for_ripples(space, spectrum, level / shares[number])
+                    or self._improve(space, spectrum, level / shares[number], len(spaces) <= FEW)
                 )
             in_time += shares[number] * (
                 steps.get(number, same) == same and spectrum.is_rough_in_time
@@ -110,7 +113,31 @@ class Refiner:
             return []
         return _children(subdomain, self.cuts.evenly(subdomain.patch, counts), min(degree, highest))
 
-    def _improve(self, space: Space, spectrum: Spectrum, fall: float) -> list[Subdomain] | Grading:
+    def _for_ripples(self, space: Space, spectrum: Spectrum, fall: float) -> list[Subdomain]:
+        """Resolve a solution that oscillates all over a box. Its degrees fall ever faster."""
+        subdomain, patch = space.subdomain, space.subdomain.patch
+        places = (spectrum.centre - patch.lo) / (patch.hi - patch.lo)
+        rough = spectrum.roughness >= ROUGH_AXIS * spectrum.roughness.max()
+        axes = np.flatnonzero(rough[: len(places)] & (patch.hi - patch.lo >= self.cuts.narrowest))
+        if spectrum.wave < 5 or not patch.is_box or np.abs(places - 0.5).max() > 0.17:
+            return []
+        if space.wave > 0.3 * subdomain.degree or self.cuts.holds(patch, self.cuts.sources).any():
+            return []
+        wave, highest = 0.85 * spectrum.wave, HIGHEST_DEGREE[subdomain.axes]
+        target = fall * min(exp(_log_term(wave, subdomain.degree)), 0.3)
+        degree = max(_degree_for_wave(wave, target / 3), subdomain.degree + 1)
+        if degree <= highest:
+            return [replace(subdomain.with_degree(degree), wave=spectrum.wave)]
+        if spectrum.is_rough_in_time:
+            return []
+        degree = min(max(_degree_for_wave(wave / 2, target / 3), subdomain.degree - 2), highest - 2)
+        parts = self.cuts.in_two(patch, axes, np.full(len(places), 0.5))
+        children = _children(subdomain, parts, degree)
+        return [replace(c, wave=spectrum.wave / 2) for c in children] if len(parts) > 1 else []
+
+    def _improve(
+        self, space: Space, spectrum: Spectrum, fall: float, few: bool
+    ) -> list[Subdomain] | Grading:
         """Return what should bring a subdomain's error down by a factor."""
         subdomain, degree, patch = space.subdomain, space.subdomain.degree, space.subdomain.patch
         highest, rate = HIGHEST_DEGREE[subdomain.axes], float(np.clip(spectrum.rate, 0.05, 0.97))
@@ -132,7 +159,8 @@ class Refiner:
         reach = highest + 3 if smooth else min(highest, degree + 5) * (rate < FAIR_RATE)
         if subdomain.axes > 2 and rate > FAST_RATE:
             highest = max(highest * 2 // 3, self.degree + 1)
-            reach = min(reach, highest + smooth)
+            # While it is cheap, a higher degree tells a smooth solution from a singular one.
+            reach = reach if few and smooth and degree < highest else min(reach, highest + smooth)
         if degree < highest and wanted <= reach:
             return [replace(subdomain.with_degree(min(wanted, highest)), wave=spectrum.wave)]
         if spectrum.is_rough_in_time:
@@ -140,8 +168,7 @@ class Refiner:
         if focus is not None:
             return Grading.of(subdomain, focus, axes, rate, fall, self.cuts)
         places = (spectrum.centre - patch.lo) / (patch.hi - patch.lo)
-        wavy = space.wave > 0.2 * degree or (spectrum.wave > 0.6 * degree and rate > 0.85)
-        if smooth or (wavy and patch.is_box):
+        if smooth or (space.wave > 0.2 * degree and patch.is_box):
             # The error is spread out, and halving about halves the rate.
             places[:] = 0.5
             wanted = ceil((log(fall) + degree * log(rate)) / log(rate / 2))
@@ -165,6 +192,10 @@ def _children(parent: Subdomain, patches: list[Patch], degree: int) -> list[Subd
 def _degree_for_wave(wave: float, tol: float) -> int:
     """Return the degree beyond which the series of sin(wave * xi) has fallen to the tolerance."""
     degree = ceil(wave)
-    while degree * log(wave / 2) - lgamma(degree + 1) > log(3 * tol):
+    while _log_term(wave, degree) > log(3 * tol):
         degree += 1
     return degree
+
+
+def _log_term(wave: float, degree: int) -> float:
+    return degree * log(wave / 2) - lgamma(degree + 1)

@@ -19,6 +19,11 @@ SINGULAR_MESSAGE = (
     "The problem is singular or resonant: it has no solution, or more than one. Check for a "
     "missing boundary condition, a wrong sign, or a frequency that is an eigenvalue."
 )
+HOPELESS = 1.0
+HOPELESS_MESSAGE = (
+    "No digit is right, so the problem may be ill-posed: check the signs of its terms and its "
+    "boundary conditions."
+)
 UNBOUNDED_MESSAGE = (
     "The pressure grows too fast toward a singular point to have an L2 norm, so near that point "
     "its error counts less."
@@ -109,6 +114,8 @@ def solve_steady(
         reason = budget.spent(rounds, subdomains, problem._size)
         if not plan.changed or has_stalled(estimates):
             reason = "The error has stopped falling."
+        if reason and best.estimate > HOPELESS:
+            reason = f"{HOPELESS_MESSAGE} {reason}"
         if reason:
             return replace(best, trouble=f"{reason} {best.trouble}")
 

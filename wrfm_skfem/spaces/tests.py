@@ -105,11 +105,18 @@ class Tests:
         return np.sqrt(np.outer(2 * degrees + 1, 2 * degrees + 1)) * ((gaps > 0) & (gaps % 2 == 1))
 
     def _along_axes(self, line: Array) -> list[Array]:
-        equal = self.indices[:, :, None] == self.indices[:, None, :]
-        return [
-            line[np.ix_(own, own)] * np.delete(equal, axis, axis=0).all(axis=0)
-            for axis, own in enumerate(self.indices)
-        ]
+        matrices = []
+        for own, (rows, columns) in zip(self.indices, self._lines, strict=True):
+            matrices.append(matrix := np.zeros((len(self), len(self))))
+            matrix[rows, columns] = line[own[rows], own[columns]]
+        return matrices
+
+    @cached_property
+    def _lines(self) -> list[tuple[Array, ...]]:
+        """Per axis, the pairs of tests that differ along it alone."""
+        places = (self.degree + 1) ** np.arange(len(self.limits))
+        codes = (places @ self.indices - places[:, None] * self.indices).astype(np.int32)
+        return [np.nonzero(code[:, None] == code) for code in codes]
 
 
 @cache
