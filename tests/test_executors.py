@@ -221,10 +221,11 @@ def test_ctrl_c_stops_the_default_threads(tmp_path):
     assert_interrupted(None, tmp_path)
 
 
-def test_blocks_and_factors_stay_on_both_workers(client, monkeypatch):
+def test_batches_of_blocks_stay_on_both_workers(client, serial, monkeypatch):
+    monkeypatch.setattr("wrfm_skfem.solver.executors.cluster.ENOUGH_TASKS", 6)
     seen, solve = [], LeastSquares.solve
     monkeypatch.setattr(LeastSquares, "solve", lambda *a: seen.append(stored(client)) or solve(*a))
-    wrfm.solve(ripple(), executor=client, **SIZE)
+    assert_same(wrfm.solve(ripple(), executor=client, **SIZE), serial)
     assert len(seen[0]) == 2
     for keys in seen[0].values():
         assert {"wrfm_local", "wrfm_block", "wrfm_Part"} <= {key.split("-")[0] for key in keys}

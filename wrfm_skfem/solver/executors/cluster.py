@@ -1,6 +1,6 @@
 """Running tasks on a Dask cluster, where their results stay.
 
-Each result is a task of its own, never scattered data, so Dask can make it again when a worker is
+Each result comes from a task, never from scattered data, so Dask can make it again when a worker is
 lost. A task runs where most of its arguments are.
 """
 
@@ -8,10 +8,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 from uuid import uuid4
-from weakref import WeakSet
+from weakref import WeakValueDictionary
 
 import dask
 from distributed import Client, Future, KilledWorker, as_completed
@@ -23,15 +24,19 @@ from .packing import Commons, pack, unpack, weigh
 
 # A mesh travels inside a task, so that it survives every worker; Dask would advise against that.
 QUIET = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
+# A task costs the scheduler about a millisecond, so more calls than this go in batches.
+ENOUGH_TASKS = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Remote:
-    """A value on the cluster. It may refer to the `shared` values. One of those has `commons`."""
+    """A value on the cluster, at some `place` among a task's results. It may refer to the
+    `shared` values, each of which has `commons`."""
 
     future: Future
     shared: frozenset["Remote"] = frozenset()
     commons: Commons | None = None
+    place: int = 0
 
 
 class Cluster(Pool):
@@ -41,52 +46,61 @@ class Cluster(Pool):
                 "The Dask client is closed or asynchronous. Pass an open distributed.Client(...)."
             )
         self._client = client
-        self._made: WeakSet[Remote] = WeakSet()
+        self._made: WeakValueDictionary[Any, Future] = WeakValueDictionary()
         workers = client.sync(client.scheduler.identity, n_workers=-1)["workers"].values()
         self.memory = sum(worker["memory_limit"] or 0 for worker in workers)
 
     def share(self, value: Any) -> Handle:
         commons = Commons.of(value)
         future = self._submit("share", None, Commons.arrived, commons.token, commons.data)
-        self._made.add(remote := Remote(future, commons=commons))
-        return remote
+        return Remote(future, commons=commons)
 
     def map(self, task: Task, calls: Calls, flops: float = 0.0) -> list[Handle]:
         calls = list(calls)
         with self._explained():
-            jobs = zip(calls, self._homes(calls), strict=True)
-            made = [self._start(_keep, task, [call], home) for call, home in jobs]
-            self._finish(made)
-        return made
+            batches, made = self._run(_keep, task, calls, max(len(calls) // ENOUGH_TASKS, 1))
+        handles = [
+            [replace(remote, place=place) for place in range(len(batch))]
+            for batch, remote in zip(batches, made, strict=True)
+        ]
+        return _in_order(batches, handles)
 
     def fetch(self, task: Task, calls: Calls, flops: float = 0.0) -> list[Any]:
         """Calls go in one batch per worker, so that an argument that they share is sent once."""
-        calls, batches = list(calls), defaultdict(list)
+        calls = list(calls)
         with self._explained():
-            for number, home in enumerate(self._homes(calls)):
-                batches[home].append(number)
-            made = [
-                self._start(_return, task, [calls[number] for number in numbers], home)
-                for home, numbers in batches.items()
-            ]
-            self._finish(made)
-            answers = self._client.gather([remote.future for remote in made])
-        results: dict[int, Any] = {}
-        for numbers, remote, answer in zip(batches.values(), made, answers, strict=True):
-            results.update(zip(numbers, unpack(answer, _commons(remote.shared)), strict=True))
-        return [results[number] for number in range(len(calls))]
+            batches, made = self._run(_return, task, calls, len(calls))
+            answers = zip(self._client.gather([r.future for r in made]), made, strict=True)
+        return _in_order(batches, [unpack(data, _commons(r.shared)) for data, r in answers])
 
     def close(self) -> None:
         # A traceback may keep handles alive, and with them their data.
         with suppress(OSError, RuntimeError, CancelledError):
             if self._client.status == "running":
-                self._client.cancel([remote.future for remote in self._made])
+                self._client.cancel(list(self._made.values()))
+
+    def _run(
+        self, run: Task, task: Task, calls: list[tuple[Any, ...]], size: int
+    ) -> tuple[list[list[int]], list[Remote]]:
+        """Run batches of up to `size` calls; return the numbers in each, and its result."""
+        by_home, batches, made = defaultdict(list), [], []
+        for number, home in enumerate(self._homes(calls)):
+            by_home[home].append(number)
+        for home, numbers in by_home.items():
+            for start in range(0, len(numbers), size):
+                batches.append(numbers[start : start + size])
+                made.append(self._start(run, task, [calls[n] for n in batches[-1]], home))
+        # The first fault is raised without waiting for the rest.
+        for future in as_completed([remote.future for remote in made], self._client.loop):
+            if future.status in ("error", "cancelled"):
+                future.result()
+        return batches, made
 
     def _homes(self, calls: list[tuple[Any, ...]]) -> list[str | None]:
         """Return a worker for each call. Those without data are dealt out in runs, since
         subdomains that are neighbours in the list tend to be so in space."""
         held = [[r.future for r in _remotes(call) if r.commons is None] for call in calls]
-        futures = [future for own in held for future in own]
+        futures = list({future.key: future for own in held for future in own}.values())
         places = self._client.who_has(futures) if futures else {}
         votes = [Counter(w for future in own for w in places.get(future.key, ())) for own in held]
         homes: list[str | None] = [max(vote, key=vote.__getitem__, default=None) for vote in votes]
@@ -102,25 +116,21 @@ class Cluster(Pool):
     ) -> Remote:
         remotes = list(dict.fromkeys(remote for call in calls for remote in _remotes(call)))
         shared = {r for r in remotes if r.commons}.union(*(remote.shared for remote in remotes))
-        inputs = [*shared, *(remote for remote in remotes if remote not in shared)]
-        slots = {remote: _Slot(number) for number, remote in enumerate(inputs)}
+        inputs = {remote.future.key: remote.future for remote in [*shared, *remotes]}
+        numbers = {key: number for number, key in enumerate(inputs)}
+        slots = {remote: _Slot(numbers[remote.future.key], remote.place) for remote in remotes}
         blanks = [_replaced(call, Remote, slots.__getitem__) for call in calls]
         name = getattr(task, "__name__", "part").strip("_")
         job = pack((task, blanks), _commons(shared))
-        future = self._submit(name, home, run, job, *(remote.future for remote in inputs))
-        self._made.add(remote := Remote(future, frozenset(shared)))
-        return remote
+        future = self._submit(name, home, run, job, *inputs.values())
+        return Remote(future, frozenset(shared))
 
     def _submit(self, name: str, home: str | None, *call: Any) -> Future:
         place: dict[str, Any] = {"workers": [home], "allow_other_workers": True} if home else {}
         with dask.config.set(QUIET):
-            return self._client.submit(*call, key=f"wrfm_{name}-{uuid4().hex}", **place)
-
-    def _finish(self, made: list[Remote]) -> None:
-        """Wait for all, or raise the first fault without waiting for the rest."""
-        for future in as_completed([remote.future for remote in made], self._client.loop):
-            if future.status in ("error", "cancelled"):
-                future.result()
+            future = self._client.submit(*call, key=f"wrfm_{name}-{uuid4().hex}", **place)
+        self._made[future.key] = future
+        return future
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -145,10 +155,11 @@ class _Slot:
     """Stands for an input of a task until it runs."""
 
     number: int
+    place: int
 
 
 class _Kept:
-    """A result on a worker. It is packed only when Dask moves it, or spills it to disk."""
+    """Results on a worker. They are packed only when Dask moves them, or spills them to disk."""
 
     def __init__(self, value: Any, commons: list[Commons], data: bytes | None = None) -> None:
         self._state = value, commons, data
@@ -169,22 +180,26 @@ class _Kept:
         return weigh(value, commons) if data is None else len(data)
 
 
-def _run(job: bytes, inputs: tuple[Any, ...]) -> tuple[list[Any], list[Commons]]:
+def _execute(job: bytes, inputs: tuple[Any, ...]) -> tuple[list[Any], list[Commons]]:
     commons = [item for item in inputs if isinstance(item, Commons)]
-    values = [item.value if isinstance(item, Commons) else item.open(commons) for item in inputs]
+    values = [[item.value] if isinstance(item, Commons) else item.open(commons) for item in inputs]
     task, calls = unpack(job, commons)
-    calls = [_replaced(call, _Slot, lambda slot: values[slot.number]) for call in calls]
+    calls = [_replaced(call, _Slot, lambda slot: values[slot.number][slot.place]) for call in calls]
     with one_blas_thread():
         return [task(*arguments) for arguments in calls], commons
 
 
 def _keep(job: bytes, *inputs: Any) -> _Kept:
-    (result,), commons = _run(job, inputs)
-    return _Kept(result, commons)
+    return _Kept(*_execute(job, inputs))
 
 
 def _return(job: bytes, *inputs: Any) -> bytes:
-    return pack(*_run(job, inputs))
+    return pack(*_execute(job, inputs))
+
+
+def _in_order(batches: list[list[int]], results: list[list[Any]]) -> list[Any]:
+    found = dict(zip(chain(*batches), chain(*results), strict=True))
+    return [found[number] for number in range(len(found))]
 
 
 def _commons(shared: Any) -> list[Commons]:
@@ -196,8 +211,8 @@ def _remotes(call: tuple[Any, ...]) -> list[Remote]:
     return [item for item in items if isinstance(item, Remote)]
 
 
-def _replaced(call: tuple[Any, ...], kind: type, replace: Task) -> tuple[Any, ...]:
+def _replaced(call: tuple[Any, ...], kind: type, stand_in: Task) -> tuple[Any, ...]:
     def one(item: Any) -> Any:
-        return replace(item) if isinstance(item, kind) else item
+        return stand_in(item) if isinstance(item, kind) else item
 
     return tuple([one(item) for item in part] if type(part) is list else one(part) for part in call)
