@@ -1,6 +1,7 @@
 """Error against time, for every setting that the searches tried."""
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 COLUMNS = 3
 # One colour per library, and a marker for each of its entrants.
@@ -35,7 +36,9 @@ def draw(path, races):
         axes.axhline(race.target, color="0.4", linestyle=":")
         axes.set(xlabel="seconds", ylabel="relative L2 error")
         axes.set_title(f"{race.title}, to {race.target:.0e}", fontsize=10)
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         low, high = axes.get_xlim()
         axes.set_xlim(min(low, high / 12), high)
         axes.legend(fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
