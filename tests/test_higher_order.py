@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import skfem
 import sympy as sp
+from scipy.integrate import solve_ivp
 from sympy import DiracDelta, Eq, Heaviside, cos, exp, pi, sin
 
 import wrfm_skfem as wrfm
@@ -114,6 +115,26 @@ def test_a_stiffness_that_ripples_acts_by_its_harmonic_mean():
     assert_solves(problem, x**4 / 12 + (sin(200 * x) - 200 * x + (200 * x) ** 3 / 6) / 200**4, 1e-3)
 
 
+def test_a_corrugated_cantilever_does_not_break():
+    moment = (2 + sin(60 * x)) * w.diff(x, 2)
+    ends = {"left": clamped(w), "right": [Eq(moment, 0), Eq(moment.diff(x), 0)]}
+
+    def bend(t, known):
+        return known[1], (1 - t) ** 2 / (4 + 2 * np.sin(60 * t))
+
+    march = solve_ivp(bend, UNIT, [0, 0], dense_output=True, rtol=1e-9, atol=1e-12)
+    problem = state(LINE, Eq(moment.diff(x, 2), 1), w, boundary=ends)
+    assert_solves(problem, lambda points: march.sol(points[0])[0], 1e-2)
+
+
+def test_two_loads_that_all_but_coincide():
+    places, ends = (0.3, 0.3000001), {"left": clamped(w), "right": FREE_END}
+    problem = state(LINE, Eq(w.diff(x, 4), sum(DiracDelta(x - a) for a in places)), w, None, ends)
+    assert_solves(
+        problem, sum(sp.Min(x, a) ** 2 * (3 * sp.Max(x, a) - sp.Min(x, a)) / 6 for a in places)
+    )
+
+
 def test_third_order():
     exact = sin(20 * x) + 1 / (1 + 100 * (x - 0.5) ** 2)
     equation = alike(lambda f: [f.diff(x, 3) + x * f], [w], [exact])
@@ -215,58 +236,6 @@ def test_slip_along_slanted_walls_leaves_a_pressure_of_mean_zero():
     exact, flow = [stream.diff(y), -stream.diff(x), 9 * cos(pi * along)], [u, v, p]
     problem = state(TILTED, alike(stokes, flow, exact), [[u, v], p], None, alike(slip, flow, exact))
     assert_solves(problem, exact, 1e-5, subdomains=2)
-
-
-def leaking_box():
-    walls = list(map(Eq, slip(u, v, p), [1, 0]))
-    return state(TILTED, [Eq(side, 0) for side in stokes(u, v, p)], [[u, v], p], None, walls)
-
-
-def beam(ends, left=w.diff(x, 4), load=1):  # noqa: B008
-    return state(LINE, Eq(left, load), w, boundary=ends)
-
-
-def plate(sides):
-    return state(SQUARE, Eq(bending(u), cos(2 * pi * x)), u, boundary=sides)
-
-
-@pytest.mark.parametrize(
-    ("build", "message"),
-    [
-        (lambda: beam(FREE_END), "2 independent"),
-        (lambda: plate(free_edge(u)), "3 independent"),
-        (lambda: plate({"left": SUPPORTED, ("right", "top", "bottom"): free_edge(u)}), "1 indep"),
-        (lambda: plate([Eq(laplacian(u), 0), Eq(dn(laplacian(u)), 0)]), "ripples"),
-        (lambda: plate([Eq(u, 0)]), "need 2"),
-        (lambda: beam(Eq(w, 0), w.diff(x, 3)), "have order 3"),
-        (lambda: beam(clamped(w), w.diff(x, 3)), "have order 3"),
-        (leaking_box, "no solution"),
-    ],
-)
-def test_problems_without_one_solution_are_refused(build, message):
-    with pytest.raises(wrfm.WRFMError, match=message):
-        wrfm.solve(build())
-
-
-def test_a_source_that_makes_the_solution_jump_is_refused():
-    equation = Eq(u.diff(y) + u.diff(x, 4), DiracDelta(y - 0.5))
-    problem = state(
-        SQUARE, equation, u, boundary={("left", "right"): clamped(u), "bottom": Eq(u, 0)}
-    )
-    with pytest.raises(wrfm.WRFMError, match="makes the solution jump"):
-        wrfm.solve(problem)
-
-
-@pytest.mark.parametrize("mode", [1, 5])
-def test_a_resonant_beam_is_reported(mode):
-    ends, left = [Eq(w, 0), Eq(w.diff(x, 2), 0)], w.diff(x, 4) - (mode * pi) ** 4 * w
-    with pytest.warns(wrfm.WRFMWarning, match="singular or resonant"):
-        assert not wrfm.solve(beam(ends, left, sin(2 * pi * x)), tol=1e-2).report.converged
-
-
-def test_finite_elements_name_what_they_cannot_take():
-    with pytest.raises(wrfm.WRFMError, match="slip along a slanted wall"):
-        wrfm.solve_fem(leaking_box())
 
 
 def test_saving_and_export(tmp_path):

@@ -19,8 +19,8 @@ from .symbols import Pairing, along, power
 from .trace import Rows, Trace
 
 # The weight of jumps and conditions beside the weak rows. With 3 the estimate ran low at
-# singular points, and 12 took more unknowns there.
-JUMP_WEIGHT = 7.0
+# singular points, and with 7 high.
+JUMP_WEIGHT = 5.0
 # The same for conditions on forces. It only has to hold what the weak rows may miss.
 FORCE_WEIGHT = 0.1
 # A spring that is this much stiffer than the subdomain acts as a support, and not as a force.

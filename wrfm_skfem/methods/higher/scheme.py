@@ -233,7 +233,9 @@ class HigherScheme:
 
         # A jump fades on the side where that costs less, over no more than the face's width.
         reach = np.maximum(*(fading_depth(each, normals) for each in spaces))
-        widest = min(s.subdomain.patch.frame.half_widths.max() / s.subdomain.degree for s in spaces)
+        widest = min(
+            s.subdomain.patch.frame.half_widths.max() / (s.subdomain.degree or 1) for s in spaces
+        )
         reach = np.minimum(reach, 2 * widest)
         energy = np.minimum(*(each.details.across(normals, reach) for each in spaces))
         traces = np.maximum(*(each.details.continuous(normals) for each in spaces))

@@ -1,4 +1,4 @@
-"""What it means that coefficients vary: their derivatives, and the terms that those give rise to."""
+"""The derivatives of coefficients that vary, and the lower terms that they give rise to."""
 
 from collections.abc import Callable
 from contextlib import suppress
