@@ -1,6 +1,6 @@
 """Quadrature rules that follow the data: narrow peaks, jumps inside cells, singular points."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,15 +12,11 @@ from ..errors import WRFMError
 from .frame import Frame
 from .quadrature import Points
 from .rules import END_GAP
-from .tiling import BoxTiles, Order, Tiles
+from .scan import Data, grouped, scanned, surprises
+from .tiling import Order, Tiles
 
-# Values by any key: a number, or an array (..., points).
-Data = dict[Any, Any]
-
-# Varying data are first scanned at this many points across the domain, by the tiles' dimension.
-SCAN = (1, 256, 48, 14)
 # Points that the halving of one rule may add.
-MOST_POINTS = (0, 2_000, 40_000, 100_000)
+MOST_POINTS = (0, 4_000, 40_000, 100_000)
 # Halved tiles keep this many points per axis, or smooth peaks would need many more levels.
 FEWEST_WHEN_HALVED = 5
 # Data that change by this share over a tiny step are rounding errors.
@@ -31,15 +27,16 @@ TILT = np.array([0.53, 0.37, 0.23])
 
 @dataclass(frozen=True)
 class Sample:
-    """A rule, the data on it, and per key the error that is left in their integrals."""
+    """A rule, the data on it, and per key the signed error left in their integrals."""
 
     points: Points
     data: Data
     doubts: dict[Any, float] = field(default_factory=dict)
+    is_refined: bool = False
 
 
 def plain_rule(tiles: Tiles, order: Order) -> Points:
-    return Points.join([group.rule(count) for group, count in _groups(tiles, order)])
+    return Points.join([group.rule(count) for group, count in grouped(tiles, order)])
 
 
 def resolve(
@@ -59,23 +56,30 @@ def resolve(
     if tiles.dim == 0:
         points = tiles.rule(1)
         return Sample(points, evaluate(points))
-    width = 2 * frame.half_widths.max()
     smallest = tiles.chart.rounding.max() / END_GAP / (2 * frame.half_widths.min())
-    active = _scanned(tiles, order, width, marks)
+    active = scanned(tiles, order, marks)
+    while True:
+        points = Points.join([group.rule(count) for group, count in active])
+        data = evaluate(points)
+        missed = surprises(active, data, evaluate)
+        if missed is None or len(points) * 2**tiles.dim > 2 * MOST_POINTS[tiles.dim]:
+            break
+        active = [(group.halved(), count) for group, count in active]
     order = replace(order, least=FEWEST_WHEN_HALVED)
     kept: list[Points] = []
     sizes: dict[Any, float] = {}
-    squares: dict[Any, float] = {}
+    left: dict[Any, list[Array]] = {}
     allowance = MOST_POINTS[tiles.dim]
     while active:
-        points = Points.join([group.rule(count) for group, count in active])
-        data = evaluate(points)
+        if kept:
+            points = Points.join([group.rule(count) for group, count in active])
+            data = evaluate(points)
         lengths = np.concatenate([np.full(len(g), count**tiles.dim) for g, count in active])
         errors = _errors(active, points, data, frame, evaluate, sizes, typical)
         if not kept:
-            rough = [key for key in errors if errors[key].sum() > tolerance * sizes[key]]
+            rough = [key for key in errors if np.abs(errors[key]).sum() > tolerance * sizes[key]]
             sizes |= dict.fromkeys(_noisy(rough, points, data, evaluate), np.inf)
-        badness = sum((errors[key] / sizes[key] for key in errors), np.zeros(len(lengths)))
+        badness = sum((np.abs(errors[key]) / sizes[key] for key in errors), np.zeros(len(lengths)))
         worst = np.argsort(-badness, kind="stable")
         needed = np.cumsum(badness[worst][::-1])[::-1] > tolerance / 2
         affordable = np.cumsum(lengths[worst]) * 2**tiles.dim <= allowance
@@ -83,7 +87,7 @@ def resolve(
         halve[worst[needed & affordable]] = badness.sum() > tolerance
         halve &= np.concatenate([group.shares for group, _ in active]) > smallest
         for key, error in errors.items():
-            squares[key] = squares.get(key, 0.0) + float((error[~halve] ** 2).sum())
+            left.setdefault(key, []).append(error[~halve])
         if not kept and not halve.any():
             break
         kept.append(points[np.repeat(~halve, lengths)])
@@ -93,13 +97,23 @@ def resolve(
             pair
             for (group, _), own in chosen
             if own.any()
-            for pair in _groups(group[own].halved(), order)
+            for pair in grouped(group[own].halved(), order)
         ]
         allowance -= sum(len(group) * count**tiles.dim for group, count in active)
+    if missed is not None:
+        # These spoil the rule, which shows in the residual and so brings a smaller patch.
+        kept = [*(kept or [points]), missed]
     if kept:
         points = Points.join(kept)
         data = evaluate(points)
-    return Sample(points, data, {key: square**0.5 for key, square in squares.items()})
+    doubts = {key: _together(np.concatenate(parts)) for key, parts in left.items()}
+    return Sample(points, data, doubts, bool(kept))
+
+
+def _together(errors: Array) -> float:
+    """The errors of tiles add up along a straight jump, and partly cancel elsewhere."""
+    total = errors.sum()
+    return float(np.copysign(max(abs(total), np.linalg.norm(errors)), total.real))
 
 
 def leanest(
@@ -109,8 +123,7 @@ def leanest(
     plain = plain_rule(tiles, order)
     if tiles.dim == 0:
         return plain
-    width = 2 * frame.half_widths.max()
-    scan = _scanned(tiles, Order(order.most + 2, 1e-2 * order.error), width, None)
+    scan = scanned(tiles, Order(order.most + 2, 1e-2 * order.error))
     both = Points.join([plain, *(group.rule(count, closed=True) for group, count in scan)])
     # The data must agree under a flat weight, and under one as wavy as the tests.
     xi = np.clip(frame.local(both.x), -1, 1)
@@ -125,38 +138,6 @@ def leanest(
         if all(np.abs(v @ weights.T).max() <= limit for v, limit in zip(data, limits, strict=True)):
             return plain
     return resolve(tiles, order, frame, evaluate, tolerance, {}).points
-
-
-def _groups(tiles: Tiles, order: Order) -> Iterator[tuple[Tiles, int]]:
-    counts = order(tiles.shares)
-    if counts.min() == counts.max():
-        yield tiles, int(counts[0])
-    else:
-        yield from ((tiles[counts == count], int(count)) for count in np.unique(counts))
-
-
-def _scanned(
-    tiles: Tiles, order: Order, width: float, marks: Array | None
-) -> list[tuple[Tiles, int]]:
-    """Halve tiles until their points are as dense as the scan, and as the mesh."""
-    spacing = (tiles.chart.hi - tiles.chart.lo).max() / SCAN[tiles.dim]
-    homes = np.zeros(0 if marks is None else len(marks), dtype=int)
-    groups: list[tuple[Tiles, int]] = []
-    while True:
-        counts = order(tiles.shares)
-        coarse = tiles.shares * width > spacing * counts
-        if len(homes):
-            coarse |= np.bincount(homes, minlength=len(tiles)) > counts**tiles.dim
-        if not coarse.all():
-            groups += _groups(tiles[~coarse] if coarse.any() else tiles, order)
-        if not coarse.any():
-            return groups
-        if marks is not None and isinstance(tiles, BoxTiles):
-            marks, homes = marks[coarse[homes]], homes[coarse[homes]]
-            upper = marks > (tiles.origins + tiles.edges.sum(axis=2) / 2)[homes]
-            child = upper @ 2 ** np.arange(tiles.dim)[::-1]
-            homes = (np.cumsum(coarse) - 1)[homes] * 2**tiles.dim + child
-        tiles = tiles[coarse].halved()
 
 
 def _errors(
@@ -187,7 +168,7 @@ def _errors(
             errors[key] = errors[key] + (1 - 2 * extra) * sums
             floor = typical.get(key, 0.0) * weights.sum() + np.finfo(float).tiny
             sizes[key] = max(sizes.get(key, 0.0), np.abs(density).sum(axis=1).max(), floor)
-    return {key: np.abs(error).max(axis=0) for key, error in errors.items()}
+    return {key: e[np.abs(e).argmax(axis=0), np.arange(e.shape[1])] for key, e in errors.items()}
 
 
 def _noisy(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from math import lgamma, log
+from math import factorial, lgamma, log
 from typing import Any, Self
 
 import numpy as np
@@ -53,6 +53,11 @@ class Tiles:
     def __getitem__(self, index: Any) -> Self:
         raise NotImplementedError
 
+    @property
+    def lengths(self) -> Array:
+        """The distance over which each tile spreads its points per axis."""
+        raise NotImplementedError
+
     def also_in(self, frame: Frame) -> Self:
         """Return the tiles with shares that hold for a second frame too."""
         return self
@@ -75,8 +80,15 @@ class SimplexTiles(Tiles):
 
     @classmethod
     def of(cls, chart: Chart, soup: Soup, frame: Frame) -> "SimplexTiles":
-        edges = soup.y[:, 1:] - soup.y[:, :1]
+        # A bent cell raises the degree of the integrand.
+        is_bent = chart.bends[soup.roots] > 1e-9 * frame.half_widths.min()
+        edges = (soup.y[:, 1:] - soup.y[:, :1]) * np.where(is_bent, 1.4, 1.0)[:, None, None]
         return cls(chart, np.zeros(len(soup)), soup.simplices(chart), edges).also_in(frame)
+
+    @property
+    def lengths(self) -> Array:
+        # A simplex holds as many points as the box around it.
+        return np.abs(self.edges).max(axis=(1, 2)) / factorial(self.dim) ** (1 / self.dim)
 
     @property
     def facets(self) -> Any:
@@ -85,9 +97,7 @@ class SimplexTiles(Tiles):
     def also_in(self, frame: Frame) -> Self:
         local = self.edges.reshape(-1, self.chart.dim) @ (frame.scaling @ self.chart.rotation).T
         shares = np.abs(local).reshape(len(self), -1).max(axis=1, initial=0.0) / 2
-        # A bent cell raises the degree of the integrand.
-        stretch = 1.0 if self.chart.triangulation.mesh.affine else 1.5
-        return replace(self, shares=np.maximum(self.shares, stretch * shares))
+        return replace(self, shares=np.maximum(self.shares, shares))
 
     @property
     def dim(self) -> int:
@@ -140,6 +150,10 @@ class BoxTiles(Tiles):
     def dim(self) -> int:
         return self.edges.shape[2]
 
+    @property
+    def lengths(self) -> Array:
+        return self.edges.max(axis=(1, 2))
+
     def __getitem__(self, index: Any) -> Self:
         parts = {name: getattr(self, name) for name in vars(self) if name not in ("chart", "cell")}
         return replace(self, **{name: p[index] for name, p in parts.items() if p is not None})
@@ -153,7 +167,10 @@ class BoxTiles(Tiles):
         )
 
     def rule(self, count: int, closed: bool = False) -> Points:
-        nodes, weights = cube_rule(self.dim, count, closed)
+        return self.placed(*cube_rule(self.dim, count, closed))
+
+    def placed(self, nodes: Array, weights: Array) -> Points:
+        """Map a rule of the unit cube, whose nodes (dim, m) may also differ from tile to tile."""
         y = (self.origins[:, :, None] + self.edges @ nodes).transpose(1, 0, 2)
         x = self.chart.rotation @ y.reshape(len(y), -1)
         sizes = self.edges.sum(axis=1).prod(axis=1)

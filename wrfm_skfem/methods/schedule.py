@@ -12,13 +12,17 @@ from ..problem.forms import Term
 from ..problem.problem import Problem
 
 # The data are read at this many even times. A pulse that falls between two goes unseen.
-SCANNED = 400
+SCANNED = 1000
 # The degree of the polynomials that must match the data between two marks.
 DEGREE = 32
 # A second difference that outlasts this many halvings of its step belongs to a jump or a kink.
 HALVINGS = 12
 # Marks are no closer than this share of the run.
 CLOSEST = 1e-9
+# This many of those from a true edge, the data are smooth again.
+BESIDE = 1e4
+# Data below this share of their peak have not begun.
+QUIET = 1e-6
 # Shares of the run at which the data are surveyed: irrational, so that no period hides them.
 SAMPLED = (0.0, 0.3183, 0.7071, 0.9511)
 
@@ -28,10 +32,11 @@ Signal = Callable[[float], Array]
 @dataclass(frozen=True)
 class Schedule:
     """The data are smooth between `marks`, which include both ends of the run. At the `breaks`
-    among them they jump or kink."""
+    among them they jump or kink. Data that start from next to nothing peak at the `climax`."""
 
     marks: Array
     breaks: Array
+    climax: float | None = None
 
     @classmethod
     def of(cls, problem: Problem, accuracy: float) -> "Schedule":
@@ -46,6 +51,9 @@ class Schedule:
             if scan.is_smooth(start, end):
                 continue
             cut = scan.edge(start, end)
+            if cut is not None and scan.finds_noise(cut):
+                pending.append((start, end))
+                continue
             if cut is not None:
                 breaks.append(cut)
             elif end - start > 2 * (ends[1] - ends[0]) / SCANNED:
@@ -54,7 +62,7 @@ class Schedule:
                 continue
             marks.append(cut)
             pending += [(start, cut), (cut, end)]
-        return cls(np.sort(marks), np.sort(breaks))
+        return cls(np.sort(marks), np.sort(breaks), scan.climax())
 
     @property
     def samples(self) -> list[float]:
@@ -82,13 +90,26 @@ class _Scan:
         self.signal, self.closest = signal, CLOSEST * (ends[1] - ends[0])
         self.times = ends[0] + (ends[1] - ends[0]) * (np.arange(SCANNED) + 0.47) / SCANNED
         self.values = self._read(self.times)
-        sizes = np.abs(self.values).max(axis=0)
+        self.sizes, self.ends = np.abs(self.values).max(axis=0) + 1e-200, ends
         self.accuracy = max(accuracy, 1e-11)
-        # Data that cancel to rounding jump everywhere, which means nothing.
-        some = self.times[:: SCANNED // 8]
-        bends = sum(w * self._read(some + n * self.closest) for n, w in enumerate((1, -2, 1)))
+        self._ignore_noise(self.times[:: SCANNED // 8])
+
+    def finds_noise(self, time: float) -> bool:
+        """Whether the data around an edge are noisier than was known, which now is allowed for."""
+        before, around = self.sizes, time + BESIDE * self.closest * np.arange(-3.5, 4)
+        self._ignore_noise(np.clip(around, self.ends[0], self.ends[1] - 3 * self.closest))
+        return bool((self.sizes > 2 * before).any())
+
+    def _ignore_noise(self, times: Array) -> None:
+        """Data that cancel to rounding jump everywhere, which means nothing."""
+        bends = sum(w * self._read(times + n * self.closest) for n, w in enumerate((1, -2, 1)))
         noise = np.sort(np.abs(bends), axis=0)[-3]
-        self.sizes = np.maximum(sizes, 100 * noise / self.accuracy) + 1e-200
+        self.sizes = np.maximum(self.sizes, 100 * noise / self.accuracy)
+
+    def climax(self) -> float | None:
+        levels = np.abs(self.values) / self.sizes
+        late = levels[:, levels[0] < QUIET].sum(axis=1)
+        return float(self.times[late.argmax()]) if late.max() > 0.5 else None
 
     def is_smooth(self, start: float, end: float) -> bool:
         if end - start < 4 * self.closest:

@@ -27,7 +27,8 @@ class Space:
     wave number that the operator asks for, in the frame's coordinates. Where coefficients vary
     too finely for the tests, `blur` holds the error (components, components, 2) per unit of value
     and of gradient, and the share (components,) by which the conduction is overrated.
-    `layers` lists the axis, the end (0 or 1) and the width of each layer that an outflow may have.
+    `layers` lists the axis, the end (0 or 1) and the width of each layer that an outflow may have,
+    and `planes` each axis with the positions at which data jump inside cells.
     """
 
     subdomain: Subdomain
@@ -39,6 +40,7 @@ class Space:
     wave: float = 0.0
     details: Any = None
     layers: tuple[tuple[int, int, float], ...] = ()
+    planes: tuple[tuple[int, list[float]], ...] = ()
     blur: tuple[Array, Array] | None = None
 
 

@@ -22,7 +22,8 @@ CAUTION = 1.5
 # A residual that falls less than this from coarse to fine counts as falling by this.
 SLOWEST_FALL = 0.96
 # A field this small beside the others, in energy, is measured against them and not itself.
-FAINT_FIELD = 1e-3
+# A pressure is known only as well as the stresses that it balances.
+FAINT_FIELD, FAINT_PRESSURE = 1e-3, 0.2
 # Neighbours take part of the blame for a subdomain's rows, with this weight.
 NEIGHBOUR_BLAME = 0.2
 # A misjudged flux in one place shifts the solution everywhere, by this share of its drop.
@@ -111,11 +112,7 @@ class Levels:
         weights = self._weights(np.maximum(norms, least_norms))
         _, gap, inherited = np.sqrt(weights**2 @ squares.sum(axis=0))
 
-        # Signs in no pattern, as those of quadrature errors are.
-        signs = np.sign(np.sin(np.arange(1, len(loads) + 1) ** 2))
-        doubts = np.concatenate(
-            [*(s * load.doubt for s, load in zip(signs, loads, strict=True)), np.zeros(pins)]
-        )
+        doubts = np.concatenate([*(load.doubt for load in loads), np.zeros(pins)])
         pulls = weights**2 if counted is None else weights**2 * counted
         pulled = self._pull([part[:, 1::3] for part in modal], pulls)
         duals = self.fine.precondition(
@@ -206,7 +203,10 @@ class Levels:
         fields = np.sqrt(np.add.reduceat(norms**2, starts))
         measures = np.array([space.measure for space in self.system.spaces])
         units = np.sqrt(np.maximum.reduceat(measures @ self._softest, starts))
-        floors = np.minimum(FAINT_FIELD * (units * fields).max() / units, np.linalg.norm(fields))
+        faint = np.where(
+            np.logical_or.reduceat(self.has_trace, starts), FAINT_FIELD, FAINT_PRESSURE
+        )
+        floors = np.minimum(faint * (units * fields).max() / units, np.linalg.norm(fields))
         fields = np.maximum(fields, floors)
         return np.repeat(1 / np.where(fields > 0, fields, 1e-100), self.layout)
 

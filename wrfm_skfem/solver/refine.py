@@ -69,7 +69,8 @@ class Refiner:
             spectrum = Spectrum.of(space, modal[number] * trial.weights, self.chart.rotation)
             if not fixed:
                 steps[number] = (
-                    self._for_layers(space, tol, trial.falls[number])
+                    self._for_jumps(space)
+                    or self._for_layers(space, tol, trial.falls[number])
                     or self._for_waves(space, spectrum, tol)
                     or self._for_ripples(space, spectrum, level / shares[number])
                     or self._improve(space, spectrum, level / shares[number], len(spaces) <= FEW)
@@ -89,6 +90,10 @@ class Refiner:
         subdomains = [child for own in lists for child in own]
         parents = [number for number, own in enumerate(lists) for _ in own]
         return Plan(subdomains, parents, in_time > max(aim / 2, 0.3 * total), subdomains != old)
+
+    def _for_jumps(self, space: Space) -> list[Subdomain]:
+        patches = self.cuts.at(space.subdomain.patch, list(space.planes))
+        return [replace(space.subdomain, patch=p) for p in patches] if len(patches) > 1 else []
 
     def _for_layers(self, space: Space, tol: float, fall: float) -> list[Subdomain]:
         """Cut off the outflow layers, of which the solution shows nothing until they are resolved."""

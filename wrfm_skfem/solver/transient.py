@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..errors import WRFMError
 from ..methods.schedule import Schedule
 from ..methods.scheme import Moment
 from ..problem.forms import total
-from ..problem.problem import Problem
 from ..solution.features import FeatureField
 from ..solution.slabs import SlabField
 from ..spaces.subdomain import Subdomain
 from .assembly import Assembler
 from .estimate import Trial
+from .outlook import coming_peak, longest_slab, require_forward
 from .refine import Refiner
 from .rounds import Rounds, whereabouts
 from .slab import SlabSolver, Start
@@ -31,6 +30,8 @@ FAINTEST = 1e-4
 SETTLING = 0.05
 # The same holds for any slab below this share of the run.
 BRIEF = 1e-5
+# A leap at a slab's start counts by this share: polynomials spread it over a part of the slab.
+LEAP = 0.1
 SHORTEST = 1e-12
 MOST_RUNS = 3
 
@@ -58,13 +59,14 @@ def solve_transient(
     rounds: Rounds,
     schedule: Schedule,
 ) -> Outcome:
-    _require_forward(assembler.scheme.problem)
+    require_forward(assembler.scheme.problem)
+    peak = coming_peak(assembler, subdomains, schedule, rounds.clock)
     aim = FIXED_AIM if tol is None else SLAB_SHARE * tol
     best: Outcome | None = None
     for _ in range(MOST_RUNS):
         assembler.forget()
         march = _March(assembler, refiner, schedule, aim, tol is None, budget, rounds)
-        outcome = _outcome(march.run(subdomains), schedule, tol, march.trouble)
+        outcome = _outcome(march.run(subdomains, peak), schedule, tol, march.trouble)
         best = outcome if best is None or outcome.estimate < best.estimate else best
         if tol is None or outcome.estimate <= tol or march.trouble:
             break
@@ -91,14 +93,16 @@ class _March:
         self.refiner, self.schedule, self.aim, self.fixed = refiner, schedule, aim, fixed
         self.budget, self.rounds, self.trouble = budget, rounds, ""
         self.time, self.end = map(float, schedule.marks[[0, -1]])
-        self.duration = self.length = self.end - self.time
+        self.length = self.end - self.time
+        self.duration = self.longest = longest_slab(assembler.scheme.problem, schedule)
         self.shortest = max(SHORTEST * self.length, 1e3 * np.spacing(abs(schedule.marks).max()))
         self.peak: Array | float = 0.0
         # The largest solution of any slab that was tried, long ones that failed included.
         self.largest = 0.0
         self.slabs: list[Slab] = []
 
-    def run(self, subdomains: list[Subdomain]) -> list[Slab]:
+    def run(self, subdomains: list[Subdomain], peak: Array | float) -> list[Slab]:
+        self.peak = peak
         start = Start(subdomains, [Moment(self.time)] * len(subdomains))
         patience = wait = 0
         grown = False
@@ -114,7 +118,7 @@ class _March:
                 since, until = self.schedule.stretch(self.time)
                 settling = self.time - since < SETTLING * (until - since) and not patience
                 self.duration = min(
-                    self.duration * (4 if ease > 30 or settling else 2), self.length
+                    self.duration * (4 if ease > 30 or settling else 2), self.longest
                 )
         return self.slabs
 
@@ -129,7 +133,10 @@ class _March:
             slack *= self._growth(trial, end, duration)
             estimates.append(trial.estimate / slack)
             if estimates[-1] <= self.aim:
-                break
+                if duration < 2 * self.shortest or self._leap(trial) <= self.aim * slack:
+                    break
+                self.duration = max(duration / 8, self.shortest)
+                continue
             plan = self.refiner(trial, trial.shares, self.aim * slack, self.fixed)
             self.rounds.clock.charge("refine")
             self._watch_budget(plan.subdomains)
@@ -170,6 +177,22 @@ class _March:
         shares = SETTLING * (until - since) / (end - since), BRIEF * self.length / duration
         # The few shortest slabs, which cost the most, may take a larger part of that norm.
         return end, duration, max(1.0, *shares) ** 0.5 * float(np.clip(shares[0] ** 0.12, 1, 3))
+
+    def _leap(self, trial: Trial) -> float:
+        """Return the error from a leap at a start or a switch. A slab that is far longer than
+        the time that the solution takes to settle shows it in no residual."""
+        problem = self.solver.assembler.scheme.problem
+        if self.time != self.schedule.stretch(self.time)[0] or problem._initial is None:
+            return 0.0
+        probe, field = problem._mass[0].probe, trial.system.field(trial.vector, trial.shares)
+        first, last = (field.evaluate(probe, moment, False)[:, 0] for moment in (-1.0, 1.0))
+        if self.slabs:
+            before = self.slabs[-1].field.evaluate(probe, 1.0, False)[:, 0]
+        else:
+            before = problem._initial(probe.x, self.time)
+        stored = sorted({key[2] for key in total(problem._mass, probe, self.time)})
+        size = max(np.linalg.norm(values[stored]) for values in (before, last))
+        return LEAP * float(np.linalg.norm((first - before)[stored]) / (size + 1e-300))
 
     def _growth(self, trial: Trial, end: float, duration: float) -> float:
         """Return by how much a solution that starts from nothing will grow while it settles."""
@@ -216,20 +239,3 @@ def _outcome(slabs: list[Slab], schedule: Schedule, tol: float | None, trouble: 
     if tol is None or estimate <= tol:
         return outcome
     return replace(outcome, trouble=f"{trouble or 'It adds up over the run.'} {worst.place}")
-
-
-def _require_forward(problem: Problem) -> None:
-    """Refuse diffusion that runs backward, whose solution no accuracy of the data determines."""
-    for term in problem._mass:
-        probe = term.probe
-        mass, operator = (
-            total(t, probe, problem._start) for t in (problem._mass, problem._operator)
-        )
-        for (a, i, b, j), value in operator.items():
-            product = value * np.conj(mass.get((a, 0, a, 0), 0.0))
-            if (a, i) == (b, j) and i and np.any(product.real < -1e-9 * np.abs(product)):
-                raise WRFMError(
-                    "The diffusion and mass= have opposite signs, so the problem runs backward in "
-                    "time and has no stable solution. The form is m(du/dt, v) + a(u, v) = l(v): "
-                    "heat conduction is + dot(grad(u), grad(v))."
-                )

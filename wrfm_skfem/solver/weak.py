@@ -21,8 +21,9 @@ from .rounds import Rounds
 from .steady import Budget, Outcome, solve_steady
 from .transient import solve_transient
 
-# The quadrature's error as a share of the tolerance, and for a solve without one.
-QUADRATURE_SHARE, FIXED_ACCURACY = 1e-2, 1e-11
+# The quadrature's error as a share of the tolerance, and for a solve without one: with up to two
+# axes, and with more.
+QUADRATURE_SHARE, FIXED_ACCURACY = 1e-2, (1e-11, 1e-8)
 # The default budget of unknowns by the number of axes, time included. Each needs a few gigabytes.
 MOST_UNKNOWNS = (0, 100_000, 100_000, 50_000, 30_000)
 
@@ -52,7 +53,7 @@ class Weak:
         sizes.require_memory(problem, sizes.requested_subdomains(request), request.features)
         modes = free_modes(problem)
         require_balance(problem, modes)
-        accuracy = FIXED_ACCURACY if tol is None else max(QUADRATURE_SHARE * tol, 1e-13)
+        accuracy = FIXED_ACCURACY[axes > 2] if tol is None else max(QUADRATURE_SHARE * tol, 1e-13)
         schedule = None if problem.time is None else Schedule.of(problem, accuracy)
         settings = problem, request.activation, request.seed, accuracy
         scheme: Scheme

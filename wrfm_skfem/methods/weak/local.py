@@ -8,11 +8,15 @@ import numpy as np
 
 from ...arrays import Array
 from ...domain.quadrature import Points
+from ...domain.scan import Data
 from ...linalg.whitener import Whitener
 from ..outline import Outline, depth
 from ..scheme import Compressed, Space
 from .faces import Faces, Trace, combine, tested_load
 from .volume import Rows
+
+# A Robin coefficient counts up to this share of a jump's weight times the degree squared.
+STIFFEST_EXCHANGE = 0.04
 
 # A function of a slab's start.
 Timed = Callable[[Any], Any]
@@ -91,8 +95,10 @@ def add_outline(
     fixed = faces.problem._dirichlet.fixed[:, points.facets]
     free = 1.0 - fixed
     if not by_parts or free.any():
+        exchange = faces.operator(points)
+        free *= _tempered(exchange, space, points)
         flux = free + by_parts - 1, faces.flux(space, points, 1)
-        wall.add_to(rows, wall.tested, combine(flux, (free, faces.operator(points))))
+        wall.add_to(rows, wall.tested, combine(flux, (free, exchange)))
 
     def natural(start: float | None) -> Any:
         inflow = faces.load(points, start) if free.any() else {}
@@ -102,6 +108,21 @@ def add_outline(
     outflow = faces.outflow(space, points) * fixed
     layers = _layers(outline, space, points, outflow) if outflow.any() else ()
     return loads, *_dirichlet(faces, wall, fixed, outflow > 0), layers
+
+
+def _tempered(exchange: Data, space: Space, points: Points) -> Array | float:
+    """Return factors (components, n) that keep a stiff Robin side from swamping the other rows."""
+    if not exchange:
+        return 1.0
+    weights = space.details.scales.penalty(
+        points.normals, depth(space.subdomain.patch, points.normals)
+    )
+    sizes = np.zeros_like(weights)
+    for (a, b, j), value in exchange.items():
+        if a == b and not j:
+            sizes[a] = np.abs(np.atleast_2d(value)).max(axis=0)
+    limits = np.where(weights > 0, STIFFEST_EXCHANGE * space.subdomain.degree**2 * weights, np.inf)
+    return np.minimum(limits / np.maximum(sizes, 1e-100), 1.0)
 
 
 def _layers(outline: Outline, space: Space, points: Points, outflow: Array) -> Layers:

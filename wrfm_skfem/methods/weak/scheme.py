@@ -70,6 +70,7 @@ class WeakScheme:
             stiffest=degree**2 * (scales.along.max(axis=1) + scales.mass),
             rank=scales.conduction.max() * degree**2 / patch.frame.half_widths.max(),
             wave=scales.wave,
+            planes=tuple(volume.planes),
             blur=blur and (blur[0] / response[:, None, None], blur[1]),
             details=Details(scales, volume.operator if volume.is_constant else None, outline.cell),
         )

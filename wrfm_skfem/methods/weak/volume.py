@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...domain.planes import jump_planes
 from ...domain.quadrature import Points
 from ...domain.sampling import Data, Sample, plain_rule, resolve
 from ...domain.tiling import Order
@@ -18,6 +19,10 @@ from ..basis import Basis
 from ..region import Projector, Region, in_time, volume_tiles
 from .setting import Setting
 from .sites import Span, named, part
+
+# A constant operator's strong residual is tested, which the solution makes zero under any rule.
+# The rule then only has to resolve the data, and the tests roughly.
+STRONG_RESIDUAL_ERROR = 1e-3
 
 # Per (equation, component), a matrix (tests, features).
 Rows = defaultdict[tuple[int, int], Any]
@@ -47,18 +52,22 @@ class Volume:
         rough_start = initial is not None and not initial.constant and start == problem._start
         terms = problem._operator + problem._mass + problem._load
         tiles, marks = volume_tiles(setting.cutter.chart, patch, setting.by_cells)
+        accuracy = order.error
+        if not setting.load_has_flux and not any(t.varies_in_space for t in problem._operator):
+            order = Order(order.most, max(accuracy, STRONG_RESIDUAL_ERROR))
         if rough_start or any(term.varies_in_space for term in terms):
             if marks is not None:
                 # One box holds all the data, so it gets points to spare.
                 order = Order(order.most + 2, order.error)
-            sample = resolve(
-                tiles, order, patch.frame, evaluate, order.error, setting.typical, marks
-            )
+            sample = resolve(tiles, order, patch.frame, evaluate, accuracy, setting.typical, marks)
         else:
             # Only a constant is left to integrate on a box.
             degree = order if marks is None else Order(subdomain.tests.degree + 1, order.error)
             points = plain_rule(tiles, degree)
             sample = Sample(points, evaluate(points))
+        self.planes = []
+        if sample.is_refined and marks is not None:
+            self.planes = jump_planes(setting.cutter.chart, patch, sample.points, evaluate)
         self.region = Region(patch, sample.points, span.nodes, span.weights)
         self.measure = self.region.volume * span.length
         self.operator = part("operator", sample.data)

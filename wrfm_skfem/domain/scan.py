@@ -1,0 +1,89 @@
+"""The first look at data on tiles: dense enough for the mesh, and for thin layers."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .quadrature import Points
+from .tiling import BoxTiles, Order, Tiles
+
+# Values by any key: a number, or an array (..., points).
+Data = dict[Any, Any]
+Groups = list[tuple[Tiles, int]]
+
+# Varying data are first scanned at this many points across the domain, by the tiles' dimension.
+SCAN = (1, 256, 48, 14)
+# A tensor rule has few distinct coordinates, so about this many scattered points look between them.
+SCATTERED = 3000
+# Steps of a sequence that fills a line, a square or a cube evenly, and each axis alone too.
+STEPS = {1: [0.61803399], 2: [0.61803399, 0.41421356], 3: [0.61803399, 0.41421356, 0.73205081]}
+
+
+def grouped(tiles: Tiles, order: Order) -> Iterator[tuple[Tiles, int]]:
+    """Group tiles by the points per axis that they need."""
+    counts = order(tiles.shares)
+    if counts.min() == counts.max():
+        yield tiles, int(counts[0])
+    else:
+        yield from ((tiles[counts == count], int(count)) for count in np.unique(counts))
+
+
+def scanned(tiles: Tiles, order: Order, marks: Array | None = None) -> Groups:
+    """Halve tiles until their points are as dense as the scan, and as the `marks` (n, dim)."""
+    spacing = (tiles.chart.hi - tiles.chart.lo).max() / SCAN[tiles.dim]
+    homes = np.zeros(0 if marks is None else len(marks), dtype=int)
+    groups: Groups = []
+    while True:
+        counts = order(tiles.shares)
+        coarse = tiles.lengths > spacing * counts
+        if len(homes):
+            coarse |= np.bincount(homes, minlength=len(tiles)) > counts**tiles.dim
+        if not coarse.all():
+            groups += grouped(tiles[~coarse] if coarse.any() else tiles, order)
+        if not coarse.any():
+            return groups
+        if marks is not None and isinstance(tiles, BoxTiles):
+            marks, homes = marks[coarse[homes]], homes[coarse[homes]]
+            upper = marks > (tiles.origins + tiles.edges.sum(axis=2) / 2)[homes]
+            child = upper @ 2 ** np.arange(tiles.dim)[::-1]
+            homes = (np.cumsum(coarse) - 1)[homes] * 2**tiles.dim + child
+        tiles = tiles[coarse].halved()
+
+
+def surprises(groups: Groups, data: Data, evaluate: Callable[[Points], Data]) -> Points | None:
+    """Return scattered points in boxes whose data lie far outside the range of the box's own.
+
+    `data` are those on the groups' rules. Each point weighs as much as it stands for.
+    """
+    found, start = [], 0
+    for tiles, count in groups:
+        if not isinstance(tiles, BoxTiles) or tiles.normals is not None:
+            return None
+        chart, own = tiles.chart, slice(start, start := start + len(tiles) * count**tiles.dim)
+        # A layer crosses a box in proportion to the box's width.
+        reach = (tiles.edges.sum(axis=2) / (chart.hi - chart.lo)).max(axis=1).sum()
+        each = int(SCATTERED * min(reach, 1) / len(tiles)) + 1
+        steps = np.multiply.outer(STEPS[tiles.dim], np.arange(1, len(tiles) * each + 1))
+        nodes = (steps - np.floor(steps)).reshape(tiles.dim, len(tiles), each).swapaxes(0, 1)
+        points = tiles.placed(nodes, np.full(each, 1 / each))
+        odd = np.zeros((len(tiles), each), dtype=bool)
+        for key, value in evaluate(points).items():
+            known = data.get(key, 0.0)
+            if np.ndim(value) or np.ndim(known):
+                known = known[..., own] if np.ndim(known) else np.full(len(tiles), known)
+                odd |= _outside(
+                    np.broadcast_to(value, (*np.shape(value)[:-1], odd.size)), known, odd.shape
+                )
+        if odd.any():
+            found.append(points[odd.ravel()])
+    return Points.join(found) if found else None
+
+
+def _outside(values: Array, known: Array, shape: tuple[int, ...]) -> Array:
+    values = np.atleast_2d(values).reshape(-1, *shape)
+    known = np.atleast_2d(known).reshape(-1, shape[0], known.shape[-1] // shape[0])
+    middle = known.mean(axis=2, keepdims=True)
+    spread = np.abs(known - middle).max(axis=2, keepdims=True)
+    return (np.abs(values - middle) > 2 * spread + 1e-9 * np.abs(known).max()).any(axis=0)
