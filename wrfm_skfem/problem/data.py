@@ -151,5 +151,5 @@ class Values:
         wanted = x.shape[1:] if self.components == 1 else (self.components, x.shape[1])
         return WRFMError(
             f"{self.name} has the wrong shape: it gave {shape} for x of shape {x.shape}, "
-            f"where {wanted} is needed."
+            f"where {wanted} is needed. Points are columns: x[0] is the first coordinate of all."
         )
