@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..methods.scheme import Moment
 from ..solution.field import Field
 from ..spaces.subdomain import Subdomain
@@ -19,6 +21,9 @@ SINGULAR_MESSAGE = (
     "The problem is singular or resonant: it has no solution, or more than one. Check for a "
     "missing boundary condition, a wrong sign, or a frequency that is an eigenvalue."
 )
+# A nearly singular problem magnifies this much rounding by its condition.
+AMPLIFIED_ROUNDING = 4e-14
+# Beyond this estimate, advice on sizes would mislead.
 HOPELESS = 1.0
 HOPELESS_MESSAGE = (
     "No digit is right, so the problem may be ill-posed: check the signs of its terms and its "
@@ -96,6 +101,9 @@ def solve_steady(
                 clock.charge("solve")
                 rounds.record(system.unknowns, len(subdomains), float("inf"))
                 return _outcome(trial, float("inf"), SINGULAR_MESSAGE)
+            lost = np.full(len(shares), AMPLIFIED_ROUNDING / conditioning.fine / len(shares))
+            trial = replace(trial, shares=shares + lost * trial.norms.any())
+            estimate = trial.estimate
             if conditioning.suspect:
                 trouble = "The problem may be singular or resonant, which this size cannot settle."
                 shares = shares + 100 * (tol or 0.0) * conditioning.shares
