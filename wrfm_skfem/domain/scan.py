@@ -1,6 +1,7 @@
 """The first look at data on tiles: dense enough for the mesh, and for thin layers."""
 
 from collections.abc import Callable, Iterator
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,9 @@ def scanned(tiles: Tiles, order: Order, marks: Array | None = None) -> Groups:
     """Halve tiles until their points are as dense as the scan, and as the `marks` (n, dim)."""
     spacing = (tiles.chart.hi - tiles.chart.lo).max() / SCAN[tiles.dim]
     homes = np.zeros(0 if marks is None else len(marks), dtype=int)
+    if isinstance(tiles, BoxTiles) and len(homes) <= order.most**tiles.dim:
+        parts = ceil(tiles.lengths.max() / (spacing * order.most))
+        return [(tiles.split(parts) if parts > 1 else tiles, order.most)]
     groups: Groups = []
     while True:
         counts = order(tiles.shares)

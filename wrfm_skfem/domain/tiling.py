@@ -159,12 +159,15 @@ class BoxTiles(Tiles):
         return replace(self, **{name: p[index] for name, p in parts.items() if p is not None})
 
     def halved(self) -> Self:
-        corners = tensor_points([np.array([0.0, 0.5])] * self.dim)
+        return self.split(2)
+
+    def split(self, parts: int) -> Self:
+        """Return the parts**dim children of each tile in turn."""
+        corners = tensor_points([np.arange(parts) / parts] * self.dim)
         copies = self[np.repeat(np.arange(len(self)), corners.shape[1])]
         steps = (self.edges @ corners).transpose(0, 2, 1).reshape(copies.origins.shape)
-        return replace(
-            copies, shares=copies.shares / 2, origins=copies.origins + steps, edges=copies.edges / 2
-        )
+        shares, edges = copies.shares / parts, copies.edges / parts
+        return replace(copies, shares=shares, origins=copies.origins + steps, edges=edges)
 
     def rule(self, count: int, closed: bool = False) -> Points:
         return self.placed(*cube_rule(self.dim, count, closed))

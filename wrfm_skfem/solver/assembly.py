@@ -12,12 +12,16 @@ from ..domain.partition import touching
 from ..domain.patch_finder import PatchFinder
 from ..linalg.least_squares import BlockMatrix
 from ..linalg.pool import Handle, Pool
+from ..memory import available_memory
 from ..methods.scheme import Block, Load, Moment, Scheme, Space
 from ..problem.nullspace import FreeMode
 from ..solution.features import Cover, FeatureField
 from ..spaces.subdomain import Subdomain
 from .gauge import Gauge
 from .sharing import Sharing
+
+# Two levels, their fronts and the rows take about this many times the size of one factor.
+FACTOR_COPIES = 3
 
 
 @dataclass(eq=False)
@@ -42,6 +46,10 @@ class System:
         frames = [space.subdomain.patch.frame for space in self.spaces]
         degrees = np.array([space.subdomain.degree for space in self.spaces])
         return Cover(self.finder, frames, [space.basis.features for space in self.spaces], degrees)
+
+    def fits_in_memory(self) -> bool:
+        needed = FACTOR_COPIES * self.matrix.factor_entries() * self.matrix.dtype.itemsize
+        return needed < available_memory()
 
     def loads(self, moments: list[Moment]) -> list[Load]:
         return self.matrix.pool.fetch(_load, zip(self.blocks, moments, strict=True))

@@ -62,6 +62,22 @@ def first_subdomains(scheme: Scheme, request: Request, degree: int) -> list[Subd
     return [_subdomain(problem, patch, count, request) for patch in patches]
 
 
+def within_budget(subdomains: list[Subdomain], unknowns: int) -> list[Subdomain]:
+    """Lower the first degree until the budget has room to refine, as with many materials."""
+    first, room = subdomains[0], unknowns / len(subdomains)
+    if count_of_degree(2, first.axes) > room:
+        raise WRFMError(
+            f"The problem starts with {len(subdomains)} subdomain(s), too many for the budget of "
+            f"{unknowns} unknowns per component. Each material, and each region in which a "
+            "coefficient is smooth, needs its own. Raise wrfm.Weak(max_unknowns=...), or use "
+            "solve_fem, which suits coefficients that change from cell to cell."
+        )
+    degree = first.degree
+    while degree > 2 and count_of_degree(degree, first.axes) > room / (2 if degree > 4 else 1):
+        degree -= 1
+    return subdomains if degree == first.degree else [s.with_degree(degree) for s in subdomains]
+
+
 def _subdomain(problem: Problem, patch: Patch, count: int, request: Request) -> Subdomain:
     duration = None if problem.time is None else problem.time[1] - problem.time[0]
     subdomain = Subdomain(patch, count, duration=duration)

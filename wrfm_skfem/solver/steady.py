@@ -89,6 +89,10 @@ def solve_steady(
         system = assembler(subdomains)
         loads = system.loads([Moment()] * len(subdomains))
         clock.charge("assemble")
+        if not system.fits_in_memory():
+            if best is None:
+                raise MemoryError
+            return replace(best, trouble=f"A larger size would not fit in memory. {best.trouble}")
         levels = Levels(system, problem)
         clock.charge("factorise")
         trial = levels.solve(loads)

@@ -67,6 +67,9 @@ class Weak:
             degree = sizes.starting_degree(problem, tol, scheme.order)
         subdomains = sizes.first_subdomains(scheme, request, degree)
         budget = Budget(self.max_unknowns or MOST_UNKNOWNS[axes], self.max_seconds)
+        if tol is not None and request.features is None:
+            subdomains = sizes.within_budget(subdomains, budget.unknowns // problem._size)
+            degree = min(degree, max(subdomains[0].degree, 2 + scheme.order))
         rounds.clock.charge("prepare")
         assembler, refiner = Assembler(scheme, modes, pool), Refiner(scheme, degree)
         if schedule is None:
