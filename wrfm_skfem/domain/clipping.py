@@ -70,7 +70,7 @@ def _cases(corners: int) -> tuple[Array, Array, Array]:
 
 @cache
 def halving(dim: int) -> Array:
-    """Return the 2**dim children of a simplex in barycentric coordinates (child, vertex, weight)."""
+    """Return the 2**dim children of a simplex, barycentric: (child, vertex, weight)."""
     children = []
     for start, order in product(product((0, 1), repeat=dim), permutations(range(dim))):
         path = np.cumsum([start, *np.eye(dim, dtype=int)[list(order)]], axis=0) / 2

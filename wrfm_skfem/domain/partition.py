@@ -113,7 +113,7 @@ def touching(chart: Chart, patches: list[Patch], fresh: Sequence[int]) -> list[t
         own = np.array(fresh[start : start + 128])
         reach_lo, reach_hi = lo[:, own].min(axis=1), hi[:, own].max(axis=1)
         near = np.flatnonzero(
-            ((hi.T >= reach_lo - chart.rounding) & (lo.T <= reach_hi + chart.rounding)).all(axis=1)
+            ((reach_lo - chart.rounding <= hi.T) & (reach_hi + chart.rounding >= lo.T)).all(axis=1)
         )
         overlap = np.minimum(hi[:, own, None], hi[:, None, near])
         overlap -= np.maximum(lo[:, own, None], lo[:, None, near])

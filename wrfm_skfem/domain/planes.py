@@ -37,7 +37,7 @@ def jump_planes(
     for axis in range(chart.dim):
         ends = np.clip(y[axis] + np.array([[-REACH], [REACH]]) * widths[axis], lo[axis], hi[axis])
         for _ in range(STEPS):
-            marks, grid = np.linspace(*ends, PARTS + 1), np.tile(y, PARTS + 1)
+            marks, grid = np.linspace(ends[0], ends[1], PARTS + 1), np.tile(y, PARTS + 1)
             grid[axis] = marks.ravel()
             steps = np.abs(np.diff(read(grid).reshape(-1, *marks.shape), axis=1)).max(axis=0)
             ends = np.take_along_axis(marks, steps.argmax(axis=0) + np.array([[0], [1]]), axis=0)

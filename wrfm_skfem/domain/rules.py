@@ -50,7 +50,7 @@ def line_rule(count: int, power: int, closed: bool) -> tuple[Array, Array]:
     """
     nodes, weights = _jacobi(count, power, 0) if power else gauss(count)
     if closed:
-        inner = _jacobi(count - 1, power + 1, 1)[0] if count > 1 else []
+        inner = _jacobi(count - 1, power + 1, 1)[0] if count > 1 else np.zeros(0)
         both = np.array([2 * END_GAP - 1, *inner, 1 - 2 * END_GAP, *nodes])
         table = np.cos(np.outer(np.arange(count + 1), np.arccos(both)))
         nodes = both[: count + 1]

@@ -61,7 +61,7 @@ def resolve(
     while True:
         points = Points.join([group.rule(count) for group, count in active])
         data = evaluate(points)
-        missed = surprises(active, data, evaluate)
+        missed = surprises(active, data, evaluate, typical)
         if missed is None or len(points) * 2**tiles.dim > 2 * MOST_POINTS[tiles.dim]:
             break
         active = [(group.halved(), count) for group, count in active]

@@ -1,6 +1,6 @@
 """The first look at data on tiles: dense enough for the mesh, and for thin layers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from math import ceil
 from typing import Any
 
@@ -56,10 +56,13 @@ def scanned(tiles: Tiles, order: Order, marks: Array | None = None) -> Groups:
         tiles = tiles[coarse].halved()
 
 
-def surprises(groups: Groups, data: Data, evaluate: Callable[[Points], Data]) -> Points | None:
+def surprises(
+    groups: Groups, data: Data, evaluate: Callable[[Points], Data], typical: Mapping[Any, float]
+) -> Points | None:
     """Return scattered points in boxes whose data lie far outside the range of the box's own.
 
     `data` are those on the groups' rules. Each point weighs as much as it stands for.
+    Rounding noise and the far tails of peaks, which are faint beside `typical`, are no surprise.
     """
     found, start = [], 0
     for tiles, count in groups:
@@ -77,17 +80,17 @@ def surprises(groups: Groups, data: Data, evaluate: Callable[[Points], Data]) ->
             known = data.get(key, 0.0)
             if np.ndim(value) or np.ndim(known):
                 known = known[..., own] if np.ndim(known) else np.full(len(tiles), known)
-                odd |= _outside(
-                    np.broadcast_to(value, (*np.shape(value)[:-1], odd.size)), known, odd.shape
-                )
+                values = np.broadcast_to(value, (*np.shape(value)[:-1], odd.size))
+                odd |= _outside(values, known, odd.shape, typical.get(key, 0.0))
         if odd.any():
             found.append(points[odd.ravel()])
     return Points.join(found) if found else None
 
 
-def _outside(values: Array, known: Array, shape: tuple[int, ...]) -> Array:
+def _outside(values: Array, known: Array, shape: tuple[int, ...], typical: float) -> Array:
     values = np.atleast_2d(values).reshape(-1, *shape)
     known = np.atleast_2d(known).reshape(-1, shape[0], known.shape[-1] // shape[0])
     middle = known.mean(axis=2, keepdims=True)
     spread = np.abs(known - middle).max(axis=2, keepdims=True)
-    return (np.abs(values - middle) > 2 * spread + 1e-9 * np.abs(known).max()).any(axis=0)
+    faint = 1e-9 * max(np.abs(known).max(), typical)
+    return (np.abs(values - middle) > 2 * spread + faint).any(axis=0)

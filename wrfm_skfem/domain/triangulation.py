@@ -18,7 +18,7 @@ FLAT_CELL = 1e-13
 
 
 class Triangulation:
-    """The simplices ("roots") of a mesh: its cells, or their parts for quadrilaterals and hexahedra.
+    """The simplices ("roots") of a mesh: its cells, or the parts of quadrilaterals and hexahedra.
 
     `cells` (n,) names each root's cell and `corners` (n, dim + 1) its vertices within that cell.
     Face k of a root lies opposite its vertex k.

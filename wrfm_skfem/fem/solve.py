@@ -5,7 +5,6 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ..clock import Clock
 from ..errors import WRFMError, WRFMWarning
@@ -14,6 +13,7 @@ from ..problem.nullspace import free_modes
 from ..problem.problem import Problem
 from ..solution.report import Report
 from ..solution.solution import Solution
+from ..threads import one_blas_thread
 from . import sizes
 from .adapt import History, adapt
 from .estimate import Trial
@@ -55,7 +55,7 @@ def solve_fem(
     _require_settings(problem, degree, refine, tol)
     try:
         # The BLAS pools of NumPy and SciPy hinder each other on small blocks.
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             trial, history, reason = _solve(problem, degree, refine, tol, clock)
     except MemoryError:
         raise WRFMError(

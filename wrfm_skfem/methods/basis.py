@@ -1,7 +1,7 @@
 """A well-scaled basis of a subdomain's nearly dependent features."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -78,14 +78,16 @@ class Basis:
         if self.gram is not None and self.whiten is not None:
             slopes = [self.whiten @ (self.gram @ slope) for slope in slopes]
         floor = max(stiffness.min(), 1e-14 * stiffness.max())
-        upper = np.linalg.qr(np.vstack([np.sqrt(floor) * self.modal, *slopes]), mode="r")
+        upper: Any = np.linalg.qr(np.vstack([np.sqrt(floor) * self.modal, *slopes]), mode="r")
         change = invert_lower(np.ascontiguousarray(upper.T)).T * np.sqrt(floor)
         return replace(self, transform=self.transform @ change, modal=self.modal @ change)
 
     def slopes(self, modal: Array, subdomain: Subdomain) -> Array:
         """Return the squared norm of the gradient in space of each column of coordinates."""
         series, dim = self.legendre(modal), len(subdomain.patch.lo)
-        parts = np.array([self.tests.derivative(row).T @ series for row in subdomain.scaling.T[:dim]])
+        parts = np.array(
+            [self.tests.derivative(row).T @ series for row in subdomain.scaling.T[:dim]]
+        )
         weighted = parts if self.gram is None else self.gram @ parts
         return np.abs(np.einsum("itk,itk->k", parts.conj(), weighted))
 

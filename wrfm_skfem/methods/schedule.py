@@ -174,7 +174,7 @@ def _of_term(term: Term, t: float) -> complex:
 
 def _of_array(read: Signal, t: float) -> complex:
     values = read(t).ravel()
-    return values @ _uneven(len(values))
+    return (values @ _uneven(len(values))).item()
 
 
 @cache

@@ -269,4 +269,4 @@ def _ratio(top: Array | float, bottom: Array | float) -> Array:
 
 def _as_shares(sizes: Array) -> Array:
     """Turn sizes that add by their squares into shares that add up to the same total."""
-    return _ratio(sizes**2, np.linalg.norm(sizes))
+    return _ratio(sizes**2, float(np.linalg.norm(sizes)))

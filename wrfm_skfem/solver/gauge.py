@@ -29,7 +29,7 @@ class Gauge:
             degrees = min(spaces[n].basis.tests.limits[-1] for n in members) if timed else 1
             shapes = [_coordinates(own, spaces[n], degrees) for n in members]
             # Orthonormal over the body, so that a mode's amount is a plain product.
-            upper = np.linalg.qr(np.vstack(shapes), mode="r")
+            upper = np.asarray(np.linalg.qr(np.vstack(shapes), mode="r"))
             shapes = [np.linalg.solve(upper.T, shape.T).T for shape in shapes]
             largest = int(np.argmax([spaces[n].measure for n in members]))
             space = spaces[members[largest]]

@@ -84,7 +84,7 @@ def in_step(
         lead = min(own, key=lambda grading: grading.fall)
         around = np.flatnonzero(((lo - slack <= point) & (point <= hi + slack)).all(axis=1))
         target = max(lead.target, widths[around].max() * GRADING ** (MOST_LEVELS + 1))
-        for number in around:
+        for number in around.tolist():
             mine = gradings.get(number)
             if mine is None and widths[number] > target / GRADING:
                 found[number] = replace(lead, target=target)

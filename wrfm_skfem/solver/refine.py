@@ -64,7 +64,7 @@ class Refiner:
         marked = (shares > max(1.3 * level, waiting)) | ((shares == ordered[-1]) & (total > aim))
         steps: dict[int, list[Subdomain] | Grading] = {}
         in_time, modal = 0.0, trial.system.modal(trial.vector)
-        for number in np.flatnonzero(marked):
+        for number in np.flatnonzero(marked).tolist():
             space, same = spaces[number], [spaces[number].subdomain]
             spectrum = Spectrum.of(space, modal[number] * trial.weights, self.chart.rotation)
             if not fixed:
@@ -96,7 +96,7 @@ class Refiner:
         return [replace(space.subdomain, patch=p) for p in patches] if len(patches) > 1 else []
 
     def _for_layers(self, space: Space, tol: float, fall: float) -> list[Subdomain]:
-        """Cut off the outflow layers, of which the solution shows nothing until they are resolved."""
+        """Cut off the outflow layers, which the solution hides until they are resolved."""
         layers = [(axis, end, width * (2 - log(tol))) for axis, end, width in space.layers]
         patches = self.cuts.layers(space.subdomain.patch, layers if fall > UNMOVED else [])
         return [replace(space.subdomain, patch=p) for p in patches] if len(patches) > 1 else []
@@ -104,7 +104,7 @@ class Refiner:
     def _for_waves(self, space: Space, spectrum: Spectrum, tol: float) -> list[Subdomain]:
         """Go straight to the size that the operator's wave number asks for."""
         subdomain, highest = space.subdomain, HIGHEST_DEGREE[space.subdomain.axes]
-        if space.wave < 0.45 * subdomain.degree or spectrum.is_rough_in_time:
+        if space.wave <= 0.45 * subdomain.degree or spectrum.is_rough_in_time:
             return []
         widths = subdomain.patch.hi - subdomain.patch.lo
         # A wave that has begun to show may leave some axes alone.

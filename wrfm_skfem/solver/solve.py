@@ -46,7 +46,7 @@ def solve(
         tests: The number of tests per axis: one number, or a tuple.
         activation: "sin", "cos" or "tanh".
         seed: The seed of the random features.
-        executor: A `concurrent.futures` executor or a Dask client. The default is a thread per core.
+        executor: A `concurrent.futures` executor or a Dask client. The default is all cores.
         progress: Whether to show a progress bar. The default shows one on a terminal or in a
             notebook after two seconds.
     """

@@ -160,7 +160,7 @@ class _March:
         excess = 1.0 if self.fixed else estimate / self.aim
         if len(too_long) > 1 and too_long[-2] / 3 < too_long[-1] < 0.5:
             # Rough data look alike at every scale, so mainly the slack can close the gap.
-            return 2.0 ** np.clip(np.round(np.log2(excess)), 1, 8)
+            return 2.0 ** min(max(round(float(np.log2(excess))), 1), 8)
         return 2.0 if excess < 300 and len(too_long) < 3 else 4.0
 
     def _next_slab(self) -> tuple[float, float, float]:

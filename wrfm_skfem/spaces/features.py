@@ -83,7 +83,7 @@ class Features:
         return ((scaling.T @ self.frequencies) ** np.array(order)[:, None]).prod(axis=0)
 
     def waves(self, nodes: list[Array]) -> list[Array] | None:
-        """Return per axis a complex (nodes, n), whose product has the features as imaginary part."""
+        """Return per axis a complex (nodes, n). The features are their product's imaginary part."""
         shift = ACTIVATIONS[self.activation].phase
         if shift is None:
             return None

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...domain.partition import Cutter
 from ...domain.quadrature import Points
 from ...domain.sampling import Data, plain_rule, resolve
 from ...domain.tiling import Order, Tiles
@@ -65,7 +66,8 @@ class HigherScheme:
         self.setting, self.accuracy = Setting(problem), accuracy
         self.problem = copy(problem)
         self.problem._sources = self.setting.sources
-        self.cutter, self.order = CautiousCutter(self.setting, accuracy), self.setting.strong.order
+        self.cutter: Cutter = CautiousCutter(self.setting, accuracy)
+        self.order = self.setting.strong.order
         self.kinds = np.where(self.cutter.barriers, -2, 0) + 3 * self.setting.kinds
         self.bases = Bases(activation, seed, self.order)
         self.corners = Corners.of(self.setting)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...domain.sampling import FEWEST_WHEN_HALVED, MOST_POINTS, resolve
+from ...domain.sampling import resolve
 from ...domain.tiling import Order
 from ...problem.strong import Operator
 from ...spaces.subdomain import Subdomain
@@ -14,9 +14,6 @@ from ..basis import Basis
 from ..region import Projector, Region, volume_tiles
 from .setting import Setting
 from .trace import Rows
-
-# Of the tiles that halving toward a jump makes, about one in this many adds to its error.
-TILES_PER_DOUBT = 16
 
 
 class Volume:
@@ -34,11 +31,6 @@ class Volume:
         self.operator = {key: value for key, value in sample.data.items() if len(key) == 3}
         self.loads = np.array([sample.data[a,] for a in range(setting.size)])
         self.doubts = np.array([sample.doubts.get((a,), 0.0) for a in range(setting.size)])
-        if len(sample.points) > MOST_POINTS[tiles.dim] / 2 and tiles.dim > 1:
-            # Along a straight jump inside cells, the errors of the tiles all have one sign.
-            self.doubts *= np.sqrt(
-                len(sample.points) / (TILES_PER_DOUBT * FEWEST_WHEN_HALVED**tiles.dim)
-            )
 
     def rows(self, basis: Basis, count: int) -> Rows:
         known: list[tuple[Array, list[Array]]] = []

@@ -25,9 +25,9 @@ Layers = tuple[tuple[int, int, float], ...]
 
 @dataclass(frozen=True)
 class Local:
-    """`rows` (components, tests, columns) are the weak rows before `factor` * `whiten` is applied, and
-    `load` their right side with the unseen part of the data. `held` are the Dirichlet rows and
-    `given` their right side. `start` turns a state into a right side, in time."""
+    """`rows` (components, tests, columns) are the weak rows before `factor` * `whiten` is
+    applied, and `load` their right side with the unseen part of the data. `held` are the Dirichlet
+    rows and `given` their right side. `start` turns a state into a right side, in time."""
 
     space: Space
     outline: Outline
@@ -143,7 +143,7 @@ def _dirichlet(faces: Faces, wall: Trace, fixed: Array, outflow: Array) -> tuple
     normals = sites.points.normals
     penalty = space.details.scales.penalty(normals, depth(space.subdomain.patch, normals), outflow)
     parts = []
-    for component in np.flatnonzero(fixed.any(axis=1)):
+    for component in np.flatnonzero(fixed.any(axis=1)).tolist():
         chosen = np.flatnonzero(sites.flat(fixed[component]))
         weights = np.sqrt(sites.flat(penalty[component]) * sites.weights)[chosen]
         parts.append(

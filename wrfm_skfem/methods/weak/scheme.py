@@ -171,7 +171,7 @@ class WeakScheme:
         )
         difference = np.hstack([near.in_basis, -far.in_basis])
         jumps = []
-        for component in np.flatnonzero(problem._has_trace):
+        for component in np.flatnonzero(problem._has_trace).tolist():
             weights = np.sqrt(sites.flat(penalty[component]) * sites.weights)
             matrix = Compressed(weights[:, None] * difference).matrix
             jumps.append(of_component(matrix, component, size))

@@ -53,6 +53,8 @@ class Setting:
         needed = (self.walls | self.has_terms) & self.interior
         needed |= self._jumps("operator", problem._operator) | self._jumps("mass", problem._mass)
         useful = self._jumps("load", problem._load)
+        loads = {k[1:]: size for k, size in self.typical.items() if k[0] == "load"}  # type: ignore[index]
+        self.typical |= {("later", t, *k): size for t in self.times for k, size in loads.items()}
         if problem._initial is not None and not problem._initial.constant:
             initial = problem._initial
             found = survey(
