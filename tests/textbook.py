@@ -53,13 +53,14 @@ def cantilever():
     )
 
 
-def driven_cavity():
+def driven_cavity(mesh=None):
     @BilinearForm
     def stokes(u, p, v, q, w):
         return 2 * ddot(sym_grad(u), sym_grad(v)) - p * div(v) - q * div(u)
 
     walls = {("left", "right", "bottom"): (0.0, 0.0, None), "top": (1.0, 0.0, None)}
-    return wrfm.Problem(grid((0, 1, 5), (0, 1, 5)), stokes, dirichlet=walls, components=(2, 1))
+    mesh = mesh or grid((0, 1, 5), (0, 1, 5))
+    return wrfm.Problem(mesh, stokes, dirichlet=walls, components=(2, 1))
 
 
 def heated_cylinder():
@@ -156,7 +157,13 @@ def thermostat():
     heater = wrfm.on(supply, cells=lambda x: x[0] < 0.3, f=lambda x, t: 1.0 * (t % 0.7 < 0.3))
     mesh = MeshLine(np.linspace(0, 1, 11))
     return wrfm.Problem(
-        mesh, laplace, heater, dirichlet={(lambda x: x[0] == 1): 0.0}, mass=mass, initial=0.0, time=(0, 2)
+        mesh,
+        laplace,
+        heater,
+        dirichlet={(lambda x: x[0] == 1): 0.0},
+        mass=mass,
+        initial=0.0,
+        time=(0, 2),
     )
 
 
