@@ -44,6 +44,6 @@ def table(parameter, rows):
     lines = [f"| {parameter} | {titles} |", "|--:|" + "---|" * len(CURVES)]
     for value in dict.fromkeys(row["value"] for row in rows):
         errors = [np.array(row["l2"]) for row in rows if row["value"] == value]
-        cells = (f"{e.mean():.3g} ± {e.std():.1g} ({e.min():.2g} to {e.max():.2g})" for e in errors)
+        cells = (f"{e.mean():.3g} ± {e.std():.2g} ({e.min():.2g} to {e.max():.2g})" for e in errors)
         lines.append(f"| {value} | {' | '.join(cells)} |")
     return "\n".join(lines)
