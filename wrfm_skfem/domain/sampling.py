@@ -12,7 +12,7 @@ from ..errors import WRFMError
 from .frame import Frame
 from .quadrature import Points
 from .rules import END_GAP
-from .scan import Data, grouped, scanned, surprises
+from .scan import Data, grouped, outliers, scanned, surprises
 from .tiling import Order, Tiles
 
 # Points that the halving of one rule may add.
@@ -47,11 +47,13 @@ def resolve(
     tolerance: float,
     typical: Mapping[Any, float],
     marks: Array | None = None,
+    may_spoil: bool = True,
 ) -> Sample:
     """Halve tiles until an open and a closed rule agree on the integrals of the data.
 
     The tolerance is relative to each key's own size, or its `typical` size in the whole domain.
-    Boxes get at least one point for each of the `marks` (n, dim): the cells' centres.
+    Boxes get at least one point for each of the `marks` (n, dim): the cells' centres. If it
+    `may_spoil` the rule, a detail that only scattered points have met is added to it.
     """
     if tiles.dim == 0:
         points = tiles.rule(1)
@@ -65,7 +67,7 @@ def resolve(
         if missed is None or len(points) * 2**tiles.dim > 2 * MOST_POINTS[tiles.dim]:
             break
         active = [(group.halved(), count) for group, count in active]
-    order = replace(order, least=FEWEST_WHEN_HALVED)
+    first, first_data, order = points, data, replace(order, least=FEWEST_WHEN_HALVED)
     kept: list[Points] = []
     sizes: dict[Any, float] = {}
     left: dict[Any, list[Array]] = {}
@@ -100,11 +102,16 @@ def resolve(
             for pair in grouped(group[own].halved(), order)
         ]
         allowance -= sum(len(group) * count**tiles.dim for group, count in active)
-    if missed is not None:
-        # These spoil the rule, which shows in the residual and so brings a smaller patch.
-        kept = [*(kept or [points]), missed]
     if kept:
         points = Points.join(kept)
+        data = evaluate(points)
+        # Halved tiles may all miss a thin layer that their parent had met.
+        lost = outliers(first_data, data, (1, len(first)), typical)
+        missed = first[lost] if lost.any() else missed
+    if missed is not None and may_spoil:
+        # That shows in the residual and so brings a smaller patch.
+        kept.append(missed)
+        points = Points.join([points, missed])
         data = evaluate(points)
     doubts = {key: _together(np.concatenate(parts)) for key, parts in left.items()}
     return Sample(points, data, doubts, bool(kept))

@@ -75,16 +75,26 @@ def surprises(
         steps = np.multiply.outer(STEPS[tiles.dim], np.arange(1, len(tiles) * each + 1))
         nodes = (steps - np.floor(steps)).reshape(tiles.dim, len(tiles), each).swapaxes(0, 1)
         points = tiles.placed(nodes, np.full(each, 1 / each))
-        odd = np.zeros((len(tiles), each), dtype=bool)
-        for key, value in evaluate(points).items():
-            known = data.get(key, 0.0)
-            if np.ndim(value) or np.ndim(known):
-                known = known[..., own] if np.ndim(known) else np.full(len(tiles), known)
-                values = np.broadcast_to(value, (*np.shape(value)[:-1], odd.size))
-                odd |= _outside(values, known, odd.shape, typical.get(key, 0.0))
+        known = {key: value[..., own] if np.ndim(value) else value for key, value in data.items()}
+        odd = outliers(evaluate(points), known, (len(tiles), each), typical)
         if odd.any():
-            found.append(points[odd.ravel()])
+            found.append(points[odd])
     return Points.join(found) if found else None
+
+
+def outliers(
+    seen: Data, known: Data, shape: tuple[int, int], typical: Mapping[Any, float]
+) -> Array:
+    """Mark the points of `seen`, (tiles, each) in turn, that lie far outside the range of the
+    `known` data on the same tile."""
+    odd = np.zeros(shape, dtype=bool)
+    for key, value in seen.items():
+        usual = known.get(key, 0.0)
+        if np.ndim(value) or np.ndim(usual):
+            usual = usual if np.ndim(usual) else np.full(shape[0], usual)
+            values = np.broadcast_to(value, (*np.shape(value)[:-1], odd.size))
+            odd |= _outside(values, usual, shape, typical.get(key, 0.0))
+    return odd.ravel()
 
 
 def _outside(values: Array, known: Array, shape: tuple[int, ...], typical: float) -> Array:
