@@ -12,8 +12,11 @@ from .chart import Chart
 from .clipping import halving
 from .frame import Frame
 from .patch import Soup
-from .quadrature import Points, Simplices
+from .quadrature import Points, Simplices, determinant
 from .rules import cube_rule, tensor_points
+
+# A thinned simplex counts as a cube of this share of the edge that its own size suggests.
+THINNED = 0.7
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,10 @@ class Tiles:
         """The distance over which each tile spreads its points per axis."""
         raise NotImplementedError
 
+    def thinned(self, frame: Frame) -> Self:
+        """Return the tiles with shares by their size, so that slivers get few points."""
+        return self
+
     def also_in(self, frame: Frame) -> Self:
         """Return the tiles with shares that hold for a second frame too."""
         return self
@@ -93,6 +100,13 @@ class SimplexTiles(Tiles):
     @property
     def facets(self) -> Any:
         return self.simplices.facets
+
+    def thinned(self, frame: Frame) -> Self:
+        if self.chart.dim < 3:
+            return self
+        local = self.edges @ (frame.scaling @ self.chart.rotation).T / 2
+        sizes = np.abs(determinant(local @ local.transpose(0, 2, 1))) ** (0.5 / self.dim)
+        return replace(self, shares=np.minimum(self.shares, THINNED * sizes))
 
     def also_in(self, frame: Frame) -> Self:
         local = self.edges.reshape(-1, self.chart.dim) @ (frame.scaling @ self.chart.rotation).T

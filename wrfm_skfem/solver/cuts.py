@@ -76,9 +76,14 @@ class Cuts:
         """
         widths, sources = patch.hi - patch.lo, self.sources[self.holds(patch, self.sources)]
         corner = np.where(centre - patch.lo < widths / 2, patch.lo, patch.hi)[None]
+        marks = self._inside(patch)
+        # Among the many corners of a faceted curve, none stands out.
+        marks = (
+            marks[:0] if not patch.is_box and len(marks) > 3 ** (self.chart.dim - 1) + 1 else marks
+        )
         choices = (
             (sources, 1.1),
-            (self._inside(patch), near),
+            (marks, near),
             (corner, nearer * patch.is_box),
         )
         aim, lean = centre, centre - (patch.lo + patch.hi) / 2

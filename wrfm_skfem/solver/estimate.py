@@ -33,6 +33,8 @@ SPREAD = 0.1
 TINY, NEAR = 2e-3, 0.05
 # No estimate is lower: features lose this much to rounding.
 ROUNDING = 2e-15
+# The loads, and the features' integrals, are known to these shares of their size.
+LOAD_ROUNDING, FEATURE_ROUNDING = 4e-14, 1.5e-16
 # The least singular value, in units of the coefficients, below which a problem is singular.
 SINGULAR = 1e-7
 # Below this it must also have settled between the two levels before a solution is trusted.
@@ -172,6 +174,17 @@ class Levels:
         fine, coarse = np.sqrt(_squares(images)) / sizes
         shares = self._by_block(images[:, :1]) ** 2
         return Conditioning(fine, coarse, _ratio(shares, shares.sum()))
+
+    def magnified(self, trial: Trial, loads: list[Load]) -> float:
+        """Return the relative error that rounding makes in a nearly free mode."""
+        squares = np.array([_squares(part) for part in self.system.modal(trial.vector)])
+        size = np.sqrt((self._softest * squares).sum())
+        load = np.sqrt(sum(_squares(load.target).sum() for load in loads))
+        parts = zip(self.system.spaces, self.system.split(trial.vector), strict=True)
+        # Features cancel each other, and their weights say by how much.
+        weights = sum(s.measure * _squares(s.basis.transform @ part).sum() for s, part in parts)
+        rounding = LOAD_ROUNDING + FEATURE_ROUNDING * np.sqrt(_ratio(weights, squares.sum()))
+        return float(rounding * min(_ratio(load, size), 1.0) / self.conditioning.fine)
 
     def _solve(self, level: LeastSquares, target: Array) -> tuple[Array, Array]:
         target = target.astype(np.result_type(target, self.matrix.dtype))

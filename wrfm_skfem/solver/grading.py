@@ -49,7 +49,17 @@ class Grading:
         # With three axes a step too many costs more than another round.
         needed = log(fall) / (power * log(GRADING)) - 0.5 * (subdomain.axes > 2)
         levels = max(min(ceil(needed), most), 1)
-        return cls(focus, axes, width, 1.5 * width * GRADING**levels, power, fall)
+        target = 1.5 * width * GRADING**levels
+        places = ((focus - patch.lo) / widths)[axes]
+        if (
+            not patch.is_box
+            and not is_source
+            and cuts.depth(patch)
+            and (abs(places - 0.5) < 0.42).any()
+        ):
+            # A corner inside a patch looks worse than it is, so first cut through it.
+            target = 0.95 * width
+        return cls(focus, axes, width, target, power, fall)
 
     def apply(self, subdomain: Subdomain, cuts: Cuts, lowest: int, usual: int) -> list[Subdomain]:
         """Return the parts, with degrees that fall toward the focus."""

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..methods.scheme import Moment
 from ..solution.field import Field
 from ..spaces.subdomain import Subdomain
@@ -21,8 +19,6 @@ SINGULAR_MESSAGE = (
     "The problem is singular or resonant: it has no solution, or more than one. Check for a "
     "missing boundary condition, a wrong sign, or a frequency that is an eigenvalue."
 )
-# A nearly singular problem magnifies this much rounding by its condition.
-AMPLIFIED_ROUNDING = 4e-14
 # Beyond this estimate, advice on sizes would mislead.
 HOPELESS = 1.0
 HOPELESS_MESSAGE = (
@@ -53,14 +49,16 @@ class Budget:
     unknowns: int
     seconds: float
 
-    def spent(self, rounds: Rounds, subdomains: list[Subdomain], size: int) -> str:
-        """Return why there is no room for these subdomains, if there is none."""
+    def spent(
+        self, rounds: Rounds, subdomains: list[Subdomain], size: int, expected: float = 0.0
+    ) -> str:
+        """Return why there is no room for a round of about `expected` seconds, if there is none."""
         if size * sum(subdomain.count for subdomain in subdomains) > self.unknowns:
             return (
                 f"The budget of {self.unknowns} unknowns ran out; "
                 "method=wrfm.Weak(max_unknowns=...) raises it."
             )
-        if rounds.clock.total > self.seconds:
+        if rounds.clock.total + expected / 2 > self.seconds:
             return (
                 f"The budget of {self.seconds:g} seconds ran out; "
                 "method=wrfm.Weak(max_seconds=...) raises it."
@@ -86,6 +84,7 @@ def solve_steady(
     estimates: list[float] = []
     calibration = Calibration()
     while True:
+        began = clock.total
         system = assembler(subdomains)
         loads = system.loads([Moment()] * len(subdomains))
         clock.charge("assemble")
@@ -105,9 +104,8 @@ def solve_steady(
                 clock.charge("solve")
                 rounds.record(system.unknowns, len(subdomains), float("inf"))
                 return _outcome(trial, float("inf"), SINGULAR_MESSAGE)
-            lost = np.full(len(shares), AMPLIFIED_ROUNDING / conditioning.fine / len(shares))
-            trial = replace(trial, shares=shares + lost * trial.norms.any())
-            estimate = trial.estimate
+            trial = replace(trial, shares=shares + levels.magnified(trial, loads) / len(shares))
+            shares, estimate = trial.shares, trial.estimate
             if conditioning.suspect:
                 trouble = "The problem may be singular or resonant, which this size cannot settle."
                 shares = shares + 100 * (tol or 0.0) * conditioning.shares
@@ -123,7 +121,8 @@ def solve_steady(
         plan = refiner(trial, shares, tol)
         subdomains = plan.subdomains
         clock.charge("refine")
-        reason = budget.spent(rounds, subdomains, problem._size)
+        growth = problem._size * sum(subdomain.count for subdomain in subdomains) / system.unknowns
+        reason = budget.spent(rounds, subdomains, problem._size, (clock.total - began) * growth)
         if not plan.changed or has_stalled(estimates):
             reason = "The error has stopped falling."
         if reason and best.estimate > HOPELESS:

@@ -35,7 +35,8 @@ class Weak:
     Args:
         max_unknowns: No round has more unknowns. The default is 100,000 in 1D and 2D, and 50,000
             in 3D. Time counts as an axis, with 30,000 for four.
-        max_seconds: No refinement starts after this time. A run in time still goes on to its end.
+        max_seconds: No round starts unless half of it is expected to fit in this time. A run in
+            time stops refining then, and still goes on to its end.
     """
 
     name: ClassVar[str] = "weak"

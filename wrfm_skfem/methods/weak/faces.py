@@ -98,6 +98,9 @@ class Faces:
         rules = []
         for some in tiles:
             strict = exact or any(term.mask[some.facets].any() for term in varying)  # type: ignore[index, attr-defined]
+            if not exact:
+                narrow = min((s.subdomain.patch for s in spaces), key=lambda patch: patch.volume)
+                some = some.thinned(narrow.frame)
             if strict or given:
                 tolerance = self.order.error if strict else DIRICHLET_TOLERANCE
                 rules.append(leanest(some, self.order, frame, evaluate, tolerance))

@@ -55,11 +55,14 @@ class Volume:
         accuracy = order.error
         if not setting.load_has_flux and not any(t.varies_in_space for t in problem._operator):
             order = Order(order.most, max(accuracy, STRONG_RESIDUAL_ERROR))
+            tiles = tiles.thinned(patch.frame)
         if rough_start or any(term.varies_in_space for term in terms):
             if marks is not None:
                 # One box holds all the data, so it gets points to spare.
                 order = Order(order.most + 2, order.error)
-            sample = resolve(tiles, order, patch.frame, evaluate, accuracy, setting.typical, marks)
+            sample = resolve(
+                tiles, order, patch.frame, evaluate, accuracy, setting.typical, marks, start is None
+            )
         else:
             # Only a constant is left to integrate on a box.
             degree = order if marks is None else Order(subdomain.tests.degree + 1, order.error)
