@@ -42,6 +42,10 @@ class System:
         return self.size * sum(space.subdomain.count for space in self.spaces)
 
     @cached_property
+    def softest(self) -> Array:
+        return np.array([space.softest for space in self.spaces])
+
+    @cached_property
     def cover(self) -> Cover:
         frames = [space.subdomain.patch.frame for space in self.spaces]
         degrees = np.array([space.subdomain.degree for space in self.spaces])
@@ -66,6 +70,18 @@ class System:
         """Return each subdomain's coordinates (tests, components * k), orthonormal in L2."""
         parts = zip(self.spaces, self.split(vector), strict=True)
         return [space.measure**0.5 * (space.basis.modal @ part) for space, part in parts]
+
+    def pull(self, modal: list[Array], weights: Array) -> Array:
+        """Return the column (unknowns, 1) of the weighted L2 product with given coordinates."""
+        weights = np.broadcast_to(weights, self.softest.shape)
+        parts = zip(self.spaces, modal, weights, strict=True)
+        pulled = [s.basis.modal.T @ (part * (s.measure**0.5 * w)) for s, part, w in parts]
+        return np.concatenate(pulled).reshape(-1, 1)
+
+    def by_block(self, column: Array) -> Array:
+        """Return the length of each subdomain's part of a column of rows."""
+        squares = np.add.reduceat(np.abs(column[:, 0]) ** 2, self.matrix.row_starts)
+        return np.sqrt(squares[: len(self.spaces)])
 
     def field(self, vector: Array, errors: Array) -> FeatureField:
         parts = zip(self.spaces, self.split(vector), strict=True)

@@ -1,6 +1,7 @@
 """The entry point: from a problem and settings to a solution."""
 
 import warnings
+from math import isnan
 from typing import Any
 
 from ..clock import Clock
@@ -75,6 +76,8 @@ def solve(
     if not converged and outcome.estimate < float("inf"):
         advice = message or "Give tol= to refine where it is needed."
         message = f"The estimated error is {outcome.estimate:.1e}. {advice}"
+    if isnan(outcome.estimate):
+        message = message or "No estimate was made at this fixed size. Give tol= to get one."
     if outcome.trouble:
         missed = f"solve did not reach tol={aim:g}. " if request.tol else ""
         warnings.warn(missed + message, WRFMWarning, stacklevel=2)

@@ -7,6 +7,7 @@ from ..solution.field import Field
 from ..spaces.subdomain import Subdomain
 from .assembly import Assembler
 from .calibration import Calibration
+from .conditioning import Conditioning
 from .estimate import Levels, Trial
 from .refine import Refiner
 from .rounds import Rounds, whereabouts
@@ -99,12 +100,14 @@ def solve_steady(
         shares, estimate, trouble = trial.shares, trial.estimate, ""
         # The check costs about as much as the estimate, so it waits until it matters.
         if tol is None or estimate <= tol or (estimate > 0.05 and len(estimates) > 1):
-            conditioning = levels.conditioning
+            conditioning = Conditioning.of(levels)
             if conditioning.singular:
                 clock.charge("solve")
                 rounds.record(system.unknowns, len(subdomains), float("inf"))
                 return _outcome(trial, float("inf"), SINGULAR_MESSAGE)
-            trial = replace(trial, shares=shares + levels.magnified(trial, loads) / len(shares))
+            trial = replace(
+                trial, shares=shares + conditioning.magnified(trial, loads) / len(shares)
+            )
             shares, estimate = trial.shares, trial.estimate
             if conditioning.suspect:
                 trouble = "The problem may be singular or resonant, which this size cannot settle."
