@@ -78,6 +78,7 @@ def test_elasticity(needs_gmsh, tmp_path):
     assert_drawn(tmp_path / "elasticity.png")
 
 
+@pytest.mark.slow
 def test_stokes(needs_gmsh, tmp_path):
     _, drag = stokes.main(viscosity=2.0, speed=0.1, length=12.0, tol=1e-2, folder=tmp_path)
     # By Taylor-Hood elements.
@@ -85,6 +86,7 @@ def test_stokes(needs_gmsh, tmp_path):
     assert_drawn(tmp_path / "stokes.png")
 
 
+@pytest.mark.slow
 def test_heat_in_time(tmp_path):
     u = heat_in_time.main(tol=1e-2, frames=3, folder=tmp_path)
     # The square of a rod's centre value, whose series has converged after two terms.
