@@ -58,22 +58,24 @@ class Distance:
         counts = np.minimum(ceilings, FIRST_COUNT[u._dim])
 
         cubature = Cubature(self.quadrature, self._integrand, self._allowed, budget)
-        kept, weights = self._sample(cubature, simplices, 2.0 * counts**u._dim)
-        self.squares = cubature.total(simplices[kept], counts[kept], ceilings[kept], weights)
+        kept, weights, correction = self._sample(cubature, simplices, 2.0 * counts**u._dim)
+        found = cubature.total(simplices[kept], counts[kept], ceilings[kept], weights)
+        self.squares = found * correction
         self._seek_peaks(simplices, 1)
         for _, simplex in sorted(self._highest, key=lambda pair: -pair[0])[:PEAK_SIMPLICES]:
             self._seek_peaks(simplex, PEAK_LATTICE[u._dim])
 
     def _sample(
         self, cubature: Cubature, simplices: Simplices, costs: Array
-    ) -> tuple[Array, Array]:
-        """Return the simplices to integrate with care, and the weights that keep the sum fair.
+    ) -> tuple[Array, Array, Array | float]:
+        """Return the simplices to integrate with care, the weights that keep the sum fair, and
+        the factors that take the luck of the draw out of each sum.
 
         If all would cost too much, a cheap rule looks at each. Those with a large share of a norm
         are all kept, and the rest are drawn in proportion to their share.
         """
         if costs.sum() <= 2 * cubature.budget:
-            return np.arange(len(costs)), np.ones(len(costs))
+            return np.arange(len(costs)), np.ones(len(costs)), 1.0
         rough = cubature.each(simplices, np.full(len(costs), 2))
         shares = rough / np.maximum(rough.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         shares = shares[:4].sum(axis=0) + shares[5] + 1 / len(costs)
@@ -82,7 +84,11 @@ class Distance:
         order = np.random.default_rng(0).permutation(len(costs))
         drawn = np.diff(np.floor(chances[order].cumsum() + 0.5), prepend=0) > 0
         kept = np.sort(order[drawn])
-        return kept, 1 / chances[kept]
+        drawn_sums = rough[:, kept] @ (1 / chances[kept])
+        correction = np.divide(
+            rough.sum(axis=1), drawn_sums, np.ones(len(rough)), where=drawn_sums > 0
+        )
+        return kept, 1 / chances[kept], correction
 
     def _allowed(self, squares: Array) -> Array:
         gradient = squares[3] + squares[2] / self.extent**2
