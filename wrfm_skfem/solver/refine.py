@@ -63,7 +63,7 @@ class Refiner:
         waiting = ordered[np.cumsum(ordered) <= PATIENCE * total].max(initial=0.0)
         marked = (shares > max(1.3 * level, waiting)) | ((shares == ordered[-1]) & (total > aim))
         steps: dict[int, list[Subdomain] | Grading] = {}
-        in_time, modal = 0.0, trial.system.modal(trial.vector)
+        in_time, by_time, modal = 0.0, 0.0, trial.system.modal(trial.vector)
         for number in np.flatnonzero(marked).tolist():
             space, same = spaces[number], [spaces[number].subdomain]
             spectrum = Spectrum.of(space, modal[number] * trial.weights, self.chart.rotation)
@@ -75,6 +75,7 @@ class Refiner:
                     or self._for_ripples(space, spectrum, level / shares[number])
                     or self._improve(space, spectrum, level / shares[number], len(spaces) <= FEW)
                 )
+            by_time += shares[number] * spectrum.is_rough_in_time
             in_time += shares[number] * (
                 steps.get(number, same) == same and spectrum.is_rough_in_time
             )
@@ -89,7 +90,9 @@ class Refiner:
         ]
         subdomains = [child for own in lists for child in own]
         parents = [number for number, own in enumerate(lists) for _ in own]
-        return Plan(subdomains, parents, in_time > max(aim / 2, 0.3 * total), subdomains != old)
+        # More features would serve too, but many subdomains would keep them for the whole run.
+        shorter = (by_time if len(old) > 2 * FEW else in_time) > max(aim / 2, 0.3 * total)
+        return Plan(subdomains, parents, shorter, subdomains != old)
 
     def _for_jumps(self, space: Space) -> list[Subdomain]:
         patches = self.cuts.at(space.subdomain.patch, list(space.planes))
