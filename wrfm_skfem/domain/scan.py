@@ -16,6 +16,8 @@ Groups = list[tuple[Tiles, int]]
 
 # Varying data are first scanned at this many points across the domain, by the tiles' dimension.
 SCAN = (1, 256, 48, 14)
+# A further group of tiles costs as much time as this many needless points.
+SPARE_POINTS = (0, 30, 200, 400)
 # A tensor rule has few distinct coordinates, so about this many scattered points look between them.
 SCATTERED = 3000
 # Steps of a sequence that fills a line, a square or a cube evenly, and each axis alone too.
@@ -25,10 +27,16 @@ STEPS = {1: [0.61803399], 2: [0.61803399, 0.41421356], 3: [0.61803399, 0.4142135
 def grouped(tiles: Tiles, order: Order) -> Iterator[tuple[Tiles, int]]:
     """Group tiles by the points per axis that they need."""
     counts = order(tiles.shares)
-    if counts.min() == counts.max():
-        yield tiles, int(counts[0])
+    sizes, top = np.bincount(counts).tolist(), int(counts.max())
+    tops = [top]
+    for count in range(top - 1, 0, -1):
+        if sizes[count] * (tops[-1] ** tiles.dim - count**tiles.dim) > SPARE_POINTS[tiles.dim]:
+            tops.append(count)
+    if len(tops) == 1:
+        yield tiles, top
     else:
-        yield from ((tiles[counts == count], int(count)) for count in np.unique(counts))
+        for count, below in zip(tops, [*tops[1:], 0], strict=True):
+            yield tiles[(counts <= count) & (counts > below)], count
 
 
 def scanned(tiles: Tiles, order: Order, marks: Array | None = None) -> Groups:
