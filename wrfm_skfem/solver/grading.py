@@ -45,7 +45,10 @@ class Grading:
             power = 0.5
         # What looks singular on a large patch may be smooth, so the first steps are cautious.
         known = (cuts.landmarks == focus).all(axis=1).any()
-        most = min(2 * cuts.depth(patch) + 1, MOST_LEVELS if known and subdomain.axes < 3 else 2)
+        most = min(
+            2 * cuts.depth(patch) + 1,
+            MOST_LEVELS if is_source or (known and subdomain.axes < 3) else 2,
+        )
         if subdomain.duration is not None and not known and len(axes) > 1:
             most = 1  # A front that enters at a corner moves on.
         # With three axes a step too many costs more than another round.

@@ -79,6 +79,8 @@ class Refiner:
             in_time += shares[number] * (
                 steps.get(number, same) == same and spectrum.is_rough_in_time
             )
+        for number in _beside_sources(trial, steps):
+            del steps[number]
         old = [space.subdomain for space in spaces]
         steps |= in_step({n: s for n, s in steps.items() if isinstance(s, Grading)}, old, self.cuts)
         children = [steps.get(number, [subdomain]) for number, subdomain in enumerate(old)]
@@ -189,6 +191,22 @@ class Refiner:
         else:
             degree = min(degree, self.degree + (2 if rate < 0.75 else 0))
         return _children(subdomain, self.cuts.in_two(patch, axes, places), degree)
+
+
+def _beside_sources(trial: Trial, steps: dict[int, list[Subdomain] | Grading]) -> set[int]:
+    """Return the subdomains that had better wait: a point source next to them makes them rough,
+    and the grading toward it will take that away."""
+    has_source, shares = trial.system.has_source, trial.shares
+    cores = {n for n, step in steps.items() if isinstance(step, Grading) and has_source[n]}
+    joints = (
+        [(own[0], other) for own in trial.system.stencils for other in own[1:]] if cores else []
+    )
+    return {
+        near
+        for pair in joints
+        for core, near in (pair, pair[::-1])
+        if core in cores and near in steps and not has_source[near] and shares[near] < shares[core]
+    }
 
 
 def _children(parent: Subdomain, patches: list[Patch], degree: int) -> list[Subdomain]:
