@@ -21,7 +21,7 @@ SINGULAR_MESSAGE = (
     "missing boundary condition, a wrong sign, or a frequency that is an eigenvalue."
 )
 # Beyond this estimate, advice on sizes would mislead.
-HOPELESS = 1.0
+HOPELESS = 30.0
 HOPELESS_MESSAGE = (
     "No digit is right, so the problem may be ill-posed: check the signs of its terms and its "
     "boundary conditions."
