@@ -224,3 +224,18 @@ def test_a_run_that_is_far_longer_than_its_start_takes_to_fade():
 
     problem = rod(dirichlet=lambda x: x[0], initial=lambda x: exact(x, 0.0), end=1e6)
     assert error(converged(problem), exact, [0.05, 0.2, 1e6]) <= 1e-2
+
+
+def test_a_narrow_pulse_that_is_carried_without_diffusion():
+    def exact(x, t):
+        return 1 + np.exp(-(((x[0] - 0.2 - t) / 0.035) ** 2))
+
+    problem = wrfm.Problem(
+        ROD,
+        BilinearForm(lambda u, v, w: u.grad[0] * v),
+        dirichlet={"left": exact},
+        mass=mass,
+        initial=lambda x: exact(x, 0.0),
+        time=(0, 0.6),
+    )
+    assert error(converged(problem, 1e-2), exact, np.linspace(0, 0.6, 7)) <= PROMISE * 1e-2

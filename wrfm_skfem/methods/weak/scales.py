@@ -17,6 +17,8 @@ JUMP_WEIGHT = 3.0
 # The constant test counts as if the subdomain were as wide as the domain, up to this multiple of
 # its width. That keeps each subdomain conservative, which singular solutions need.
 CONSERVATION = 300.0
+# In time, jumps across a flow weigh this much more. At 1 a carried pulse grew from slab to slab.
+TRANSPORT_IN_TIME = 30.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class Scales:
         squares = turning / np.where(least > 0, np.abs(principal) * least + 1e-300, np.inf)
         wave = np.sqrt(max(squares.max(), 0.0)) * width / 2
         drift = np.einsum("abi,a->bi", first**2, 1 / mass)
+        drift *= 1.0 if subdomain.duration is None else TRANSPORT_IN_TIME
         return cls(
             energy,
             mass,
