@@ -18,6 +18,7 @@ from demos.catalogue.systems import stokes
 from demos.catalogue.transient import until
 
 ROD = box(UNIT)
+QUANTUM_MASS = BilinearForm(lambda u, v, w: -1j * u * v, dtype=complex)
 ALONG = np.linspace(0, 1, 101)[None]
 ACROSS = np.random.default_rng(0).uniform(size=(2, 200))
 
@@ -153,7 +154,7 @@ def test_schrodingers_equation_where_nothing_damps_the_error():
         ROD,
         laplace,
         dirichlet=0.0,
-        mass=BilinearForm(lambda u, v, w: -1j * u * v, dtype=complex),
+        mass=QUANTUM_MASS,
         initial=lambda x: exact(x, 0.0),
         time=(0, 2),
     )
@@ -239,3 +240,13 @@ def test_a_narrow_pulse_that_is_carried_without_diffusion():
         time=(0, 0.6),
     )
     assert error(converged(problem, 1e-2), exact, np.linspace(0, 0.6, 7)) <= PROMISE * 1e-2
+
+
+def test_a_faint_fast_oscillation_is_not_averaged_away():
+    def exact(x, t):
+        return 1 + 0.05 * np.cos(np.pi * x[0]) * np.exp(-1j * np.pi**2 * t)
+
+    problem = wrfm.Problem(
+        ROD, laplace, mass=QUANTUM_MASS, initial=lambda x: exact(x, 0.0), time=(0, 30)
+    )
+    assert error(converged(problem, 1e-2), exact, np.linspace(0, 30, 23)) <= PROMISE * 1e-2

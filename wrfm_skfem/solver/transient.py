@@ -31,7 +31,8 @@ SETTLING = 0.05
 # The same holds for any slab below this share of the run.
 BRIEF = 1e-5
 # A leap at a slab's start counts by this share: polynomials spread it over a part of the slab.
-LEAP = 0.1
+# Any lower, and a dropped oscillation could exceed three times the tolerance.
+LEAP = 0.15
 SHORTEST = 1e-12
 MOST_RUNS = 3
 
