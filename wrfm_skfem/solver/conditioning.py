@@ -11,6 +11,8 @@ from .norms import ratio, squares_of
 
 # The loads, and the features' integrals, are known to these shares of their size.
 LOAD_ROUNDING, FEATURE_ROUNDING = 4e-14, 1.5e-16
+# Below this singular value one mode takes all that rounding, which then scatters by this factor.
+LONE_MODE, SCATTER = 1e-4, 8.0
 # The least singular value, in units of the coefficients, below which a problem is singular.
 SINGULAR = 1e-7
 # Below this it must also have settled between the two levels before a solution is trusted.
@@ -62,4 +64,5 @@ class Conditioning:
         # Features cancel each other, and their weights say by how much.
         weights = sum(s.measure * squares_of(s.basis.transform @ part).sum() for s, part in parts)
         rounding = LOAD_ROUNDING + FEATURE_ROUNDING * np.sqrt(ratio(weights, squares.sum()))
+        rounding *= SCATTER if self.fine < LONE_MODE else 1.0
         return float(rounding * np.minimum(ratio(load, size), 1.0) / self.fine)
