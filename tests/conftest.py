@@ -1,6 +1,7 @@
 """Fixtures shared by the tests."""
 
 import os
+import signal
 
 import pytest
 import skfem
@@ -33,3 +34,11 @@ def needs_rendering(tmp_path_factory):
         wrfm.plot(u, path=tmp_path_factory.mktemp("rendering") / "probe.png")
     except wrfm.WRFMError as error:
         skip_unless_in_ci(error)
+
+
+@pytest.fixture
+def ctrl_c():
+    """Python's own handler, which a test's use of pygmsh or a background shell may have removed."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)

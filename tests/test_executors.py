@@ -212,12 +212,12 @@ def assert_interrupted(executor, folder):
     assert calls() < 50
 
 
-def test_ctrl_c_cancels_pending_work(executor, tmp_path):
+def test_ctrl_c_cancels_pending_work(executor, tmp_path, ctrl_c):
     assert_interrupted(executor, tmp_path)
 
 
 @pytest.mark.skipif(os.cpu_count() < 2, reason="one core gets no threads")
-def test_ctrl_c_stops_the_default_threads(tmp_path):
+def test_ctrl_c_stops_the_default_threads(tmp_path, ctrl_c):
     assert_interrupted(None, tmp_path)
 
 

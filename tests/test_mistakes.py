@@ -82,7 +82,7 @@ def test_transport_with_no_inflow_condition():
         assert not wrfm.solve(problem, method=wrfm.Weak(max_unknowns=3000)).report.converged
 
 
-def test_after_ctrl_c_the_same_problem_solves_as_if_nothing_had_happened():
+def test_after_ctrl_c_the_same_problem_solves_as_if_nothing_had_happened(ctrl_c):
     presses = []
 
     def heating(x):
