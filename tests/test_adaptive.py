@@ -11,7 +11,7 @@ from skfem.models import laplace, unit_load
 
 import wrfm_skfem as wrfm
 from demos.catalogue import CASES
-from demos.catalogue.manufactured import conduction, reaction
+from demos.catalogue.manufactured import conduction, reaction, source
 from demos.catalogue.meshes import UNIT, box
 from demos.paper import problems as paper
 from demos.paper.truth import distance_from_series
@@ -138,6 +138,17 @@ def test_near_a_resonance_the_promise_holds(detuning):
     u = converged(wrfm.Problem(box(UNIT), laplace, shift, unit_load, dirichlet=0.0), 1e-3)
     error = wrfm.compare(u, lambda x: (np.cos(k * (x[0] - 0.5)) / np.cos(k / 2) - 1) / k**2)
     assert error.l2 <= PROMISE * 1e-3
+
+
+@pytest.mark.parametrize("k", [65.99, 66.1])
+def test_waves_that_a_smooth_load_excites_are_not_overlooked(k):
+    def exact(x):
+        ringing = 2 / k**4 * np.cos(k * (x[0] - 0.5)) / np.cos(k / 2)
+        return (x[0] ** 2 - x[0]) / k**2 - 2 / k**4 + ringing
+
+    terms = laplace, wrfm.on(reaction, rate=-(k**2)), wrfm.on(source, f=lambda x: x[0] - x[0] ** 2)
+    u = converged(wrfm.Problem(box(UNIT), *terms, dirichlet=0.0), 1e-3)
+    assert wrfm.compare(u, exact).l2 <= PROMISE * 1e-3
 
 
 def test_conductivities_that_cancel_are_singular():

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..methods.scheme import Moment
 from ..solution.field import Field
 from ..spaces.subdomain import Subdomain
@@ -112,6 +114,11 @@ def solve_steady(
             if conditioning.suspect:
                 trouble = "The problem may be singular or resonant, which this size cannot settle."
                 shares = shares + 100 * (tol or 0.0) * conditioning.shares
+            # A smooth load has a smooth near solution, which hides the waves that it excites.
+            blind = np.array([space.wave > space.subdomain.degree for space in system.spaces])
+            if blind.any() and not estimates and estimate <= (tol or 0.0):
+                trouble = "The operator's waves are shorter than this size can show."
+                shares = shares + 100 * (tol or 0.0) * blind / blind.sum()
         del levels
         clock.charge("solve")
         rounds.record(system.unknowns, len(subdomains), estimate)
