@@ -250,3 +250,11 @@ def test_a_faint_fast_oscillation_is_not_averaged_away():
         ROD, laplace, mass=QUANTUM_MASS, initial=lambda x: exact(x, 0.0), time=(0, 30)
     )
     assert error(converged(problem, 1e-2), exact, np.linspace(0, 30, 23)) <= PROMISE * 1e-2
+
+
+def test_subdomains_merge_again_once_a_step_has_spread():
+    case = CASES["rod_from_a_step"]
+    u = wrfm.solve(case.build(), tol=1e-4)
+    unknowns = [size for size, _ in u.report.history]
+    assert unknowns[-1] < max(unknowns) / 2
+    assert case.error(u) <= 3e-4

@@ -14,8 +14,10 @@ from ..spaces.subdomain import Subdomain
 from .assembly import Assembler
 from .estimate import Trial
 from .outlook import coming_peak, longest_slab, require_forward
+from .merging import Lineage
 from .refine import Refiner
 from .rounds import Rounds, whereabouts
+from .sizes import HIGHEST_DEGREE
 from .slab import SlabSolver, Start
 from .steady import Budget, Outcome, has_stalled
 
@@ -101,6 +103,8 @@ class _March:
         # The largest solution of any slab that was tried, long ones that failed included.
         self.largest = 0.0
         self.slabs: list[Slab] = []
+        chart, axes = refiner.chart, refiner.chart.dim + 1
+        self.lineage = Lineage(chart, min(refiner.degree + 4, HIGHEST_DEGREE[axes]))
 
     def run(self, subdomains: list[Subdomain], peak: Array | float) -> list[Slab]:
         self.peak = peak
@@ -108,9 +112,14 @@ class _March:
         patience = wait = 0
         grown = False
         while self.time < self.end:
-            tried = self.duration
+            tried, began, size = self.duration, self.time, sum(s.count for s in start.subdomains)
             trial, ease = self._advance(start)
             start = Start.after(trial, self.time)
+            # Only while things change, or a periodic run would merge and cut for ever.
+            is_changing = grown or sum(s.count for s in start.subdomains) > size
+            if is_changing and not self.trouble and self.time < self.end:
+                weights = trial.weights * (self.time - began) ** 0.5 / self.aim
+                start = self.lineage.merged(start, weights)
             if grown:
                 # A longer slab that fails is tried again ever more rarely.
                 patience = wait = 2 * patience + 1 if self.duration < tried else 0
@@ -152,6 +161,7 @@ class _March:
                 self._hurry()
                 break
             else:
+                self.lineage.record(start.subdomains, plan)
                 start = Start(plan.subdomains, [start.moments[n] for n in plan.parents])
         self._keep(trial, end, duration, slack)
         return trial, self.aim * slack / (trial.estimate + 1e-300)
@@ -235,7 +245,7 @@ def _outcome(slabs: list[Slab], schedule: Schedule, tol: float | None, trouble: 
     field = SlabField(
         np.array([schedule.marks[0], *(slab.end for slab in slabs)]), [s.field for s in slabs]
     )
-    unknowns, subdomains = max(s.unknowns for s in slabs), len(slabs[-1].field.errors)
+    unknowns, subdomains = max((s.unknowns, len(s.field.errors)) for s in slabs)
     outcome = Outcome(field, unknowns, subdomains, estimate, "", len(slabs))
     if tol is None or estimate <= tol:
         return outcome
