@@ -140,3 +140,16 @@ def test_darcy_flow_in_mixed_form():
         components=(2, 1),
     )
     holds(Setup(problem, numeric([-pressure.diff(x), -pressure.diff(y), pressure], 2), RULE))
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-4])
+def test_a_drift_that_vanishes_on_cuts_and_magnifies_a_boundary_value_a_millionfold(tol):
+    def density(p):
+        return np.exp(-25 * (p[0] ** 2 - 0.25) ** 2)
+
+    @BilinearForm
+    def fokker_planck(u, v, w):
+        return (u.grad[0] + 100 * w.x[0] * (w.x[0] ** 2 - 0.25) * u) * v.grad[0]
+
+    problem = wrfm.Problem(box((-1, 1)), fokker_planck, dirichlet={"left": density})
+    holds(Setup(problem, density, box_rule((-1, 1))), tol)

@@ -176,7 +176,10 @@ class Faces:
         for key, value in found.items():
             if np.ndim(value):
                 near, far = np.split(value, 2, axis=-1)
-                smooth = np.abs(near - far) < 0.05 * np.abs(value).max()
+                # A coefficient that passes through zero on the face is smooth too.
+                name = "load" if terms is self.problem._load else "operator"
+                typical = self.setting.typical.get((name, *key), 0.0)
+                smooth = np.abs(near - far) < max(0.05 * np.abs(value).max(), 1e-4 * typical)
                 found[key] = near + smooth * (near - far)
         return found
 
