@@ -11,14 +11,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..linalg.least_squares import LeastSquares
-from ..methods.scheme import Load, Space
-from ..problem.problem import Problem
+from ..methods.scheme import Load, Scheme, Space
 from ..spaces.features import count_of_degree
 from .assembly import System
 from .norms import as_shares, counted_shares, field_weights, ratio, squares_of
 
 # The estimate is raised by this factor, so that it errs on the high side.
 CAUTION = 1.5
+# The coarser level lacks this share of the degrees, and at least two.
+COARSER = 0.2
 # A residual that falls less than this from coarse to fine counts as falling by this.
 SLOWEST_FALL = 0.96
 # Neighbours take part of the blame for a subdomain's rows, with this weight.
@@ -58,9 +59,9 @@ class Trial:
 class Levels:
     """The two factorisations of a system."""
 
-    def __init__(self, system: System, problem: Problem) -> None:
+    def __init__(self, system: System, scheme: Scheme) -> None:
         self.system, self.matrix = system, system.matrix
-        self.problem = problem
+        self.problem, self.order = scheme.problem, scheme.order
         self.leading = np.array([_leading(space) for space in system.spaces])
         self.fine = LeastSquares(self.matrix)
         self.coarse = LeastSquares(self.matrix, system.size * self.leading)
@@ -103,6 +104,8 @@ class Levels:
             remaining = np.where(system.has_source, capped, remaining)
         shares = influence * remaining
         shares *= CAUTION * ratio(gap, influence @ removed)
+        # Beyond second order, the error falls faster than the residual by a power of the degree.
+        shares *= (1 - COARSER) ** max(self.order / 2 - 1, 0)
         # Whatever the levels say, a residual means an error at the finest scale.
         stiffest = np.array([space.stiffest for space in system.spaces])
         least = as_shares(left * (weights / np.sqrt(stiffest)).min(axis=1))
@@ -165,8 +168,8 @@ class Levels:
 
 
 def _leading(space: Space) -> int:
-    """The number of basis functions on the coarse level: two degrees less, or a fifth."""
+    """The number of basis functions on the coarser level."""
     degree, axes = space.subdomain.degree, space.subdomain.axes
-    lower = max(degree - max(2, round(degree / 5)), 0)
+    lower = max(degree - max(2, round(COARSER * degree)), 0)
     share = count_of_degree(lower, axes) / count_of_degree(degree, axes)
     return max(round(share * len(space.basis)), 1)

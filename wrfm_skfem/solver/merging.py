@@ -17,7 +17,8 @@ from ..spaces.subdomain import Subdomain
 from .refine import Plan
 from .slab import Start
 
-# All merges together may change the state by this share of a slab's aim.
+# Merged boxes must hold the state to this share of a slab's aim, even with two degrees less, as
+# the estimate's coarser level has.
 LOSS = 0.2
 # A new factorisation must save at least this share of the unknowns.
 WORTH_MERGING = 0.2
@@ -78,7 +79,7 @@ class Lineage:
         beyond = weights**2 @ (np.abs(rest) ** 2 @ points.weights)
         shells = parent.patch.volume * np.tensordot(weights**2, np.abs(series[0]) ** 2, 1)
         for degree in range(min(parent.degree, self.degree), self.degree + 1):
-            if beyond + shells[degrees > degree].sum() <= 1:
+            if beyond + shells[degrees > degree - 2].sum() <= 1:
                 merged = replace(parent.with_degree(degree), duration=parts[0][0].duration)
                 return merged, replace(parts[0][1], state=partial(_states, frame, series))
         return None

@@ -80,7 +80,7 @@ class SlabSolver:
             self.clock.charge("assemble")
             while len(self._kept) * system.unknowns > KEPT_UNKNOWNS:
                 del self._kept[next(iter(self._kept))]
-            levels = Levels(system, self.assembler.scheme.problem)
+            levels = Levels(system, self.assembler.scheme)
             self.clock.charge("factorise")
         self._kept[duration] = levels
         return levels

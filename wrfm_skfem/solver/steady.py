@@ -95,7 +95,7 @@ def solve_steady(
             if best is None:
                 raise MemoryError
             return replace(best, trouble=f"A larger size would not fit in memory. {best.trouble}")
-        levels = Levels(system, problem)
+        levels = Levels(system, assembler.scheme)
         clock.charge("factorise")
         trial = levels.solve(loads)
         trial = replace(trial, shares=calibration(trial))

@@ -13,8 +13,8 @@ from ..solution.slabs import SlabField
 from ..spaces.subdomain import Subdomain
 from .assembly import Assembler
 from .estimate import Trial
-from .outlook import coming_peak, longest_slab, require_forward
 from .merging import Lineage
+from .outlook import coming_peak, longest_slab, require_forward
 from .refine import Refiner
 from .rounds import Rounds, whereabouts
 from .sizes import HIGHEST_DEGREE
@@ -102,6 +102,8 @@ class _March:
         self.peak: Array | float = 0.0
         # The largest solution of any slab that was tried, long ones that failed included.
         self.largest = 0.0
+        # The length of the longest of those, and its solution's size.
+        self.usual = 0.0, 0.0
         self.slabs: list[Slab] = []
         chart, axes = refiner.chart, refiner.chart.dim + 1
         self.lineage = Lineage(chart, min(refiner.degree + 4, HIGHEST_DEGREE[axes]))
@@ -140,7 +142,7 @@ class _March:
             end, duration, slack = self._next_slab()
             start = start.lasting(duration)
             trial = self.solver(start, FAINTEST * self.peak * duration**0.5)
-            slack *= self._growth(trial, end, duration)
+            slack = max(slack * self._outlook(trial, end, duration), 1.0)
             estimates.append(trial.estimate / slack)
             if estimates[-1] <= self.aim:
                 if duration < 2 * self.shortest or self._leap(trial) <= self.aim * slack:
@@ -205,13 +207,15 @@ class _March:
         size = max(np.linalg.norm(values[stored]) for values in (before, last))
         return LEAP * float(np.linalg.norm((first - before)[stored]) / (size + 1e-300))
 
-    def _growth(self, trial: Trial, end: float, duration: float) -> float:
-        """Return by how much a solution that starts from nothing will grow while it settles."""
+    def _outlook(self, trial: Trial, end: float, duration: float) -> float:
+        """Return the factor by which the solution will grow while it settles, or else by which
+        the whole run is fainter than this slab."""
         since, until = self.schedule.stretch(self.time)
         size = float(np.linalg.norm(trial.norms)) / duration**0.5
         self.largest = max(self.largest, size)
         ahead = min(SETTLING * (until - since) / (end - since), self.largest / (size + 1e-300))
-        return max(ahead, 1.0)
+        self.usual = max(self.usual, (duration, size))
+        return ahead if ahead > 1 else float(np.clip(self.usual[1] / (size + 1e-300), 0.3, 1))
 
     def _watch_budget(self, subdomains: list[Subdomain]) -> None:
         if not self.trouble and (spent := self.budget.spent(self.rounds, subdomains, self.size)):
