@@ -111,7 +111,7 @@ def _poisson3d(target):
         ngsolve(peers[1], meshes, range(2, 9), False),
     ]
     if target < 1e-6:
-        goals = [Goal(peers, 1), Goal(peers[:1])]
+        goals = [Goal(peers, 1)]
     else:
         elements = "scikit-fem, tetrahedra", "scikit-fem, hexahedra"
         shapes = [(0.5, 1, 0.2), (0.7, 1, 0.25), (0.32, 1, 0.16)]

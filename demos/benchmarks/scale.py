@@ -22,6 +22,14 @@ def _solve_grid(across, features, effort):
     return watch.repeat(settings), peak_bytes()
 
 
+def _solve_block(across, features, effort):
+    """The same for the 3D Poisson problem."""
+    watch, cells = Stopwatch("weak", "poisson3d", 0.0, effort), (2, 4, 1)
+    watch.run({"cells": cells, "subdomains": (2, 1, 1), "features": features})
+    settings = {"cells": cells, "subdomains": (across,) * 3, "features": features}
+    return watch.repeat(settings), peak_bytes()
+
+
 def growth(effort, quick):
     small, large = (5, 16) if quick else (10, 32)
     first, second = (in_child(_solve_grid, n, 40, effort)[0] for n in (small, large))
@@ -46,12 +54,15 @@ def cores(effort, quick):
     if len(allowed) < 2:
         return [Line("Two cores against one", "speed-up", "skipped: needs two cores and Linux")]
     effort, lines = replace(effort, repeats=min(effort.repeats, 2), clock="perf_counter"), []
-    for across, features in [(16, 40)] if quick else [(32, 40), (16, 120)]:
+    for dim, across, features in (
+        [(2, 16, 40)] if quick else [(2, 32, 40), (2, 16, 120), (3, 4, 286)]
+    ):
+        solve = _solve_grid if dim == 2 else _solve_block
         one, two = (
-            in_child(_solve_grid, across, features, effort, cores=allowed[:count])[0].seconds
+            in_child(solve, across, features, effort, cores=allowed[:count])[0].seconds
             for count in (1, 2)
         )
-        case = f"{across} × {across} subdomains of {features} features"
+        case = f"{' × '.join([str(across)] * dim)} subdomains of {features} features"
         measured = f"{duration(one)} on one core, {duration(two)} on two"
         lines.append(Line(case, "speed-up on two cores", measured, one / two, "≥", 1.5))
     return lines

@@ -21,6 +21,8 @@ from .transfer import project
 
 # Points handed to a field at once, which bounds its temporary arrays.
 CHUNK = 2**17
+# Points that are located at once.
+LOCATED = 4 * CHUNK
 # A time may pass an end of the interval by this fraction of it, as a sum of steps does.
 TIME_ROUNDING = 1e-9
 
@@ -122,7 +124,12 @@ class Solution:
     def _at(self, x: Any, t: float | None, gradient: bool) -> Array:
         t = self._moment(t)
         x = _coordinates(x, self._dim)
-        jets = self._jets(self._locator.locate(x.reshape(self._dim, -1)), t, gradient)
+        flat = x.reshape(self._dim, -1)
+        jets = np.empty((sum(self._layout), 1 + gradient * self._dim, flat.shape[1]))
+        for start in range(0, flat.shape[1], LOCATED):
+            part = self._jets(self._locator.locate(flat[:, start : start + LOCATED]), t, gradient)
+            jets = jets.astype(np.result_type(jets, part), copy=False)
+            jets[..., start : start + LOCATED] = part
         return jets.reshape(*jets.shape[:2], *x.shape[1:])
 
     def _jets(self, points: Points, t: float | None, gradient: bool) -> Array:

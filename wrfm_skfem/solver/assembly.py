@@ -20,6 +20,8 @@ from ..spaces.subdomain import Subdomain
 from .gauge import Gauge
 from .sharing import Sharing
 
+# Flops per cubed test count that threads can share. Most of a small block's time is Python's.
+THREADED_FLOPS = 0.5
 # Two levels, their fronts and the rows take about this many times the size of one factor.
 FACTOR_COPIES = 3
 
@@ -107,7 +109,9 @@ class Assembler:
         self.start = start
         pool, size, chart = self.pool, self.scheme.problem._size, self.scheme.cutter.chart
         fresh = [subdomain for subdomain in subdomains if subdomain not in self._locals]
-        flops = 30 * np.mean([float(size * len(s.tests)) ** 3 for s in fresh or subdomains])
+        flops = THREADED_FLOPS * np.mean(
+            [float(size * len(s.tests)) ** 3 for s in fresh or subdomains]
+        )
         made = pool.map(_local, [(self._shared, s, start) for s in fresh], flops)
         found = pool.fetch(attrgetter("space"), [(handle,) for handle in made])
         for subdomain, handle, space in zip(fresh, made, found, strict=True):

@@ -215,7 +215,7 @@ class _March:
         self.largest = max(self.largest, size)
         ahead = min(SETTLING * (until - since) / (end - since), self.largest / (size + 1e-300))
         self.usual = max(self.usual, (duration, size))
-        return ahead if ahead > 1 else float(np.clip(self.usual[1] / (size + 1e-300), 0.3, 1))
+        return ahead if ahead > 1.5 else float(np.clip(self.usual[1] / (size + 1e-300), 0.3, 1))
 
     def _watch_budget(self, subdomains: list[Subdomain]) -> None:
         if not self.trouble and (spent := self.budget.spent(self.rounds, subdomains, self.size)):

@@ -45,7 +45,7 @@ PILOT_SHARE = 0.1
 SOLVED = 1e-2
 
 
-def main(seconds=60.0, experiments=PLANAR, seed=0, folder="output"):
+def main(seconds=30.0, experiments=PLANAR, seed=0, folder="output"):
     """Print the table, save it as JSON and return its rows. `seconds` is the budget of one run."""
     torch.set_num_threads(1)
     print(f"Each network trains for {seconds:g} s of processor time on one thread.\n")
@@ -129,7 +129,7 @@ def table_row(row):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60.0, help="the budget of one run")
+    parser.add_argument("--seconds", type=float, default=30.0, help="the budget of one run")
     parser.add_argument("--experiments", nargs="*", default=PLANAR, choices=list(EXPERIMENTS))
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--folder", default="output")
