@@ -141,7 +141,7 @@ class _Conditions:
     def _coefficients(self, terms: list[Term], points: Points) -> Coefficients:
         time = self.problem.time
         # An irrational share of the run, where a periodic coefficient is unlikely to vanish.
-        t = None if time is None else time[0] + (time[1] - time[0]) / np.e
+        t = None if time is None else time[0] + (time[1] - time[0]) / np.entry
         found = total(terms, points, t)
         return {key[2:] + key[:2]: value for key, value in found.items()} if self.adjoint else found
 
