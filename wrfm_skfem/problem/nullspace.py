@@ -1,5 +1,6 @@
 """The affine functions that a problem leaves free: constants, rigid motions, a pressure level."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -141,7 +142,7 @@ class _Conditions:
     def _coefficients(self, terms: list[Term], points: Points) -> Coefficients:
         time = self.problem.time
         # An irrational share of the run, where a periodic coefficient is unlikely to vanish.
-        t = None if time is None else time[0] + (time[1] - time[0]) / np.entry
+        t = None if time is None else time[0] + (time[1] - time[0]) / math.e
         found = total(terms, points, t)
         return {key[2:] + key[:2]: value for key, value in found.items()} if self.adjoint else found
 
