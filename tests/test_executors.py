@@ -198,10 +198,10 @@ def interrupting(folder):
     return in_task, lambda: len(log.read_text())
 
 
-def assert_interrupted(executor, folder):
+def assert_interrupted(executor, folder, features=90):
     in_task, calls = interrupting(folder)
     with pytest.raises(KeyboardInterrupt):
-        wrfm.solve(ripple(in_task), executor=executor, subdomains=(10, 10), features=90)
+        wrfm.solve(ripple(in_task), executor=executor, subdomains=(10, 10), features=features)
 
     def has_stopped():
         before = calls()
@@ -218,7 +218,8 @@ def test_ctrl_c_cancels_pending_work(executor, tmp_path, ctrl_c):
 
 @pytest.mark.skipif(os.cpu_count() < 2, reason="one core gets no threads")
 def test_ctrl_c_stops_the_default_threads(tmp_path, ctrl_c):
-    assert_interrupted(None, tmp_path)
+    # Only large blocks go to the default threads.
+    assert_interrupted(None, tmp_path, features=300)
 
 
 def test_batches_of_blocks_stay_on_both_workers(client, serial, monkeypatch):
