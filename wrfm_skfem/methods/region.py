@@ -1,5 +1,6 @@
 """Integration over one subdomain: its tiles, and their weights folded onto a Gauss grid."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -54,6 +55,22 @@ class Region:
                 folded[..., None] if folded.ndim == dim else np.moveaxis(folded, 0, -1)
             ) * lapses
         return Grid([gauss(count)[0]] * dim + times, np.ascontiguousarray(folded))
+
+    def means(self, basis: Basis, count: int, highest: int) -> Callable[[Any, int], Array]:
+        """Return a function of a coefficient and an order up to `highest`, which gives their
+        means (tests, features). Equal coefficients are integrated once."""
+        known: list[tuple[Array, list[Array]]] = []
+
+        def means(value: Any, order: int) -> Array:
+            if not np.ndim(value):
+                return value * basis.means[order]
+            series = next((s for other, s in known if np.array_equal(other, value)), None)
+            if series is None:
+                series = self.grid(count, value).series(basis.tests, basis.features, highest)
+                known.append((value, series))
+            return series[order]
+
+        return means
 
     def moments(self, values: Array, degree: int) -> Array:
         """Return the means of values (..., points) times the Legendre products in space."""

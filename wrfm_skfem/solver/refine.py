@@ -96,6 +96,11 @@ class Refiner:
         shorter = (by_time if len(old) > 2 * FEW else in_time) > max(aim / 2, 0.3 * total)
         return Plan(subdomains, parents, shorter, subdomains != old)
 
+    def _rough_axes(self, patch: Patch, spectrum: Spectrum) -> Array:
+        """Return the axes in space that are worth cutting, and wide enough for it."""
+        rough = spectrum.roughness >= ROUGH_AXIS * spectrum.roughness.max()
+        return np.flatnonzero(rough[: len(patch.lo)] & (patch.hi - patch.lo >= self.cuts.narrowest))
+
     def _for_jumps(self, space: Space) -> list[Subdomain]:
         patches = self.cuts.at(space.subdomain.patch, list(space.planes))
         return [replace(space.subdomain, patch=p) for p in patches] if len(patches) > 1 else []
@@ -113,7 +118,7 @@ class Refiner:
             return []
         widths = subdomain.patch.hi - subdomain.patch.lo
         # A wave that has begun to show may leave some axes alone.
-        flat = (spectrum.roughness[: len(widths)] < 1e-4 * spectrum.roughness.max()) & (widths > 0)
+        flat = spectrum.roughness[: len(widths)] < 1e-4 * spectrum.roughness.max()
         # A budget cannot pay for more at once.
         for parts in range(1, int(400 ** (1 / len(widths))) + 1):
             if (degree := _degree_for_wave(space.wave / parts, tol)) <= highest:
@@ -127,8 +132,7 @@ class Refiner:
         """Resolve a solution that oscillates all over a box. Its degrees fall ever faster."""
         subdomain, patch = space.subdomain, space.subdomain.patch
         places = (spectrum.centre - patch.lo) / (patch.hi - patch.lo)
-        rough = spectrum.roughness >= ROUGH_AXIS * spectrum.roughness.max()
-        axes = np.flatnonzero(rough[: len(places)] & (patch.hi - patch.lo >= self.cuts.narrowest))
+        axes = self._rough_axes(patch, spectrum)
         if spectrum.wave < 5 or not patch.is_box or np.abs(places - 0.5).max() > 0.17:
             return []
         if space.wave > 0.3 * subdomain.degree or self.cuts.holds(patch, self.cuts.sources).any():
@@ -151,8 +155,7 @@ class Refiner:
         """Return what should bring a subdomain's error down by a factor."""
         subdomain, degree, patch = space.subdomain, space.subdomain.degree, space.subdomain.patch
         highest, rate = HIGHEST_DEGREE[subdomain.axes], float(np.clip(spectrum.rate, 0.05, 0.97))
-        rough = spectrum.roughness >= ROUGH_AXIS * spectrum.roughness.max()
-        axes = np.flatnonzero(rough[: len(patch.lo)] & (patch.hi - patch.lo >= self.cuts.narrowest))
+        axes = self._rough_axes(patch, spectrum)
         smooth = rate < SMOOTH_RATE
         focus = None
         if rate > (FAST_RATE if subdomain.axes > 2 else SMOOTH_RATE) and space.wave < 0.3 * degree:

@@ -1,7 +1,6 @@
 """The integrals of the strong residual over a subdomain's inside."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
@@ -33,18 +32,7 @@ class Volume:
         self.doubts = np.array([sample.doubts.get((a,), 0.0) for a in range(setting.size)])
 
     def rows(self, basis: Basis, count: int) -> Rows:
-        known: list[tuple[Array, list[Array]]] = []
-
-        def means(value: Any, order: int) -> Array:
-            if not np.ndim(value):
-                return value * basis.means[order]
-            series = next((s for other, s in known if np.array_equal(other, value)), None)
-            if series is None:
-                grid = self.region.grid(count, value)
-                series = grid.series(basis.tests, basis.features, len(basis.means) - 1)
-                known.append((value, series))
-            return series[order]
-
+        means = self.region.means(basis, count, len(basis.means) - 1)
         rows: Rows = defaultdict(float)
         for (a, b, index), value in self.operator.items():
             chain = self.region.volume * basis.features.factor(self.subdomain.scaling, index)

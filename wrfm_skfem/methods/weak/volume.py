@@ -113,17 +113,7 @@ class Volume:
         """Return a_K. Where the operator is constant, that is less the flux through all faces."""
         tests, features, scaling = basis.tests, basis.features, self.subdomain.scaling
         factors = np.vstack([np.ones(len(features)), scaling.T @ features.frequencies])
-        known: list[tuple[Array, list[Array]]] = []
-
-        def means(value: Any, order: int) -> Array:
-            if not np.ndim(value):
-                return value * basis.means[order]
-            series = next((s for other, s in known if np.array_equal(other, value)), None)
-            if series is None:
-                series = self.region.grid(count, value).series(tests, features, 1)
-                known.append((value, series))
-            return series[order]
-
+        means = self.region.means(basis, count, 1)
         sums: defaultdict[tuple[int, int, int], Any] = defaultdict(float)
         for (a, i, b, j), value in {**self.operator, **self.rates}.items():
             if i and self.is_constant:
