@@ -10,6 +10,7 @@ import pytest
 import skfem
 import solved
 from numpy.testing import assert_allclose, assert_array_equal
+from skfem.models import laplace
 from solved import both_solvers
 
 import wrfm_skfem as wrfm
@@ -132,6 +133,50 @@ def test_newer_foreign_and_inconsistent_files(change, words, tmp_path):
         np.savez(tmp_path / "u.npz", **change(dict(arrays)))
     with pytest.raises(wrfm.MeshError, match=words):
         wrfm.load(tmp_path / "u.npz")
+
+
+def with_first(array, value):
+    changed = array.astype(np.result_type(array, value))
+    changed.flat[0] = value
+    return changed
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "value", "words"),
+    [
+        ("features", "format_version", 0, "version 0"),
+        ("features", "format_version", 1.5, "version 1.5"),
+        ("features", "field/coefficients", np.nan, "coefficients holds NaN"),
+        ("slabs", "field/0/phases", np.inf, "phases holds NaN or infinite"),
+        ("elements", "field/values", np.nan, "values holds NaN"),
+        ("elements", "mesh/points", np.nan, "points holds NaN"),
+        ("elements", "mesh/cells", -1, "mesh/cells has entries other"),
+    ],
+)
+def test_impossible_numbers_are_refused(name, key, value, words, tmp_path):
+    with np.load(SAVED / f"{name}.npz") as arrays:
+        np.savez(tmp_path / "u.npz", **{**arrays, key: with_first(arrays[key], value)})
+    with pytest.raises(wrfm.MeshError, match=f"damaged.*{words}"):
+        wrfm.load(tmp_path / "u.npz")
+
+
+@pytest.mark.parametrize(("group", "count"), [("boundaries", 5), ("subdomains", 2)])
+def test_a_tag_out_of_range_is_refused(group, count, tmp_path):
+    mesh = skfem.MeshTri().with_boundaries({"a": np.array([0])})
+    problem = wrfm.Problem(mesh.with_subdomains({"a": np.array([0])}), laplace, dirichlet=1.0)
+    wrfm.solve_fem(problem, degree=1).save(tmp_path / "u.npz")
+    with np.load(tmp_path / "u.npz") as arrays:
+        for index in (-1, count, 0.5):
+            np.savez(tmp_path / "v.npz", **{**arrays, f"{group}/0": np.array([index])})
+            with pytest.raises(wrfm.MeshError, match=f"tag 'a'.*0 to {count - 1}"):
+                wrfm.load(tmp_path / "v.npz")
+
+
+def test_errors_that_could_not_be_estimated_load(tmp_path):
+    with np.load(SAVED / "elements.npz") as arrays:
+        np.savez(tmp_path / "u.npz", **{**arrays, "field/errors": np.nan * arrays["field/errors"]})
+    x = np.array(RECORDS["elements"]["x"])
+    assert_array_equal(wrfm.load(tmp_path / "u.npz")(x), wrfm.load(SAVED / "elements.npz")(x))
 
 
 def test_wrong_paths(tmp_path):

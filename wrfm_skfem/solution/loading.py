@@ -66,15 +66,41 @@ def _read(source: Path) -> dict[str, Array]:
         with np.load(file, allow_pickle=False) as arrays:
             if "format_version" not in arrays:
                 raise _Refusal("it has no format version, so it is not a file that u.save wrote.")
-            if (version := int(arrays["format_version"])) > FORMAT_VERSION:
-                raise _Refusal(
-                    f"it has format version {version}, which is newer than the version "
-                    f"{FORMAT_VERSION} that this release reads. Upgrade wrfm-skfem."
-                )
+            _check_version(arrays["format_version"])
             return dict(arrays)
 
 
+def _damaged(cause: str) -> _Refusal:
+    return _Refusal(f"the file is damaged: {cause}. Save the solution again.")
+
+
+def _check_version(version: Array) -> None:
+    if version.ndim or version.dtype.kind not in "iu" or version < 1:
+        raise _damaged(f"no release writes the format version {version}")
+    if version > FORMAT_VERSION:
+        raise _Refusal(
+            f"it has format version {version}, which is newer than the version "
+            f"{FORMAT_VERSION} that this release reads. Upgrade wrfm-skfem."
+        )
+
+
+def _check_numbers(arrays: dict[str, Array]) -> None:
+    for key, array in arrays.items():
+        # A solve that could not estimate its error leaves NaN there.
+        is_estimate = key.endswith("/errors")
+        if array.dtype.kind in "fc" and not is_estimate and not np.isfinite(array).all():
+            raise _damaged(f"{key} holds NaN or infinite numbers")
+
+
+def _check_indices(what: str, indices: Array, count: int) -> None:
+    if indices.size and not (
+        indices.dtype.kind in "biu" and 0 <= indices.min() <= indices.max() < count
+    ):
+        raise _damaged(f"{what} has entries other than the integers 0 to {count - 1}")
+
+
 def _build(arrays: dict[str, Array]) -> Solution:
+    _check_numbers(arrays)
     header = json.loads(arrays["header"].item())
     if header["kind"] not in FIELD_KINDS:
         raise _Refusal(
@@ -103,10 +129,18 @@ def _mesh(header: dict[str, Any], arrays: dict[str, Array]) -> skfem.Mesh:
         {name: members(f"{group}/{index}") for index, name in enumerate(header[group])} or None
         for group in ("boundaries", "subdomains")
     )
-    return MESH_TYPES[header["mesh"]](
+    _check_indices("mesh/cells", arrays["mesh/cells"], arrays["mesh/points"].shape[1])
+    mesh = MESH_TYPES[header["mesh"]](
         arrays["mesh/points"],
         arrays["mesh/cells"],
         _boundaries=boundaries,
         _subdomains=subdomains,
         sort_t=header["sort_cells"],
     )
+    for name, facets in (boundaries or {}).items():
+        _check_indices(f"the tag {name!r}", np.asarray(facets), mesh.nfacets)
+        if isinstance(facets, OrientedBoundary):
+            _check_indices(f"the orientation of {name!r}", facets.ori, 2)
+    for name, cells in (subdomains or {}).items():
+        _check_indices(f"the tag {name!r}", cells, mesh.nelements)
+    return mesh
