@@ -47,7 +47,8 @@ class Cluster(Pool):
             )
         self._client = client
         self._made: WeakValueDictionary[Any, Future] = WeakValueDictionary()
-        workers = client.sync(client.scheduler.identity, n_workers=-1)["workers"].values()
+        # `client.scheduler_info()` may list only the first few workers.
+        workers = client.sync(client.scheduler.identity)["workers"].values()
         self.memory = sum(worker["memory_limit"] or 0 for worker in workers)
 
     def share(self, value: Any) -> Handle:
