@@ -26,6 +26,9 @@ def writable_path(path: Any) -> Path:
         raise WRFMError(f"Cannot write {target}: it is a folder. Give the name of a file.")
     if not os.path.isdir(target.parent):
         raise WRFMError(f"Cannot write {target}: there is no folder {target.parent}. Create it.")
+    # Renaming a draft over the file would need only the folder's permission.
+    if os.path.exists(target) and not os.access(target, os.W_OK):
+        raise WRFMError(f"Cannot write {target}: it is read-only. Give another name, or unlock it.")
     return target
 
 
