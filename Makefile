@@ -2,10 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 PY := $(VENV)/bin/python
+FLOORS ?= .venv-floors
 # Tests of one file share their solutions, so a file stays with one worker.
 PYTEST := $(PY) -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow bench paper docs lint dist
+.PHONY: demo test test-slow floors test-floors bench paper docs lint dist
 
 demo: $(VENV)/.has-package
 	$(PY) -m demos.perforated_plate
@@ -15,6 +16,12 @@ test: $(VENV)/.has-dev
 
 test-slow: $(VENV)/.has-dev
 	$(PYTEST) -m slow $(ARGS)
+
+floors:
+	$(MAKE) VENV=$(FLOORS) test-floors
+
+test-floors: $(VENV)/.has-floors
+	$(PYTEST) $(ARGS)
 
 bench: $(VENV)/.has-peers
 	$(PY) -m demos.benchmarks $(ARGS)
@@ -47,4 +54,10 @@ $(VENV)/.has-package: pyproject.toml | $(VENV)/.created
 
 $(VENV)/.has-dev $(VENV)/.has-peers: $(VENV)/.has-%: pyproject.toml | $(VENV)/.created
 	$(PY) -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@
+
+$(VENV)/.has-floors: pyproject.toml .ci/floors.py | $(VENV)/.created
+	$(PY) .ci/floors.py >$(VENV)/floors.txt
+	$(PY) -m pip install --quiet --disable-pip-version-check --constraint $(VENV)/floors.txt \
+	    --editable ".[dask]" matplotlib pytest pytest-xdist
 	@touch $@

@@ -1,11 +1,11 @@
 """How much memory a solve may count on."""
 
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from pathlib import Path
+
+import proclimits
 
 _cluster = ContextVar("cluster_memory", default=0.0)
 
@@ -26,10 +26,6 @@ def counting_on(cluster_memory: float) -> Iterator[None]:
 
 @cache
 def _machine_memory() -> float:
-    """Return the bytes of this machine or container, where the system tells."""
-    limits = [float("inf")]
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)
+    """Return the bytes of this machine, or of the container, service or job that limits us."""
+    budget = proclimits.get_memory_budget()
+    return budget.limit if budget else proclimits.get_machine_memory_bytes() or float("inf")
