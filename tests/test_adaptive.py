@@ -175,7 +175,7 @@ def test_each_round_is_logged(caplog):
     ],
 )
 def test_the_progress_bar(progress, terminal, wait, shown, capsys, monkeypatch):
-    monkeypatch.setattr("wrfm_skfem.solver.rounds.QUIET_SECONDS", wait)
+    monkeypatch.setattr("wrfm_skfem.solvers.rounds.QUIET_SECONDS", wait)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     converged(CASES["rod"].build(), progress=progress)
     printed = capsys.readouterr()

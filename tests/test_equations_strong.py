@@ -12,6 +12,7 @@ from demos.catalogue.meshes import UNIT, box
 from demos.catalogue.systems import laplacian
 from demos.paper import problems as paper
 from wrfm_skfem import dn
+from wrfm_skfem.problem.problem import describe
 from wrfm_skfem.problem.strong import strong_form
 
 u = sp.Function("u")(x, y)
@@ -19,7 +20,7 @@ SQUARE, SMOOTH = box(UNIT, UNIT, cells=2), exp(x / 2) * sin(y + 1) + x * y
 
 
 def points(problem, facets=None):
-    cut = problem._triangulation
+    cut = describe(problem).triangulation
     where = cut.simplices() if facets is None else cut.facet_faces(np.flatnonzero(facets))
     return cut.quadrature.rule(where, 10)
 
@@ -34,7 +35,7 @@ def applied(factors, function, at):
 
 def assert_solves(problem, exact, orders):
     """Also check how many conditions each side has, by their orders."""
-    strong, inside = strong_form(problem), points(problem)
+    strong, inside = strong_form(describe(problem)), points(problem)
     assert np.allclose(applied(strong.operator(inside), exact, inside), strong.load(inside)[0])
     for condition in strong.conditions:
         at = points(problem, condition.facets)
@@ -54,7 +55,7 @@ def test_forms_with_natural_and_robin_sides():
 )
 def test_forms_without_a_strong_form_say_why(case, message):
     with pytest.raises(wrfm.WRFMError, match=message):
-        strong_form(CASES[case].build())
+        strong_form(describe(CASES[case].build()))
 
 
 def test_sixth_order_with_nested_normal_derivatives():
@@ -64,7 +65,7 @@ def test_sixth_order_with_nested_normal_derivatives():
     sides = [Eq(u, SMOOTH), Eq(dn(u), dn(SMOOTH)), Eq(dn(dn(u)), dn(dn(SMOOTH)))]
     problem = wrfm.Problem.from_equations(SQUARE, Eq(operator(u), operator(SMOOTH)), u, None, sides)
     assert_solves(problem, SMOOTH, {"top": [0, 1, 2]})
-    second = [c for c in strong_form(problem).conditions if c.order == 2]
+    second = [c for c in strong_form(describe(problem)).conditions if c.order == 2]
     assert {key[1] for c in second for key in c.operator(points(problem, c.facets))} == {
         (2, 0),
         (0, 2),
@@ -96,7 +97,11 @@ def test_the_plates_of_the_catalogue():
 def test_the_adjoint_moves_every_derivative_onto_the_test():
     left = (1 + x * y**2) * u.diff(x, 2, y) + exp(x) * u.diff(y, 2) + sin(y) * u.diff(x)
     problem = wrfm.Problem.from_equations(SQUARE, Eq(left, 0), u, 0)
-    strong, at, test = strong_form(problem), points(problem), (x * (1 - x) * y * (1 - y)) ** 3
+    strong, at, test = (
+        strong_form(describe(problem)),
+        points(problem),
+        (x * (1 - x) * y * (1 - y)) ** 3,
+    )
     forward = applied(strong.operator(at), SMOOTH, at) * numeric(test, 2)(at.x)
     backward = applied(strong.adjoint(at), test, at) * numeric(SMOOTH, 2)(at.x)
     assert at.weights @ backward == pytest.approx(at.weights @ forward, rel=1e-8)
@@ -104,7 +109,7 @@ def test_the_adjoint_moves_every_derivative_onto_the_test():
 
 def test_a_sheet_keeps_the_sign_of_its_equation():
     problem = paper.helmholtz(repaired=True).problem
-    (sheet,) = strong_form(problem).sheets
+    (sheet,) = strong_form(describe(problem)).sheets
     at = points(problem, sheet.facets)
     assert at.weights.sum() == pytest.approx(1)
     assert np.allclose(sheet.density(at), 2 * np.cos(at.x[1] ** 2))

@@ -8,8 +8,9 @@ from skfem.models import laplace, mass, unit_load
 from skfem.models.elasticity import linear_elasticity
 
 import wrfm_skfem as wrfm
-from wrfm_skfem.problem.balance import require_balance
+from wrfm_skfem.problem.compatibility import require_compatible
 from wrfm_skfem.problem.nullspace import free_modes
+from wrfm_skfem.problem.problem import describe
 
 SQUARE = MeshTri().refined(2).with_defaults()
 
@@ -26,8 +27,8 @@ def stokes(viscosity=1.0):
 
 def check(*terms, **options):
     problem = wrfm.Problem(*terms, **options)
-    modes = free_modes(problem)
-    require_balance(problem, modes)
+    modes = free_modes(describe(problem))
+    require_compatible(describe(problem), modes)
     return len(modes)
 
 

@@ -1,6 +1,9 @@
 """The weak random feature method for scikit-fem problems."""
 
 from . import geometry
+from .classic.strong import Strong
+from .classic.ultraweak import Ultraweak
+from .dispatch import solve
 from .errors import MeshError, WRFMError, WRFMWarning
 from .fem.solve import solve_fem
 from .io.meshes import from_meshio, load_mesh
@@ -12,10 +15,7 @@ from .solution.compare import compare
 from .solution.loading import load
 from .solution.report import Report
 from .solution.solution import Solution
-from .solver.solve import solve
-from .solver.strong import Strong
-from .solver.ultraweak import Ultraweak
-from .solver.weak import Weak
+from .solvers.weak import Weak
 
 __all__ = [
     "compare",

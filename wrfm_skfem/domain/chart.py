@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from .quadrature import Points, determinant
+from .points import Points, determinant
 from .triangulation import Triangulation, barycentric_gradients
 
 # Mesh generators leave noise of about 1e-12 on straight lines, which would be cut into slivers.

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ..arrays import Array
 from .boxes import BoxGrid, BoxTree, holds
 from .inverse_map import EPSILON, InverseMap
-from .quadrature import Points, Quadrature
+from .points import Points, Quadrature
 
 # Points handled at once: enough to hide the cost of each NumPy call, in a few tens of megabytes.
 CHUNK = 2**15

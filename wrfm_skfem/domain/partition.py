@@ -7,23 +7,25 @@ import numpy as np
 
 from ..arrays import Array
 from .chart import Chart
-from .patch import Patch, Soup, patches_in_box
+from .patch import CutCells, Patch, patches_in_box
 from .plain_box import PlainBox, side_facets
-from .quadrature import determinant
+from .points import determinant
 
 
 class Cutter:
-    """Cuts patches from a chart. No patch reaches across a facet marked in `barriers`.
+    """Cuts patches from a chart. No patch reaches across a facet marked in `material_interfaces`.
 
     Facets of one number in `kinds` carry the same conditions. Given those, boxes are cut faster.
     """
 
     def __init__(
-        self, chart: Chart, barriers: Array | None = None, kinds: Array | None = None
+        self, chart: Chart, material_interfaces: Array | None = None, kinds: Array | None = None
     ) -> None:
         self.chart, self.kinds = chart, kinds
         facets = chart.triangulation.mesh.nfacets
-        self.barriers = np.zeros(facets + 1, dtype=bool) if barriers is None else barriers
+        self.material_interfaces = (
+            np.zeros(facets + 1, dtype=bool) if material_interfaces is None else material_interfaces
+        )
 
     def regions(self) -> list[Patch]:
         """Return the largest patches that there are."""
@@ -34,11 +36,11 @@ class Cutter:
     def within(self, patch: Patch, lo: Array, hi: Array) -> list[Patch]:
         """Return the parts of a patch in a box."""
         if patch.side_facets is not None:
-            return [PlainBox.within(patch, self.chart, self.barriers, lo, hi)]
+            return [PlainBox.within(patch, self.chart, self.material_interfaces, lo, hi)]
         return self._cut(patch.roots, lo, hi)
 
     def _cut(self, roots: Array, lo: Array, hi: Array) -> list[Patch]:
-        patches = patches_in_box(self.chart, self.barriers, roots, lo, hi)
+        patches = patches_in_box(self.chart, self.material_interfaces, roots, lo, hi)
         if self.kinds is not None:
             for patch in patches:
                 patch.side_facets = side_facets(patch, self.kinds)
@@ -66,7 +68,7 @@ class Cutter:
         return patches
 
     def about(self, count: int) -> list[Patch]:
-        """Cut `count` patches of like size, or more where barriers and holes force that."""
+        """Cut `count` patches of like size, or more where materials and holes force that."""
         regions = self.regions()
         volumes = np.array([region.volume for region in regions])
         shares = np.ones(len(regions), dtype=int)
@@ -124,7 +126,7 @@ def touching(chart: Chart, patches: list[Patch], fresh: Sequence[int]) -> list[t
     return pairs
 
 
-def shared_faces(chart: Chart, faces: Soup, other: Patch) -> Soup:
+def shared_faces(chart: Chart, faces: CutCells, other: Patch) -> CutCells:
     """Return the parts of a patch's outer faces that lie against another patch."""
     y, slack = faces.y, chart.rounding
     lo, hi = y.min(axis=1), y.max(axis=1)

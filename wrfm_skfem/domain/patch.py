@@ -11,7 +11,7 @@ from ..arrays import Array
 from .chart import Chart, lattice
 from .clipping import clip
 from .frame import Frame
-from .quadrature import Simplices, determinant
+from .points import Simplices, determinant
 from .triangulation import connected_labels
 
 # A patch that misses its box by less than this share counts as the box.
@@ -19,7 +19,7 @@ BOX_DEFECT = 1e-11
 
 
 @dataclass(frozen=True)
-class Soup:
+class CutCells:
     """Simplices inside roots (n,). `vertices` (n, k + 1, 2 dim + 1) holds the straight
     coordinates, then the barycentric ones.
 
@@ -36,12 +36,12 @@ class Soup:
     def __len__(self) -> int:
         return len(self.roots)
 
-    def __getitem__(self, index: Any) -> "Soup":
-        return Soup(*(None if part is None else part[index] for part in vars(self).values()))  # type: ignore[arg-type]
+    def __getitem__(self, index: Any) -> "CutCells":
+        return CutCells(*(None if part is None else part[index] for part in vars(self).values()))  # type: ignore[arg-type]
 
     @classmethod
-    def join(cls, many: list["Soup"]) -> "Soup":
-        columns = zip(*(vars(soup).values() for soup in many), strict=True)
+    def join(cls, many: list["CutCells"]) -> "CutCells":
+        columns = zip(*(vars(cut).values() for cut in many), strict=True)
         return cls(*(None if c[0] is None else np.concatenate(c) for c in columns))  # type: ignore[arg-type]
 
     @property
@@ -52,10 +52,10 @@ class Soup:
     def barycentric(self) -> Array:
         return self.vertices[:, :, self.vertices.shape[2] // 2 :]
 
-    def clipped(self, lo: Array, hi: Array, chart: Chart) -> "Soup":
+    def clipped(self, lo: Array, hi: Array, chart: Chart) -> "CutCells":
         vertices, origins = clip(self.vertices, lo, hi, chart.rounding)
         labels = (self.beyond, self.facets, self.outward)
-        return Soup(
+        return CutCells(
             self.roots[origins], vertices, *(p if p is None else p[origins] for p in labels)
         )
 
@@ -69,25 +69,26 @@ class Soup:
         return Simplices(triangulation.cells[self.roots], vertices, normals, self.facets)
 
 
-def cut_roots(chart: Chart, roots: Array, lo: Array, hi: Array) -> Soup:
+def cut_roots(chart: Chart, roots: Array, lo: Array, hi: Array) -> CutCells:
     """Return the parts of the roots that lie in a box."""
     dim = chart.dim
     vertices = np.empty((len(roots), dim + 1, 2 * dim + 1))
     vertices[:, :, :dim], vertices[:, :, dim:] = chart.corners[roots], np.eye(dim + 1)
-    return Soup(roots, vertices).clipped(lo, hi, chart)
+    return CutCells(roots, vertices).clipped(lo, hi, chart)
 
 
 class Patch:
     """The part of the sorted `roots` in the box from `lo` to `hi`, in straight coordinates.
 
-    `inside` tiles it with simplices. `faces` holds its outline, and the barriers that end inside
-    it, which `enclosed` marks. `is_box` says that it fills its box and nothing in it is curved.
-    If all sides are plain too, `side_facets` (2 dim,) holds a facet of each, or -1 on a cut.
+    `inside` tiles it with simplices. `faces` holds its outline, and the material interfaces that
+    end inside it, which `enclosed` marks. `is_box` says that it fills its box and nothing in it is
+    curved. If all sides are plain too, `side_facets` (2 dim,) holds a facet of each, or -1 on a
+    cut.
     """
 
     side_facets: Array | None = None
 
-    def __init__(self, chart: Chart, inside: Soup, faces: Soup, enclosed: Array) -> None:
+    def __init__(self, chart: Chart, inside: CutCells, faces: CutCells, enclosed: Array) -> None:
         self.inside, self.faces, self.enclosed = inside, faces, enclosed
         self.roots = _distinct(inside.roots)
         y = np.ascontiguousarray(inside.y.reshape(-1, chart.dim).T)
@@ -122,9 +123,11 @@ class Patch:
 
 
 def patches_in_box(
-    chart: Chart, barriers: Array, roots: Array, lo: Array, hi: Array
+    chart: Chart, material_interfaces: Array, roots: Array, lo: Array, hi: Array
 ) -> list[Patch]:
-    """Return the connected parts of the roots in a box. `barriers` (facets + 1,) part them too."""
+    """Return the connected parts of the roots in a box. `material_interfaces` (facets + 1,) part
+    them too.
+    """
     inside = cut_roots(chart, roots, lo, hi)
     if not len(inside):
         return []
@@ -147,7 +150,7 @@ def patches_in_box(
     number = np.full(len(triangulation) + 1, -1, dtype=np.int32)
     number[present] = np.arange(len(present))
     inner = ~on_box & (number[beyond] >= 0)
-    joins = inner & ~barriers[facets]
+    joins = inner & ~material_interfaces[facets]
     labels = connected_labels(len(present), number[root[joins]], number[beyond[joins]])
 
     simplex, side, plane, root, beyond, facets, inner, on_root = (
@@ -157,7 +160,7 @@ def patches_in_box(
     heights = (heights - heights[:, :1]) * np.where(plane > 2 * dim, 1.0, -1.0)[:, None]
     outward = np.where(on_root[:, None], -np.eye(dim + 1)[np.minimum(plane, dim)], heights)
     vertices = inside.vertices[simplex[:, None], triangulation.face_corners[side]]
-    faces = Soup(root, vertices, beyond, facets, outward)
+    faces = CutCells(root, vertices, beyond, facets, outward)
     if labels.max() == 0:
         return [Patch(chart, inside, faces, inner)]
     enclosed = inner & (labels[number[root]] == labels[number[beyond]])

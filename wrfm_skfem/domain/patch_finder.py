@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from .chart import Chart
 from .patch import Patch
-from .quadrature import Points
+from .points import Points
 
 
 @dataclass(frozen=True)

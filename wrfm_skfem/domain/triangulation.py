@@ -11,7 +11,7 @@ from skfem.refdom import RefHex, RefLine, RefQuad, RefTet, RefTri
 
 from ..arrays import Array
 from ..errors import MeshError
-from .quadrature import Quadrature, Simplices, determinant
+from .points import Quadrature, Simplices, determinant
 
 # A cell whose volume is this small beside its edges is flat to rounding.
 FLAT_CELL = 1e-13

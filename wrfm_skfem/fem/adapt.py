@@ -10,8 +10,8 @@ from ..arrays import Array
 from ..clock import Clock
 from ..domain.triangulation import describe_point
 from ..solution.elements import ElementField
-from .estimate import Trial, ratio
-from .grid import Grid
+from .estimate import Attempt, ratio
+from .grid import RefinedMesh
 from .sizes import MOST_SECONDS
 from .system import SingularError
 
@@ -40,8 +40,12 @@ History = list[tuple[int, float]]
 
 
 def adapt(
-    attempt: Callable[[Grid], Trial], grid: Grid, tol: float, budget: int, clock: Clock
-) -> tuple[Trial, History, str]:
+    attempt: Callable[[RefinedMesh], Attempt],
+    grid: RefinedMesh,
+    tol: float,
+    budget: int,
+    clock: Clock,
+) -> tuple[Attempt, History, str]:
     """Return the best trial, all rounds, and why the tolerance was missed if it was."""
     history: History = []
     earlier: list[tuple[ElementField, float]] = []
@@ -101,7 +105,12 @@ def _confirmed(history: History, judged: bool, tol: float, budget: int) -> bool:
 
 
 def _reason_to_stop(
-    history: History, grid: Grid, finer: Grid, sources: Array, budget: int, clock: Clock
+    history: History,
+    grid: RefinedMesh,
+    finer: RefinedMesh,
+    sources: Array,
+    budget: int,
+    clock: Clock,
 ) -> str:
     estimates = [estimate for _, estimate in history]
     if sources[~grid.divisible].sum() > sources.sum() / 2 or estimates[-1] < ROUNDING:
@@ -116,7 +125,7 @@ def _reason_to_stop(
     return ""
 
 
-def _refine(grid: Grid, sources: Array, most_elements: float) -> Grid:
+def _refine(grid: RefinedMesh, sources: Array, most_elements: float) -> RefinedMesh:
     """Return a finer grid within the budget, or the same grid if there is none worth a solve."""
     order = np.argsort(-sources * grid.divisible)
     count = 1 + np.searchsorted(np.cumsum(sources[order]), MARKED_SHARE * sources.sum())
@@ -131,7 +140,7 @@ def _refine(grid: Grid, sources: Array, most_elements: float) -> Grid:
     return grid
 
 
-def _with_hindsight(trial: Trial, earlier: list[tuple[ElementField, float]]) -> Trial:
+def _with_hindsight(trial: Attempt, earlier: list[tuple[ElementField, float]]) -> Attempt:
     """Raise the estimate by as much as that of an earlier round has proved too low.
 
     The trial itself comes back if no round can be judged yet.

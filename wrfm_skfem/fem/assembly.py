@@ -9,14 +9,14 @@ from scipy.sparse import coo_array, csr_array
 
 from ..arrays import Array
 from ..problem.forms import Coefficients
-from .patches import Patch, Shapes
+from .patches import PatchMapping, Shapes
 
 # The shape functions of a component on a patch.
-Bases = Callable[[Patch, int], Shapes]
+Bases = Callable[[PatchMapping, int], Shapes]
 
 
 def assemble_matrix(
-    parts: Iterable[tuple[Patch, Coefficients]], bases: Bases, offsets: Array
+    parts: Iterable[tuple[PatchMapping, Coefficients]], bases: Bases, offsets: Array
 ) -> csr_array:
     """Return the matrix. The unknowns of component a start at `offsets[a]`."""
     entries = [(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))]
@@ -37,7 +37,7 @@ def assemble_matrix(
 
 
 def assemble_vector(
-    parts: Iterable[tuple[Patch, Coefficients]], bases: Bases, offsets: Array
+    parts: Iterable[tuple[PatchMapping, Coefficients]], bases: Bases, offsets: Array
 ) -> Array:
     vector = np.zeros(offsets[-1])
     for patch, coefficients in parts:

@@ -7,16 +7,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..solution.elements import ElementField
-from .patches import Patch
-from .space import Space
-from .system import System
+from .patches import PatchMapping
+from .space import ElementSpace
+from .system import SparseSystem
 
 # At a corner the next degree removes only about half of the error, elsewhere nearly all of it.
 SATURATION = 1.5
 
 
 @dataclass(frozen=True)
-class Trial:
+class Attempt:
     """A solve on one grid. `sources()` tells how much each element adds to the error."""
 
     field: ElementField
@@ -29,7 +29,7 @@ class Trial:
 class Pair:
     """Two spaces on one grid. Functions of either are compared in the higher one."""
 
-    def __init__(self, space: Space, check: Space) -> None:
+    def __init__(self, space: ElementSpace, check: ElementSpace) -> None:
         self.spaces = space, check
         self.low, self.high = sorted(self.spaces, key=lambda each: each.degree)
         self._embedding = self.high.interpolation(self.low)
@@ -46,7 +46,9 @@ class Pair:
             ]
         )
 
-    def sources(self, systems: list[System], u: Array, error: Array, t: float | None) -> Array:
+    def sources(
+        self, systems: list[SparseSystem], u: Array, error: Array, t: float | None
+    ) -> Array:
         """Return each element's part in the squared L2 norm of `error`.
 
         An error made at a corner spreads over the whole domain. The adjoint problem with the
@@ -60,7 +62,7 @@ class Pair:
         ]
         # What the lower degree cannot hold arose on the spot, as from rough Dirichlet data.
         parts = self.squares(error - self._embedding @ (self.low.interpolation(high) @ error))
-        terms = problem._operator + problem._facet_operator
+        terms = problem.operator + problem.facet_operator
         for patch, coefficients in high.coefficients(terms, t):
             trial, test = high.jet(error, patch), high.jet(duals[0] - duals[1], patch)
             density = sum(c * test[a, i] * trial[b, j] for (a, i, b, j), c in coefficients.items())
@@ -68,16 +70,16 @@ class Pair:
         rough = [self._residuals(space, u, duals[0], t) for space in self.spaces]
         return parts + np.abs(rough[0] - rough[1])
 
-    def _residuals(self, rules: Space, u: Array, z: Array, t: float | None) -> Array:
+    def _residuals(self, rules: ElementSpace, u: Array, z: Array, t: float | None) -> Array:
         """Return l(z) - a(u, z) per element by the rules of one space, for terms that vary."""
         problem = rules.problem
-        terms = problem._operator + problem._facet_operator + problem._load + problem._facet_load
+        terms = problem.operator + problem.facet_operator + problem.load + problem.facet_load
         residuals = np.zeros(len(rules.grid), dtype=complex)
         for patch, found in rules.coefficients([k for k in terms if k.varies_in_space], t):
             residuals[patch.elements] += self._work(patch, found, u, z)
         return residuals
 
-    def _work(self, patch: Patch, coefficients: dict, u: Array, z: Array) -> Array:
+    def _work(self, patch: PatchMapping, coefficients: dict, u: Array, z: Array) -> Array:
         trial, test = self.high.jet(u, patch), self.high.jet(z, patch)
         density = sum(
             value * test[key[:2]] * (-trial[key[2:]] if key[2:] else 1)

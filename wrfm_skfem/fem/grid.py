@@ -32,7 +32,7 @@ SMALLEST = 2.0**-42
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class RefinedMesh:
     """The elements of one solve: the `leaves` (n,) of a tree, inside the mesh's `cells` (n,).
 
     `vertices` (n, dim + 1) ascend in each row, as elements of degree three and more need, and the
@@ -104,7 +104,7 @@ class Grid:
             sizes > SMALLEST * np.abs(self.centres).max(axis=1)
         )
 
-    def refined(self) -> "Grid":
+    def refined(self) -> "RefinedMesh":
         """Return the grid with every edge halved."""
         keys, numbers = np.unique(self._edges, return_inverse=True)
         points = np.vstack([self.points, self._midpoints(keys)])
@@ -118,7 +118,7 @@ class Grid:
         children = every[:, None, None], _CHILDREN[self.dim][choice]
         return self._replaced(every, nodes[children], reference[children], points)
 
-    def bisected(self, marks: Array) -> "Grid":
+    def bisected(self, marks: Array) -> "RefinedMesh":
         """Return the grid after `marks` (n,) bisections of each element's longest edge.
 
         Neighbours are bisected in turn, each at its own longest edge, until no vertex hangs.
@@ -167,11 +167,13 @@ class Grid:
         # Edges come in ascending order, so neighbours break a tie in the same way.
         return (np.subtract(*self._ends(self._edges[elements])) ** 2).sum(axis=2).argmax(axis=1)
 
-    def _replaced(self, parents: Array, vertices: Array, reference: Array, points: Array) -> "Grid":
+    def _replaced(
+        self, parents: Array, vertices: Array, reference: Array, points: Array
+    ) -> "RefinedMesh":
         """Return the grid without the parents and, at its end, their children (parents, k, ...)."""
         vertices, reference = _ascending(vertices, reference)
         tree = self.tree.split(self.leaves[parents], reference)
-        return Grid(
+        return RefinedMesh(
             self.triangulation,
             tree,
             np.append(np.delete(self.leaves, parents), np.arange(len(self.tree), len(tree))),

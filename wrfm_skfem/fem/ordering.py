@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..arrays import Array
-from .space import Space
+from .space import ElementSpace
 
 
-def elimination_order(space: Space) -> Array:
+def elimination_order(space: ElementSpace) -> Array:
     """Return the unknowns with each separator after the two halves that it parts.
 
     Within a separator the pressures come last, when their pivots are no longer zero.

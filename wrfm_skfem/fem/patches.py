@@ -8,9 +8,9 @@ import skfem
 from numpy.polynomial import legendre
 
 from ..arrays import Array
-from ..domain.quadrature import Points, determinant
+from ..domain.points import Points, determinant
 from ..domain.rules import simplex_rule
-from .grid import Grid
+from .grid import RefinedMesh
 
 # Points in one patch. More would push the tables of shape functions out of the cache.
 PATCH_POINTS = 2**14
@@ -26,7 +26,7 @@ class Shapes(NamedTuple):
     dofs: Array
 
 
-class Patch(skfem.Mapping):
+class PatchMapping(skfem.Mapping):
     """The points `local` (dim, q) of some elements, or of their faces opposite vertex `face`.
 
     As a mapping it takes an element to its cell and the cell into space, so it is exact on a
@@ -35,7 +35,12 @@ class Patch(skfem.Mapping):
     """
 
     def __init__(
-        self, grid: Grid, elements: Array, local: Array, weights: Array, face: int | None = None
+        self,
+        grid: RefinedMesh,
+        elements: Array,
+        local: Array,
+        weights: Array,
+        face: int | None = None,
     ) -> None:
         self.grid, self.elements, self.local, self.weights = grid, elements, local, weights
         dim, cells, corners = grid.dim, grid.cells[elements], grid.reference[elements]
@@ -95,12 +100,12 @@ class Patch(skfem.Mapping):
         return self.weighted(density).sum(axis=1)
 
 
-def cell_patches(grid: Grid, degree: int) -> list[Patch]:
+def cell_patches(grid: RefinedMesh, degree: int) -> list[PatchMapping]:
     barycentric, weights = _rule(grid.dim, degree)
     return _batches(grid, np.arange(len(grid)), barycentric[1:], weights, None)
 
 
-def face_patches(grid: Grid, wanted: Array, degree: int) -> list[Patch]:
+def face_patches(grid: RefinedMesh, wanted: Array, degree: int) -> list[PatchMapping]:
     """Return patches on the facets marked in `wanted` (facets + 1,), from their first cell."""
     barycentric, weights = _rule(grid.dim - 1, degree)
     first = grid.triangulation.mesh.f2t[0, grid.facets] == grid.cells[:, None]
@@ -113,11 +118,13 @@ def face_patches(grid: Grid, wanted: Array, degree: int) -> list[Patch]:
 
 
 def _batches(
-    grid: Grid, elements: Array, local: Array, weights: Array, face: int | None
-) -> list[Patch]:
+    grid: RefinedMesh, elements: Array, local: Array, weights: Array, face: int | None
+) -> list[PatchMapping]:
     step = PATCH_POINTS // len(weights)
     starts = range(0, len(elements), step)
-    return [Patch(grid, elements[start : start + step], local, weights, face) for start in starts]
+    return [
+        PatchMapping(grid, elements[start : start + step], local, weights, face) for start in starts
+    ]
 
 
 @cache

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..problem.nullspace import FreeMode
-from .space import Space
-from .system import Constraints, System
+from .space import ElementSpace
+from .system import Constraints, SparseSystem
 
 NODES = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _CUBICS = np.linalg.inv(np.vander(NODES, increasing=True))
@@ -42,19 +42,19 @@ KEPT_FACTORS = 4
 class Stepper:
     """Advances m(du/dt, v) + a(u, v) = l(v) in one space."""
 
-    def __init__(self, space: Space, modes: list[FreeMode]) -> None:
+    def __init__(self, space: ElementSpace, modes: list[FreeMode]) -> None:
         problem = space.problem
         assert problem.time is not None
         self.space, self.constraints = space, Constraints(space, modes)
         self.start, self.length = problem.time[0], problem.time[1] - problem.time[0]
-        matrices = problem._operator + problem._facet_operator
-        loads = [*problem._load, *problem._facet_load, *(s.strength for s in problem._sources)]
+        matrices = problem.operator + problem.facet_operator
+        loads = [*problem.load, *problem.facet_load, *(s.strength for s in problem.sources)]
         self.operator = self._in_time(space.operator, matrices)
-        self.mass = self._in_time(lambda t: space.matrix(problem._mass, t), problem._mass)
+        self.mass = self._in_time(lambda t: space.matrix(problem.mass, t), problem.mass)
         self.load = self._in_time(space.load, loads)
-        self.boundary = self._in_time(space.boundary_values, [problem._dirichlet])
-        self.varies = any(term.varies_in_time for term in matrices + problem._mass)
-        self._factors: dict[float, list[System]] = {}
+        self.boundary = self._in_time(space.boundary_values, [problem.dirichlet])
+        self.varies = any(term.varies_in_time for term in matrices + problem.mass)
+        self._factors: dict[float, list[SparseSystem]] = {}
         self._flow = ~space.lowered[space.components]
         self.initial = self._initial()
 
@@ -67,17 +67,17 @@ class Stepper:
         return lambda t: value
 
     def _initial(self) -> Array:
-        space, t, data = self.space, self.start, self.space.problem._initial
+        space, t, data = self.space, self.start, self.space.problem.initial
         assert data is not None
         moments = space.moments((patch, data(patch.points.x, t)) for patch in space.cells)
-        u = System(Constraints(space, []), space.gram).solve(moments, self.boundary(t))
+        u = SparseSystem(Constraints(space, []), space.gram).solve(moments, self.boundary(t))
         # Just after the start, since a mass or an operator may vanish at the first instant.
         t += SETTLING * self.length
         mass = self.mass(t) / (SETTLING * self.length)
-        system = System(self.constraints, mass + self.operator(t))
+        system = SparseSystem(self.constraints, mass + self.operator(t))
         return self._flow * system.solve(mass @ u + self.load(t), self.boundary(self.start))
 
-    def systems(self, t: float, size: float) -> list[System]:
+    def systems(self, t: float, size: float) -> list[SparseSystem]:
         """Return the factors for a step size, which may have been made at an earlier time."""
         found = self._factors.pop(size, None)
         if found is None:
@@ -85,7 +85,9 @@ class Stepper:
             rates = [_RATES[0].real, _RATES[1]]
             if np.iscomplexobj(mass) or np.iscomplexobj(operator):
                 rates.append(_RATES[2])
-            found = [System(self.constraints, rate / size * mass + operator) for rate in rates]
+            found = [
+                SparseSystem(self.constraints, rate / size * mass + operator) for rate in rates
+            ]
         self._factors[size] = found
         if len(self._factors) > KEPT_FACTORS:
             del self._factors[next(iter(self._factors))]
@@ -116,7 +118,7 @@ class Stepper:
         residual = self.load(t) - self.operator(t) @ u - self.mass(t) @ rate
         return residual, (self.boundary(t) - u) * self.space.fixed
 
-    def _correct(self, systems: list[System], defects: Array) -> Array:
+    def _correct(self, systems: list[SparseSystem], defects: Array) -> Array:
         real = len(systems) == 2 and not np.iscomplexobj(defects)
         parts = np.tensordot(_DECOUPLE, defects, axes=1)
         first = systems[0].solve(*(parts[0].real if real else parts[0]))

@@ -8,17 +8,18 @@ import numpy as np
 
 from ..clock import Clock
 from ..errors import WRFMError, WRFMWarning
-from ..problem.balance import require_balance
+from ..problem.compatibility import require_compatible
+from ..problem.description import Description
 from ..problem.nullspace import free_modes
-from ..problem.problem import Problem
+from ..problem.problem import Problem, describe
 from ..solution.report import Report
 from ..solution.solution import Solution
 from ..threads import one_blas_thread
 from . import sizes
 from .adapt import History, adapt
-from .estimate import Trial
-from .grid import Grid
-from .space import Space, pressures
+from .estimate import Attempt
+from .grid import RefinedMesh
+from .space import ElementSpace, pressures
 from .steady import Steady
 from .transient import Transient
 
@@ -51,12 +52,13 @@ def solve_fem(
             the best solution comes back with a `WRFMWarning` and `report.converged` false.
     """
     clock = Clock()
-    _require_elements(problem)
-    _require_settings(problem, degree, refine, tol)
+    stated = describe(problem, "solve_fem")
+    _require_elements(stated)
+    _require_settings(stated, degree, refine, tol)
     try:
         # The BLAS pools of NumPy and SciPy hinder each other on small blocks.
         with one_blas_thread():
-            trial, history, reason = _solve(problem, degree, refine, tol, clock)
+            trial, history, reason = _solve(stated, degree, refine, tol, clock)
     except MemoryError:
         raise WRFMError(
             "The finite element solve ran out of memory. Lower refine= or degree=, or raise tol=."
@@ -81,36 +83,36 @@ def solve_fem(
         slabs=trial.steps,
         message=message,
     )
-    return Solution(problem._triangulation, trial.field, problem._layout, report, problem.time)
+    return Solution(stated.triangulation, trial.field, stated.layout, report, stated.time)
 
 
 def _solve(
-    problem: Problem, degree: int | None, refine: int | None, tol: float | None, clock: Clock
-) -> tuple[Trial, History, str]:
+    problem: Description, degree: int | None, refine: int | None, tol: float | None, clock: Clock
+) -> tuple[Attempt, History, str]:
     adaptive = tol is not None or (degree is None and refine is None)
     lowered = pressures(problem)
     lowest = 1 + int(lowered.any())
     if degree is not None and degree < lowest:
         raise WRFMError("A pressure takes one degree less than the flow, so give degree=2 or more.")
     # The cap keeps an absurd count a number, for the refusal below.
-    elements = len(problem._triangulation) * 2.0 ** (problem._dim * min(int(refine or 0), 100))
+    elements = len(problem.triangulation) * 2.0 ** (problem.dim * min(int(refine or 0), 100))
     chosen = int(degree or sizes.default_degree(problem, elements, lowest, tol))
     sizes.require_memory(problem, elements, chosen)
     modes = free_modes(problem)
-    require_balance(problem, modes)
+    require_compatible(problem, modes)
 
-    grid = Grid.of(problem._triangulation)
+    grid = RefinedMesh.of(problem.triangulation)
     while len(grid) < max(elements, adaptive * FEWEST_ELEMENTS):
         grid = grid.refined()
     aim = tol or (DEFAULT_AIM if problem.time is None else DEFAULT_AIM_IN_TIME)
     solver = Steady(modes, clock) if problem.time is None else Transient(modes, clock, aim)
     clock.charge("refine")
 
-    def attempt(grid: Grid) -> Trial:
-        space = Space(problem, grid, chosen, lowered)
+    def attempt(grid: RefinedMesh) -> Attempt:
+        space = ElementSpace(problem, grid, chosen, lowered)
         clock.charge("assemble")
         other = sizes.check_degree(problem, len(grid), chosen, lowest, tol)
-        check = None if other is None else Space(problem, grid, other, lowered)
+        check = None if other is None else ElementSpace(problem, grid, other, lowered)
         clock.charge("estimate")
         return solver(space, check)
 
@@ -121,12 +123,7 @@ def _solve(
 
 
 def _require_elements(problem: Any) -> None:
-    if not isinstance(problem, Problem):
-        raise WRFMError(
-            f"solve_fem takes a wrfm.Problem, not {type(problem).__name__}. "
-            "State one with wrfm.Problem(mesh, *forms, dirichlet=...)."
-        )
-    if not problem._operator and not problem._mass:
+    if not problem.operator and not problem.mass:
         raise WRFMError(
             "solve_fem has no element for this problem: its continuous elements take neither an "
             "order above two, nor two conditions on one component (a wave's initial data), nor a "
@@ -134,7 +131,7 @@ def _require_elements(problem: Any) -> None:
         )
 
 
-def _require_settings(problem: Problem, degree: Any, refine: Any, tol: Any) -> None:
+def _require_settings(problem: Description, degree: Any, refine: Any, tol: Any) -> None:
     def whole(value: Any, low: int, high: float) -> bool:
         return (
             isinstance(value, Integral)
@@ -142,7 +139,7 @@ def _require_settings(problem: Problem, degree: Any, refine: Any, tol: Any) -> N
             and low <= int(value) <= high
         )
 
-    highest = sizes.HIGHEST_DEGREE[problem._dim]
+    highest = sizes.HIGHEST_DEGREE[problem.dim]
     if degree is not None and not whole(degree, 1, highest):
         raise WRFMError(
             f"There is no element of degree {degree!r} on this mesh. Give a whole number from 1 "

@@ -9,38 +9,40 @@ from scipy.sparse.linalg import splu
 from skfem.assembly import Dofs
 
 from ..arrays import Array
+from ..problem.description import Description
 from ..problem.forms import Coefficients, Term, total
-from ..problem.problem import Problem
 from ..solution.elements import ElementField
 from ..solution.elements_shapes import lagrange, shape_functions
 from .assembly import assemble_matrix, assemble_vector
-from .grid import Grid
-from .patches import Patch, Shapes, cell_patches, face_patches
+from .grid import RefinedMesh
+from .patches import PatchMapping, Shapes, cell_patches, face_patches
 
 # Bases that are kept for the next matrix or load. Each takes up to 30 MB.
 KEPT_BASES = 24
 
 
-def pressures(problem: Problem) -> Array:
+def pressures(problem: Description) -> Array:
     """Mark the components that constrain the derivatives of another and have no diffusion.
 
     They get one degree less, which makes the Taylor-Hood pair.
     """
-    found = np.zeros(problem._size, dtype=bool)
-    if problem._size > 1:
-        triangulation = problem._triangulation
+    found = np.zeros(problem.size, dtype=bool)
+    if problem.size > 1:
+        triangulation = problem.triangulation
         points = triangulation.quadrature.rule(triangulation.simplices(), 1)
-        keys = total(problem._operator, points, problem.time and problem.time[1])
+        keys = total(problem.operator, points, problem.time and problem.time[1])
         diffusive = {a for a, i, b, j in keys if a == b and i and j}
         for a, i, b, j in keys:
             found[b] |= bool(i) != bool(j) and a in diffusive and b not in diffusive
     return found
 
 
-class Space:
+class ElementSpace:
     """The unknowns run component by component, each from `offsets[a]` on."""
 
-    def __init__(self, problem: Problem, grid: Grid, degree: int, lowered: Array) -> None:
+    def __init__(
+        self, problem: Description, grid: RefinedMesh, degree: int, lowered: Array
+    ) -> None:
         self.problem, self.grid, self.degree, self.lowered = problem, grid, degree, lowered
         self.degrees = [degree - int(lower) for lower in lowered]
         numbered = {d: Dofs(grid.mesh, lagrange(grid.dim, d)) for d in set(self.degrees)}
@@ -48,21 +50,21 @@ class Space:
         self.offsets = np.cumsum([0] + [int(dofs.N) for dofs in self.dofs])
         self.size = int(self.offsets[-1])
         self.components = np.repeat(np.arange(len(lowered)), np.diff(self.offsets))
-        self._basis = lru_cache(KEPT_BASES)(Patch.basis)
+        self._basis = lru_cache(KEPT_BASES)(PatchMapping.basis)
 
         self.cells = cell_patches(grid, degree)
         wanted = np.zeros(problem.mesh.nfacets + 1, dtype=bool)
-        for term in problem._facet_operator + problem._facet_load:
+        for term in problem.facet_operator + problem.facet_load:
             wanted |= term.mask  # type: ignore[arg-type]
         self.faces = face_patches(grid, wanted, degree)
-        self._held = face_patches(grid, problem._dirichlet.fixed.max(axis=0), degree)
+        self._held = face_patches(grid, problem.dirichlet.fixed.max(axis=0), degree)
 
-    def basis(self, patch: Patch, component: int) -> Shapes:
+    def basis(self, patch: PatchMapping, component: int) -> Shapes:
         return self._basis(patch, self.dofs[component])
 
     def coefficients(
         self, terms: list[Term], t: float | None
-    ) -> Iterator[tuple[Patch, Coefficients]]:
+    ) -> Iterator[tuple[PatchMapping, Coefficients]]:
         for patches, on_facets in ((self.cells, False), (self.faces, True)):
             chosen = [term for term in terms if term.on_facets == on_facets]
             for patch in patches if chosen else []:
@@ -72,11 +74,11 @@ class Space:
         return assemble_matrix(self.coefficients(terms, t), self.basis, self.offsets)
 
     def operator(self, t: float | None) -> csr_array:
-        return self.matrix(self.problem._operator + self.problem._facet_operator, t)
+        return self.matrix(self.problem.operator + self.problem.facet_operator, t)
 
     def row_sums(self) -> Array:
         """Return a(1, v) for each test of a steady problem, with the 1 in its own component."""
-        terms = self.problem._operator + self.problem._facet_operator
+        terms = self.problem.operator + self.problem.facet_operator
         parts = (
             (patch, {key[:2]: value for key, value in found.items() if key[2:] == (key[0], 0)})
             for patch, found in self.coefficients(terms, None)
@@ -84,13 +86,13 @@ class Space:
         return assemble_vector(parts, self.basis, self.offsets)
 
     def load(self, t: float | None) -> Array:
-        terms = self.problem._load + self.problem._facet_load
+        terms = self.problem.load + self.problem.facet_load
         vector = assemble_vector(self.coefficients(terms, t), self.basis, self.offsets)
-        for source, values in zip(self.problem._sources, self._at_sources, strict=True):
+        for source, values in zip(self.problem.sources, self._at_sources, strict=True):
             vector = vector + source(t)[self.components] * values
         return vector
 
-    def moments(self, data: Iterator[tuple[Patch, Array]]) -> Array:
+    def moments(self, data: Iterator[tuple[PatchMapping, Array]]) -> Array:
         """Integrate values (components, points) on patches against every shape function."""
         parts = ((p, {(a, 0): row for a, row in enumerate(values)}) for p, values in data)
         return assemble_vector(parts, self.basis, self.offsets)  # type: ignore[arg-type]
@@ -117,13 +119,13 @@ class Space:
             nodes = dofs.element.doflocs
             on_face = np.column_stack([1 - nodes.sum(axis=1), nodes]).T < 1e-9
             for face, members in enumerate(on_face):
-                held = self.problem._dirichlet.fixed[a, self.grid.facets[:, face]]
+                held = self.problem.dirichlet.fixed[a, self.grid.facets[:, face]]
                 fixed[self.offsets[a] + dofs.element_dofs[members][:, held]] = True
         return fixed
 
     def boundary_values(self, t: float | None) -> Array:
         """Return the L2 projection of the Dirichlet data, which needs no value at a jump."""
-        values = self.moments((p, self.problem._dirichlet(p.points, t)) for p in self._held)
+        values = self.moments((p, self.problem.dirichlet(p.points, t)) for p in self._held)
         values[~self.fixed] = 0
         if values.any():
             moments = values[self.fixed]
@@ -133,7 +135,7 @@ class Space:
 
     @cached_property
     def _boundary_gram(self) -> splu:
-        fixed = self.problem._dirichlet.fixed
+        fixed = self.problem.dirichlet.fixed
         parts = (
             (patch, {(a, 0, a, 0): row[patch.points.facets] * 1.0 for a, row in enumerate(fixed)})
             for patch in self._held
@@ -145,7 +147,7 @@ class Space:
     def _at_sources(self) -> list[Array]:
         """The value of every shape function at each point source."""
         tree, found = self.grid.tree, []
-        for source in self.problem._sources:
+        for source in self.problem.sources:
             assert source.point.reference is not None
             node = tree.descend(source.point.cells, source.point.reference)
             local = tree.local(node, source.point.reference)
@@ -156,7 +158,7 @@ class Space:
                 found[-1][unknowns] = shape_functions(self.degrees[a], local)[0, :, 0]
         return found
 
-    def jet(self, u: Array, patch: Patch, gradient: bool = True) -> Array:
+    def jet(self, u: Array, patch: PatchMapping, gradient: bool = True) -> Array:
         """Return the values and gradients (components, 1 + dim, points) of `u` on a patch."""
         jets = []
         for a, dofs in enumerate(self.dofs):
@@ -167,10 +169,10 @@ class Space:
             jets.append(jet.reshape(len(jet), -1))
         return np.array(jets)
 
-    def values(self, u: Array, patch: Patch) -> Array:
+    def values(self, u: Array, patch: PatchMapping) -> Array:
         return self.jet(u, patch, gradient=False)[:, 0]
 
-    def interpolation(self, other: "Space") -> csr_array:
+    def interpolation(self, other: "ElementSpace") -> csr_array:
         """Return the matrix that takes a function of another degree at this space's nodes."""
         pairs = zip(other.dofs, self.dofs, strict=True)
         return block_diag([_interpolation(*pair) for pair in pairs], format="csr")
@@ -187,9 +189,7 @@ class Space:
             grid.leaves,
             grid.cells,
             top.element_dofs,
-            np.stack(values, axis=1).astype(
-                np.result_type(states, self.problem._dtype), copy=False
-            ),
+            np.stack(values, axis=1).astype(np.result_type(states, self.problem.dtype), copy=False),
             times,
             errors,
         )

@@ -5,29 +5,29 @@ import numpy as np
 from ..arrays import Array
 from ..clock import Clock
 from ..errors import WRFMError
-from ..problem.balance import BALANCED
+from ..problem.compatibility import BALANCED
 from ..problem.nullspace import FreeMode, free_modes
-from .estimate import SATURATION, Pair, Trial, ratio, shares
-from .space import Space
-from .system import Constraints, System
+from .estimate import SATURATION, Attempt, Pair, ratio, shares
+from .space import ElementSpace
+from .system import Constraints, SparseSystem
 
 
 class Steady:
     def __init__(self, modes: list[FreeMode], clock: Clock) -> None:
         self.modes, self.clock = modes, clock
 
-    def __call__(self, space: Space, check: Space | None) -> Trial:
+    def __call__(self, space: ElementSpace, check: ElementSpace | None) -> Attempt:
         matrix, load, boundary = space.operator(None), space.load(None), space.boundary_values(None)
         self.clock.charge("assemble")
-        system = System(Constraints(space, self.modes), matrix)
+        system = SparseSystem(Constraints(space, self.modes), matrix)
         u = system.solve_precisely(load, boundary, space.row_sums())
         self.clock.charge("solve")
         if check is None:
             unknown = np.full(len(space.grid), np.nan)
-            return Trial(space.field(u[None], np.zeros(1), unknown), len(u), np.nan, unknown.copy)
+            return Attempt(space.field(u[None], np.zeros(1), unknown), len(u), np.nan, unknown.copy)
 
         other, other_load = (
-            System(Constraints(check, self.modes), check.operator(None)),
+            SparseSystem(Constraints(check, self.modes), check.operator(None)),
             check.load(None),
         )
         v = other.solve_precisely(other_load, check.boundary_values(None), check.row_sums())
@@ -42,19 +42,20 @@ class Steady:
         )
         field = space.field(u[None], np.zeros(1), shares(squares, estimate))
         self.clock.charge("estimate")
-        return Trial(
+        return Attempt(
             field, len(u), estimate, lambda: pair.sources([system, other], lifted, error, None)
         )
 
 
-def _unmet(system: System, load: Array, u: Array) -> float:
+def _unmet(system: SparseSystem, load: Array, u: Array) -> float:
     """Return the share of the load that the constraints on the free modes have taken up."""
     residual = (load - system.matrix @ u)[system.free]
     return float(ratio(np.abs(residual).sum(), np.abs(load).sum()))
 
 
 def _require_solved(unmet: float, confirmed: float) -> None:
-    """Refuse data that `require_balance` cannot judge, because the adjoint's modes are not affine.
+    """Refuse data that `require_compatible` cannot judge, because the adjoint's modes are not
+    affine.
 
     A share that comes from the discretisation falls with the degree; a true one stays.
     """

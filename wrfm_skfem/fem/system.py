@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..errors import WRFMError
 from ..problem.nullspace import FreeMode
 from .ordering import elimination_order
-from .space import Space
+from .space import ElementSpace
 
 # A diagonal pivot is kept down to this share of its column, since row swaps undo the ordering.
 PIVOT_THRESHOLD = 1e-4
@@ -33,7 +33,7 @@ class SingularError(WRFMError):
 class Constraints:
     """What all matrices of a space share: the order of the free unknowns, and the free modes."""
 
-    def __init__(self, space: Space, modes: list[FreeMode]) -> None:
+    def __init__(self, space: ElementSpace, modes: list[FreeMode]) -> None:
         self.space, self.modes = space, modes
         order = elimination_order(space)
         self.free = order[~space.fixed[order]]
@@ -52,7 +52,7 @@ class Constraints:
         return np.reshape(columns, (len(columns), space.size)).T
 
 
-class System:
+class SparseSystem:
     """Solves with one matrix, for the function that is L2-orthogonal to the free modes."""
 
     def __init__(self, constraints: Constraints, matrix: csr_array) -> None:

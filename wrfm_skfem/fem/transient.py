@@ -10,9 +10,9 @@ from ..arrays import Array
 from ..clock import Clock
 from ..problem.nullspace import FreeMode
 from ..solution.elements import interpolate_in_time
-from .estimate import SATURATION, Pair, Trial, ratio, shares
+from .estimate import SATURATION, Attempt, Pair, ratio, shares
 from .radau import NODES, Stepper
-from .space import Space
+from .space import ElementSpace
 
 # Steps are the run's length over a power of two, so that few sizes need factors. The longest
 # still meets a short pulse; the shortest steps over a jump in the data.
@@ -50,7 +50,7 @@ class Transient:
         self.modes, self.clock, self.tol = modes, clock, tol
         self.step_tol = tol / 4
 
-    def __call__(self, space: Space, check: Space | None) -> Trial:
+    def __call__(self, space: ElementSpace, check: ElementSpace | None) -> Attempt:
         stepper = Stepper(space, self.modes)
         self.clock.charge("assemble")
         run, estimate = self._run(stepper)
@@ -58,7 +58,7 @@ class Transient:
         if check is None:
             unknown = np.full(len(space.grid), np.nan)
             field = space.field(run.states, times, unknown)
-            return Trial(field, space.size, np.nan, unknown.copy, len(run.sizes))
+            return Attempt(field, space.size, np.nan, unknown.copy, len(run.sizes))
 
         pair, other = Pair(space, check), Stepper(check, self.modes)
         states = [pair.lift(u) for u in run.sample()]
@@ -87,7 +87,7 @@ class Transient:
                 if relative[k] >= relative.max() / 4
             )
 
-        return Trial(field, space.size, estimate, sources, len(run.sizes))
+        return Attempt(field, space.size, estimate, sources, len(run.sizes))
 
     def _run(self, stepper: Stepper) -> tuple[Run, float]:
         """Return a run whose steps are short enough, and its distance to one with half steps."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..domain.quadrature import Points
+from ..domain.points import Points
 from ..domain.selectors import select_facets
 from ..domain.triangulation import Triangulation
 from ..errors import WRFMError

@@ -7,7 +7,7 @@ import numpy as np
 from skfem import BilinearForm, DiscreteField
 
 from ..arrays import Array
-from ..domain.quadrature import Points, Quadrature
+from ..domain.points import Points, Quadrature
 from ..errors import WRFMError
 from .data import Function, require_finite, stack
 from .terms import Placed, form_name

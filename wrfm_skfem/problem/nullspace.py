@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import qr
 
 from ..arrays import Array
-from ..domain.quadrature import Points
+from ..domain.points import Points
+from .description import Description
 from .forms import Coefficients, Term, total
-from .problem import Problem
 
 # A condition holds when its terms cancel to this share of their size.
 CANCELLED = 1e-11
@@ -37,15 +37,15 @@ class FreeMode:
         return self.affine[:, :1] + self.affine[:, 1:] @ x
 
 
-def free_modes(problem: Problem, *, adjoint: bool = False) -> list[FreeMode]:
+def free_modes(problem: Description, *, adjoint: bool = False) -> list[FreeMode]:
     """Return a basis of the affine solutions of the homogeneous problem, or of its adjoint.
 
     In time, only those count that the mass term does not hold either.
     """
-    if not problem._operator:
+    if not problem.operator:
         return []
-    bodies = problem._triangulation.bodies
-    clamped = problem._dirichlet.fixed[:, :-1].all(axis=0)
+    bodies = problem.triangulation.bodies
+    clamped = problem.dirichlet.fixed[:, :-1].all(axis=0)
     loose = np.ones(bodies.max() + 1, dtype=bool)
     loose[bodies[problem.mesh.f2t[0, clamped]]] = False
     if not loose.any():
@@ -63,15 +63,15 @@ def free_modes(problem: Problem, *, adjoint: bool = False) -> list[FreeMode]:
     ]
 
 
-def _samples(problem: Problem, loose: Array) -> tuple[Points, Points]:
-    triangulation, mesh = problem._triangulation, problem.mesh
+def _samples(problem: Description, loose: Array) -> tuple[Points, Points]:
+    triangulation, mesh = problem.triangulation, problem.mesh
     roots = np.flatnonzero(loose[triangulation.bodies[triangulation.cells]])
-    count = max(int((COARSE_POINTS / len(roots)) ** (1 / problem._dim)), 1)
+    count = max(int((COARSE_POINTS / len(roots)) ** (1 / problem.dim)), 1)
     if np.bincount(triangulation.bodies)[loose].min() < FEW_CELLS:
         count = max(count, 2)
     inside = triangulation.quadrature.rule(triangulation.simplices(roots), min(count, 16))
-    wanted = (mesh.f2t[1] < 0) | problem._dirichlet.fixed[:, :-1].any(axis=0)
-    for term in problem._facet_operator:
+    wanted = (mesh.f2t[1] < 0) | problem.dirichlet.fixed[:, :-1].any(axis=0)
+    for term in problem.facet_operator:
         wanted |= term.mask[:-1]  # type: ignore[index]
     faces = triangulation.facet_faces(np.flatnonzero(wanted))
     return inside, triangulation.quadrature.rule(faces, 2)
@@ -84,10 +84,12 @@ class _Conditions:
     which tells rounding from a coefficient that is merely small.
     """
 
-    def __init__(self, problem: Problem, inside: Points, on_facets: Points, adjoint: bool) -> None:
+    def __init__(
+        self, problem: Description, inside: Points, on_facets: Points, adjoint: bool
+    ) -> None:
         self.problem, self.inside, self.on_facets = problem, inside, on_facets
         self.adjoint = adjoint
-        self.shape = (problem._size, 1 + problem._dim)
+        self.shape = (problem.size, 1 + problem.dim)
         low, high = on_facets.x.min(axis=1), on_facets.x.max(axis=1)
         self.centre, self.length = (low + high) / 2, (high - low).max() / 2
 
@@ -107,7 +109,7 @@ class _Conditions:
     def _in_cells(self) -> Iterator[tuple[Array, Array]]:
         """The part without a derivative of the test vanishes, and the flux is constant."""
         problem = self.problem
-        for terms in (problem._operator, problem._mass):
+        for terms in (problem.operator, problem.mass):
             coefficients = self._coefficients(terms, self.inside)
             telling = [np.arange(len(self.inside)), *filter(np.ndim, coefficients.values())]
             chosen = np.unique(np.concatenate([_spread(value) for value in telling]))
@@ -120,18 +122,18 @@ class _Conditions:
     def _on_facets(self) -> Iterator[tuple[Array, Array]]:
         """Fixed components vanish. On the others so do the normal flux and the facet terms."""
         problem, points = self.problem, self.on_facets
-        fixed = problem._dirichlet.fixed[:, points.facets]
-        rows, sizes = self._apply({(a, 0, a, 0): 1.0 for a in range(problem._size)}, points.x)
+        fixed = problem.dirichlet.fixed[:, points.facets]
+        rows, sizes = self._apply({(a, 0, a, 0): 1.0 for a in range(problem.size)}, points.x)
         yield rows[:, 0][fixed], sizes[:, 0][fixed]
 
         outer = problem.mesh.f2t[1, points.facets] < 0
-        rows, sizes = self._apply(self._coefficients(problem._operator, points), points.x)
+        rows, sizes = self._apply(self._coefficients(problem.operator, points), points.x)
         flux = np.einsum("ainbj,in->anbj", rows[:, 1:], points.normals * outer)
         flux_sizes = sizes[:, 1:].sum(axis=1) * outer[:, None, None]
-        if problem._facet_operator:
-            rows, sizes = self._apply(self._coefficients(problem._facet_operator, points), points.x)
+        if problem.facet_operator:
+            rows, sizes = self._apply(self._coefficients(problem.facet_operator, points), points.x)
             # A facet term may cancel the traction of a pressure, as in Nitsche's method.
-            pressure, flux = ~problem._has_trace, flux.astype(np.result_type(flux, rows))
+            pressure, flux = ~problem.has_trace, flux.astype(np.result_type(flux, rows))
             for target, source in ((flux, rows), (flux_sizes, sizes)):
                 target[:, :, pressure] += source[:, 0][:, :, pressure]
                 source[:, 0, :, pressure] = 0

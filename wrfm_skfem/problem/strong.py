@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..domain.quadrature import Points
+from ..domain.points import Points
 from ..errors import WRFMError
+from .description import Description
 from .forms import Term, total
-from .problem import Problem, Source
+from .sources import Source
 
 # How often a function is differentiated along each axis: (2, 0) is d²/dx² in 2D.
 MultiIndex = tuple[int, ...]
@@ -65,33 +66,33 @@ class StrongForm:
     regions: Array
 
 
-def strong_form(problem: Problem) -> StrongForm:
+def strong_form(problem: Description) -> StrongForm:
     """Return the problem's equations, or say why it has none that hold point by point."""
-    if isinstance(problem._strong, StrongForm):
-        return problem._strong
-    reason = problem._strong or _obstacle(problem)
+    if isinstance(problem.strong, StrongForm):
+        return problem.strong
+    reason = problem.strong or _obstacle(problem)
     if reason:
         raise WRFMError(f'The problem has no strong form: {reason} Or use method="weak".')
     operator: Operator = {}
-    for (a, i, b, j), value in total(problem._operator, _cell_probe(problem)).items():
-        key = a, b, multi_index(problem._dim, i, j)
+    for (a, i, b, j), value in total(problem.operator, _cell_probe(problem)).items():
+        key = a, b, multi_index(problem.dim, i, j)
         operator[key] = operator.get(key, 0) + (-value if i else value)
     operator = {key: value for key, value in operator.items() if value != 0}
     adjoint = {key: (-1) ** sum(key[2]) * value for key, value in operator.items()}
     interior = np.append(problem.mesh.f2t[1] >= 0, False)
-    masks = [term.mask for term in problem._load if term.mask is not None]
+    masks = [term.mask for term in problem.load if term.mask is not None]
     regions = np.unique([np.ones(problem.mesh.nelements), *masks], axis=1, return_inverse=True)[1]
     return StrongForm(
         order=max((sum(key[2]) for key in operator), default=0),
         operator=partial(_constant, operator),
         adjoint=partial(_constant, adjoint),
-        load=partial(_load, problem._load, problem._size),
+        load=partial(_load, problem.load, problem.size),
         sheets=[
-            Sheet(term.mask & interior, partial(_load, [term], problem._size))
-            for term in problem._facet_load
+            Sheet(term.mask & interior, partial(_load, [term], problem.size))
+            for term in problem.facet_load
             if (term.mask & interior).any()
         ],
-        sources=problem._sources,
+        sources=problem.sources,
         conditions=dirichlet_conditions(problem) + _natural_conditions(problem),
         regions=regions.ravel(),
     )
@@ -102,38 +103,38 @@ def multi_index(dim: int, *slots: int) -> MultiIndex:
     return tuple(slots.count(axis + 1) for axis in range(dim))
 
 
-def dirichlet_conditions(problem: Problem) -> list[Condition]:
-    value = multi_index(problem._dim)
+def dirichlet_conditions(problem: Description) -> list[Condition]:
+    value = multi_index(problem.dim)
     return [
         Condition(fixed, 0, partial(_constant, {(a, value): 1.0}), partial(_fixed, problem, a))
-        for a, fixed in enumerate(problem._dirichlet.fixed)
+        for a, fixed in enumerate(problem.dirichlet.fixed)
         if fixed.any()
     ]
 
 
-def _obstacle(problem: Problem) -> str:
+def _obstacle(problem: Description) -> str:
     restate = "State it with Problem.from_equations."
     if problem.time is not None:
         return f"it has time=. Make time one more axis of the mesh. {restate}"
-    for term in problem._operator:
+    for term in problem.operator:
         if term.varies_in_space or (term.mask is not None and not term.mask.all()):
             return f"{_named(term)} varies in space, and a form cannot be differentiated. {restate}"
-    for term in problem._facet_operator:
+    for term in problem.facet_operator:
         if (problem.mesh.f2t[1, np.flatnonzero(term.mask)] >= 0).any():  # type: ignore[arg-type]
             return f"{_named(term)} is bilinear and lies on interior facets. Remove it."
-    for term in problem._load + problem._facet_load + problem._facet_operator:
+    for term in problem.load + problem.facet_load + problem.facet_operator:
         probe = _facet_probe(problem, term.mask) if term.on_facets else _cell_probe(problem)
         if any(key[1] for key in total([term], probe)):
             return f"{_named(term)} holds a derivative of the test function. {restate}"
     return ""
 
 
-def _natural_conditions(problem: Problem) -> list[Condition]:
+def _natural_conditions(problem: Description) -> list[Condition]:
     outer = np.append(problem.mesh.f2t[1] < 0, False)
     probe = _facet_probe(problem, outer)
-    inside = total(problem._operator, probe)
+    inside = total(problem.operator, probe)
     conditions = []
-    for a, fixed in enumerate(problem._dirichlet.fixed):
+    for a, fixed in enumerate(problem.dirichlet.fixed):
         size = max((abs(value) for key, value in inside.items() if key[0] == a), default=0.0)
         orders = np.full(len(outer), -1)
         for (_, index), value in _flux(problem, a, probe).items():
@@ -147,22 +148,22 @@ def _natural_conditions(problem: Problem) -> list[Condition]:
     return conditions
 
 
-def _flux(problem: Problem, equation: int, points: Points) -> BoundaryOperator:
+def _flux(problem: Description, equation: int, points: Points) -> BoundaryOperator:
     found: BoundaryOperator = {}
-    for terms, through_normal in ((problem._operator, True), (problem._facet_operator, False)):
+    for terms, through_normal in ((problem.operator, True), (problem.facet_operator, False)):
         for (a, i, b, j), value in total(terms, points).items():
             if a == equation and (i > 0) == through_normal:
-                key = b, multi_index(problem._dim, j)
+                key = b, multi_index(problem.dim, j)
                 found[key] = found.get(key, 0) + (value * points.normals[i - 1] if i else value)
     return found
 
 
-def _inflow(problem: Problem, equation: int, points: Points) -> Array:
-    return _load(problem._facet_load, problem._size, points)[equation]
+def _inflow(problem: Description, equation: int, points: Points) -> Array:
+    return _load(problem.facet_load, problem.size, points)[equation]
 
 
-def _fixed(problem: Problem, component: int, points: Points) -> Array:
-    return problem._dirichlet(points)[component]
+def _fixed(problem: Description, component: int, points: Points) -> Array:
+    return problem.dirichlet(points)[component]
 
 
 def _load(terms: list[Term], size: int, points: Points) -> Array:
@@ -178,10 +179,10 @@ def _named(term: Term) -> str:
     return term.name[0].lower() + term.name[1:]
 
 
-def _cell_probe(problem: Problem) -> Points:
-    return problem._triangulation.quadrature.rule(problem._triangulation.simplices(), 2)
+def _cell_probe(problem: Description) -> Points:
+    return problem.triangulation.quadrature.rule(problem.triangulation.simplices(), 2)
 
 
-def _facet_probe(problem: Problem, mask: Any) -> Points:
-    faces = problem._triangulation.facet_faces(np.flatnonzero(mask))
-    return problem._triangulation.quadrature.rule(faces, 2)
+def _facet_probe(problem: Description, mask: Any) -> Points:
+    faces = problem.triangulation.facet_faces(np.flatnonzero(mask))
+    return problem.triangulation.quadrature.rule(faces, 2)

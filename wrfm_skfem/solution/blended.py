@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..domain.chart import Chart
 from ..domain.patch import cut_roots
-from ..domain.quadrature import Points, Simplices
+from ..domain.points import Points, Simplices
 from ..domain.triangulation import Triangulation
 from ..spaces.features import Features, degree_of_count
 from ..spaces.windows import Partition

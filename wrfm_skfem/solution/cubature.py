@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..domain.quadrature import Points, Quadrature, Simplices
+from ..domain.points import Points, Quadrature, Simplices
 from .tiles import bisect, join
 
 # Points per call of the integrand, which bounds its temporary arrays.

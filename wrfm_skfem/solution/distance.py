@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.lattice import lattice
-from ..domain.quadrature import Points, Simplices
+from ..domain.points import Points, Simplices
 from ..domain.rules import simplex_rule
 from ..problem.data import Values
 from .cubature import CHUNK, Cubature

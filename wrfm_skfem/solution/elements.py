@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..arrays import Array
-from ..domain.quadrature import Points, Simplices
+from ..domain.points import Points, Simplices
 from ..domain.triangulation import Triangulation
 from .elements_shapes import shape_functions
 from .elements_tree import Tree

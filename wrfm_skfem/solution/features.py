@@ -11,7 +11,7 @@ from ..domain.chart import Chart
 from ..domain.frame import Frame
 from ..domain.patch import cut_roots, group_by
 from ..domain.patch_finder import PatchFinder
-from ..domain.quadrature import Points, Simplices
+from ..domain.points import Points, Simplices
 from ..domain.triangulation import Triangulation
 from ..spaces.features import Features
 from .expansion import REACH, Expansion

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Protocol, Self
 
 from ..arrays import Array
-from ..domain.quadrature import Points, Simplices
+from ..domain.points import Points, Simplices
 from ..domain.triangulation import Triangulation
 
 

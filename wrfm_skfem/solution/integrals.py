@@ -1,23 +1,21 @@
 """Integrals of a scikit-fem `Functional` of a solution."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from skfem import DiscreteField, Functional
 
 from ..arrays import Array
-from ..domain.quadrature import Points, Simplices
+from ..domain.points import Points, Simplices
 from ..domain.selectors import Selector, select_cells, select_facets
 from ..errors import WRFMError
 from ..problem.data import require_finite
 from ..problem.forms import Term
 from ..problem.terms import Placed, form_name
 from .cubature import Cubature
+from .evaluation import MeshFunction
 from .tiles import faces_on_facets, select, with_local_degrees
-
-if TYPE_CHECKING:
-    from .solution import Solution
 
 # The aim, relative to the integral of the magnitude. It is met by the lower of two rules.
 TOLERANCE = 1e-12
@@ -28,7 +26,7 @@ BUDGET = 1_000_000
 
 
 def integrate(
-    solution: "Solution",
+    solution: MeshFunction,
     functional: Any,
     cells: Selector,
     facets: Selector,
@@ -63,7 +61,7 @@ def integrate(
 
 
 def _region(
-    solution: "Solution", cells: Selector, facets: Selector, t: float | None
+    solution: MeshFunction, cells: Selector, facets: Selector, t: float | None
 ) -> tuple[Simplices, Array]:
     mesh = solution.mesh
     pieces = with_local_degrees(solution._triangulation.quadrature, solution._field.pieces(t))
@@ -85,7 +83,7 @@ def _region(
 class _Integrand(Term):
     """A functional, which reads its parameters as a problem's forms do."""
 
-    def __init__(self, solution: "Solution", placed: Placed, t: float | None) -> None:
+    def __init__(self, solution: MeshFunction, placed: Placed, t: float | None) -> None:
         self.solution, self.t = solution, t
         self.result_shape: tuple[int, ...] = ()
         nowhere = Points(np.empty((solution._dim, 0)), np.empty(0, dtype=int))

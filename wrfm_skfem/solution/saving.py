@@ -2,16 +2,14 @@
 
 import json
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import skfem
 
 from ..arrays import Array
 from .atomic import staged, writable_path
-
-if TYPE_CHECKING:
-    from .solution import Solution
+from .evaluation import MeshFunction
 
 FORMAT_VERSION = 1
 MESH_TYPES = {
@@ -20,7 +18,7 @@ MESH_TYPES = {
 }
 
 
-def save(solution: "Solution", path: Any) -> None:
+def save(solution: MeshFunction, path: Any) -> None:
     target, mesh = writable_path(path), solution.mesh
     arrays: dict[str, Array] = {"mesh/points": mesh.doflocs, "mesh/cells": mesh.t}
     tags = {"boundaries": mesh.boundaries or {}, "subdomains": mesh.subdomains or {}}

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..arrays import Array
-from ..domain.quadrature import Points
+from ..domain.points import Points
 from ..domain.triangulation import Triangulation
 from .features import Cover, FeatureField
 from .field import Pieces

@@ -1,33 +1,19 @@
 """The result of a solve: a function on the mesh, whichever method made it."""
 
 import os
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from skfem import Mesh
 
 from ..arrays import Array
-from ..domain.locate import Locator
-from ..domain.quadrature import Points
 from ..domain.selectors import Selector
-from ..domain.triangulation import Triangulation
-from ..errors import WRFMError
-from .field import Field
+from .evaluation import MeshFunction
 from .integrals import integrate
-from .report import Report
 from .saving import save
 from .transfer import project
 
-# Points handed to a field at once, which bounds its temporary arrays.
-CHUNK = 2**17
-# Points that are located at once.
-LOCATED = 4 * CHUNK
-# A time may pass an end of the interval by this fraction of it, as a sum of steps does.
-TIME_ROUNDING = 1e-9
 
-
-class Solution:
+class Solution(MeshFunction):
     """A function on a mesh, as `solve`, `solve_fem` and `load` return it.
 
     Attributes:
@@ -35,22 +21,6 @@ class Solution:
         report: What was solved, how well and how fast.
         time: The interval `(t0, t1)`, or None for a problem without time.
     """
-
-    def __init__(
-        self,
-        triangulation: Triangulation,
-        field: Field,
-        layout: tuple[int, ...],
-        report: Report,
-        time: tuple[float, float] | None = None,
-    ) -> None:
-        self.mesh: Mesh = triangulation.mesh
-        self.report = report
-        self.time = time
-        self._triangulation = triangulation
-        self._field = field
-        self._layout = layout
-        self._dim = triangulation.dim
 
     def __call__(self, x: Any, t: float | None = None) -> Array:
         """Return the values at the points `x` of shape (dim, ...), with NaN outside the domain.
@@ -113,74 +83,3 @@ class Solution:
         if not np.isnan(report.estimated_error):
             parts.append(f"estimated error {report.estimated_error:.1e}")
         return f"<Solution: {', '.join(parts)}>"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_locator"}
-
-    @cached_property
-    def _locator(self) -> Locator:
-        return Locator(self.mesh)
-
-    def _at(self, x: Any, t: float | None, gradient: bool) -> Array:
-        t = self._moment(t)
-        x = _coordinates(x, self._dim)
-        flat = x.reshape(self._dim, -1)
-        jets = np.empty((sum(self._layout), 1 + gradient * self._dim, flat.shape[1]))
-        for start in range(0, flat.shape[1], LOCATED):
-            part = self._jets(self._locator.locate(flat[:, start : start + LOCATED]), t, gradient)
-            jets = jets.astype(np.result_type(jets, part), copy=False)
-            jets[..., start : start + LOCATED] = part
-        return jets.reshape(*jets.shape[:2], *x.shape[1:])
-
-    def _jets(self, points: Points, t: float | None, gradient: bool) -> Array:
-        """Return (components, 1 or 1 + dim, n) at located points, NaN where the cell is -1."""
-        jets = np.full((sum(self._layout), 1 + gradient * self._dim, len(points)), np.nan)
-        for start in range(0, len(points), CHUNK):
-            chunk: Any = slice(start, start + CHUNK)
-            inside = points.cells[chunk] >= 0
-            if not inside.any():
-                continue
-            if not inside.all():
-                chunk = start + np.flatnonzero(inside)
-            part = self._field.evaluate(points[chunk], t, gradient)
-            jets = jets.astype(np.result_type(jets, part), copy=False)
-            jets[..., chunk] = part
-        return jets
-
-    def _moment(self, t: Any) -> float | None:
-        """Return `t` as the field takes it, or say why it will not do."""
-        if self.time is None:
-            if t is not None:
-                raise WRFMError(
-                    "This solution has no time, so leave out t. A point goes in one argument, "
-                    "as in u([0.5, 0.5])."
-                )
-            return None
-        start, end = self.time
-        if t is None:
-            raise WRFMError(f"This solution depends on time. Give t= between {start} and {end}.")
-        if np.ndim(t) != 0 or np.asarray(t).dtype.kind not in "iuf":
-            raise WRFMError(f"t must be one real number, not {t!r}. Loop over several times.")
-        slack = TIME_ROUNDING * (end - start) + 4 * np.spacing(max(abs(start), abs(end)))
-        if not start - slack <= t <= end + slack:
-            raise WRFMError(f"t={t} lies outside the solution's time interval, {start} to {end}.")
-        return float(min(max(t, start), end))
-
-
-def _coordinates(x: Any, dim: int) -> Array:
-    """Return the user's points as floats of shape (dim, ...)."""
-    try:
-        if isinstance(x, list | tuple) and len(x) == dim > 1:
-            x = np.broadcast_arrays(*x)
-        array = np.asarray(x)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "iuf":
-        raise WRFMError(f"Points must be an array of real numbers, of shape ({dim}, ...).")
-    if dim == 1 and (array.ndim == 0 or (array.ndim == 1 and len(array) != 1)):
-        array = array[None]
-    if array.shape[:1] != (dim,):
-        transposed = array.shape[-1:] == (dim,)
-        hint = " They seem transposed: points go in columns, so pass x.T." * transposed
-        raise WRFMError(f"Points must have shape ({dim}, ...), but have {array.shape}.{hint}")
-    return array.astype(float, copy=False)

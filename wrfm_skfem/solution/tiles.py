@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Array
-from ..domain.quadrature import Quadrature, Simplices
+from ..domain.points import Quadrature, Simplices
 from .field import Pieces
 
 # Pieces that following another field may add per piece of it, which bounds the work on slivers.

@@ -1,7 +1,7 @@
 """A solution's values at points that belong to another mesh, and its projection."""
 
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import skfem
@@ -9,9 +9,7 @@ import skfem
 from ..arrays import Array
 from ..domain.triangulation import describe_point
 from ..errors import WRFMError
-
-if TYPE_CHECKING:
-    from .solution import Solution
+from .evaluation import MeshFunction
 
 # Two meshes of one curved domain differ by up to this fraction of a cell: a hexagon in its circle.
 MESH_GAP = 0.15
@@ -27,7 +25,7 @@ def cell_widths(mesh: skfem.Mesh, cells: Array) -> Array:
     return np.linalg.norm(np.ptp(mesh.p[:, mesh.t[:, cells]], axis=1), axis=0)
 
 
-def continued_jets(solution: "Solution", x: Array, widths: Array, t: float | None) -> Array:
+def continued_jets(solution: MeshFunction, x: Array, widths: Array, t: float | None) -> Array:
     """Return values and gradients at x (dim, n), which lie in foreign cells of these widths.
 
     In the thin gap between two meshes of one domain the solution is continued linearly. Further
@@ -60,7 +58,7 @@ def chosen_components(components: Any, count: int) -> Array:
     return np.array(listed, dtype=int) % count
 
 
-def project(solution: "Solution", basis: Any, t: float | None, components: Any) -> Array:
+def project(solution: MeshFunction, basis: Any, t: float | None, components: Any) -> Array:
     if not isinstance(basis, skfem.CellBasis | skfem.FacetBasis):
         raise WRFMError(
             f"Expected a scikit-fem basis, got {type(basis).__name__}. Make one with "

@@ -64,7 +64,7 @@ def fold(xi: Array, weights: Array, count: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Grid:
+class GaussGrid:
     """A rule with `nodes` per axis. Its `weights` are one array, or a list of one per axis."""
 
     nodes: list[Array]
@@ -80,7 +80,7 @@ class Grid:
         """Return the integrals (tests, features) of the activation's derivatives up to an order."""
         if isinstance(self.weights, np.ndarray) and np.iscomplexobj(self.weights):
             real, imaginary = (
-                Grid(self.nodes, part).series(tests, features, order)
+                GaussGrid(self.nodes, part).series(tests, features, order)
                 for part in (self.weights.real, self.weights.imag)
             )
             return [a + 1j * b for a, b in zip(real, imaginary, strict=True)]

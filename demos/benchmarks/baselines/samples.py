@@ -8,6 +8,7 @@ from skfem.models import laplace, unit_load
 
 import wrfm_skfem as wrfm
 from wrfm_skfem.problem.forms import total
+from wrfm_skfem.problem.problem import describe
 
 # Points inside and on the boundary, by dimension: several per parameter of the paper's networks.
 INTERIOR_POINTS = {2: 2000, 3: 6000}
@@ -43,19 +44,20 @@ class Samples:
 
 def sample(problem):
     """Sample a scalar problem with constant coefficients and Dirichlet data."""
-    triangulation, dim = problem._triangulation, problem.mesh.dim()
-    held = np.flatnonzero(problem._dirichlet.fixed[0])
+    problem = describe(problem)
+    triangulation, dim = problem.triangulation, problem.mesh.dim()
+    held = np.flatnonzero(problem.dirichlet.fixed[0])
     inside, count = _rule(triangulation, triangulation.simplices(), INTERIOR_POINTS[dim], dim)
     boundary, _ = _rule(
         triangulation, triangulation.facet_faces(held), BOUNDARY_POINTS[dim], dim - 1
     )
-    operator, load = total(problem._operator, inside), total(problem._load, inside)
+    operator, load = total(problem.operator, inside), total(problem.load, inside)
     axes = range(1, dim + 1)
     diffusion = [operator.pop((0, i, 0, i), 0.0) for i in axes]
     velocity = [operator.pop((0, 0, 0, i), 0.0) for i in axes]
     reaction, source = operator.pop((0, 0, 0, 0), 0.0), load.pop((0, 0), 0.0)
     varying = any(map(np.ndim, [*diffusion, *velocity, reaction]))
-    others = problem._facet_operator + problem._facet_load + problem._sources + problem._mass
+    others = problem.facet_operator + problem.facet_load + problem.sources + problem.mass
     if operator or load or varying or others:
         raise ValueError(
             "The baselines take one equation with constant coefficients and a source in the cells."
@@ -74,7 +76,7 @@ def sample(problem):
         cutoff=_tensor(jet / jet[0].max()),
         boundary_x=_tensor(boundary.x.T),
         boundary_weights=_tensor(boundary.weights / boundary.weights.sum()),
-        boundary_values=_tensor(problem._dirichlet(boundary)[0]),
+        boundary_values=_tensor(problem.dirichlet(boundary)[0]),
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array
-from ...domain.quadrature import determinant
+from ...domain.points import determinant
 
 # A spike narrower than this share of the domain covers a few pixels, and need not fit the bar.
 NARROW = 0.01

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...domain.boxes import BoxTree
-from ...domain.quadrature import Points, Simplices
+from ...domain.points import Points, Simplices
 
 # Boxes grow by this much in cell coordinates, so that a point on a face is in at least one.
 PADDING = 1e-12

@@ -13,7 +13,7 @@ from ...solution.transfer import chosen_components
 from . import rendering
 from .colours import ColourRange
 from .sampling import REFERENCE, Sampler
-from .sources import Source
+from .sources import ViewSource
 from .vtk_files import CELL_TYPES
 
 
@@ -106,7 +106,7 @@ def _panels(sampler: Sampler, t: float | None, component: Any) -> list[dict[str,
     return panels
 
 
-def _scalars(source: Source, values: Array, component: Any) -> list[tuple[str, Array]]:
+def _scalars(source: ViewSource, values: Array, component: Any) -> list[tuple[str, Array]]:
     """Return the real scalar fields that stand for (components, n), with what each is."""
     if component is not None:
         fields = {f"[{k}]": values[[k]] for k in chosen_components(component, len(values))}

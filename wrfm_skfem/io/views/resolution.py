@@ -8,11 +8,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...domain.lattice import lattice
-from ...domain.quadrature import Quadrature, Simplices
+from ...domain.points import Quadrature, Simplices
 from ...errors import WRFMWarning
 from ...solution.field import Pieces
 from ...solution.tiles import corners, diameters, shares_of_subdomain
-from .sources import Source, spread
+from .sources import ViewSource, spread
 
 # The aim for linear interpolation, as a share of a field's range, by dimension. A colour step is
 # 4e-3. The eye is keener for a line, and cells are dearer in a volume.
@@ -42,7 +42,7 @@ def probed(times: list) -> list:
 
 
 def choose_orders(
-    quadrature: Quadrature, pieces: Pieces, sources: list[Source], times: list, difference: bool
+    quadrature: Quadrature, pieces: Pieces, sources: list[ViewSource], times: list, difference: bool
 ) -> Array:
     """Return the number of parts (n,) to cut each piece's edges in."""
     dim, simplices = quadrature.dim, pieces.simplices
@@ -93,7 +93,7 @@ def _within_budget(orders: Array, sizes: Array, dim: int, budget: int) -> Array:
 class _Probe:
     """Compares the fields, and the cells' shapes, with their linear interpolation."""
 
-    def __init__(self, quadrature: Quadrature, sources: list[Source], times: list) -> None:
+    def __init__(self, quadrature: Quadrature, sources: list[ViewSource], times: list) -> None:
         self.quadrature, self.sources, self.times = quadrature, sources, times
         self.curved = len(quadrature.mesh.elem.doflocs) > quadrature.mesh.refdom.nnodes
         self.ranges = np.zeros(sum(len(source.layout) for source in sources))

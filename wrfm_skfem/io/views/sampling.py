@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...domain.quadrature import Points
+from ...domain.points import Points
 from ...errors import WRFMError
 from ...solution.solution import Solution
 from ...solution.tiles import same_simplices
 from .labels import pieces_under
-from .sources import Source, gather
+from .sources import ViewSource, gather
 from .subdivision import Subdivision
 
 REFERENCE = "reference"
 
 
 @dataclass(frozen=True)
-class Frame:
+class Snapshot:
     """A grid at one time: `points` (n, 3), `cells` (m, dim + 1), and arrays with a row for each."""
 
     t: float | None
@@ -50,7 +50,7 @@ class Sampler:
                 raise WRFMError(f"{name}= takes True or False. Give a field another name.")
         self.gradient, self.subdomains, self.estimate = gradient, subdomains, estimate
         self.sources = gather(fields | ({} if reference is None else {REFERENCE: reference}), times)
-        self.compared: list[Source] = []
+        self.compared: list[ViewSource] = []
         if reference is not None:
             *others, last = self.sources
             self.compared = [s for s in others if sum(s.layout) == sum(last.layout)]
@@ -67,7 +67,7 @@ class Sampler:
             difference=bool(self.compared),
             follow_first=subdomains or estimate,
         )
-        self._last_pieces: dict[Source, Any] = {}
+        self._last_pieces: dict[ViewSource, Any] = {}
         self.points = _padded(self.grid.points.x).T.copy()
 
     def values(self, t: float | None) -> dict[str, Array]:
@@ -81,7 +81,7 @@ class Sampler:
                 values[source.name] = source.jets(self.grid.inner, t)[:, 0]
         return values
 
-    def frame(self, t: float | None) -> Frame:
+    def frame(self, t: float | None) -> Snapshot:
         values = self.values(t)
         on_points: list[tuple[str, Array]] = []
         on_cells: list[tuple[str, Array]] = []
@@ -100,9 +100,9 @@ class Sampler:
         names = [name for name, _ in on_points + on_cells]
         if twice := [name for name in names if names.count(name) > 1]:
             raise WRFMError(f"Two arrays would be named {twice[0]!r}. Rename one of the fields.")
-        return Frame(t, self.points, self.grid.cells, dict(on_points), dict(on_cells))
+        return Snapshot(t, self.points, self.grid.cells, dict(on_points), dict(on_cells))
 
-    def _fields(self, source: Source, suffix: str, array: Array) -> Iterator[tuple[str, Array]]:
+    def _fields(self, source: ViewSource, suffix: str, array: Array) -> Iterator[tuple[str, Array]]:
         """Yield the real arrays for values (components, n) or gradients (components, 3, n)."""
         fields = {source.name: array}
         if len(source.layout) > 1:
@@ -119,7 +119,9 @@ class Sampler:
             for ending, part in parts.items():
                 yield name + suffix + ending, (part.T if len(part) > 1 else part[0]).copy()
 
-    def _labels(self, source: Source, u: Solution, t: float | None) -> Iterator[tuple[str, Array]]:
+    def _labels(
+        self, source: ViewSource, u: Solution, t: float | None
+    ) -> Iterator[tuple[str, Array]]:
         pieces = u._field.pieces(source.time(t))
         known, under = self._last_pieces.get(source, (None, None))
         if not same_simplices(known, pieces.simplices):

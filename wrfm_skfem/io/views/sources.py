@@ -6,14 +6,14 @@ import numpy as np
 from skfem import Mesh
 
 from ...arrays import Array
-from ...domain.quadrature import Points
+from ...domain.points import Points
 from ...errors import WRFMError
 from ...problem.data import Function, Values
 from ...solution.solution import Solution
 from ...solution.transfer import cell_widths, continued_jets, same_mesh
 
 
-class Source:
+class ViewSource:
     """A named solution or callable, evaluated at points of `mesh`."""
 
     def __init__(self, name: str, data: Any, solutions: list[Solution], t: float | None) -> None:
@@ -54,7 +54,7 @@ class Source:
         return np.split(array, np.cumsum(self.layout)[:-1])
 
 
-def gather(fields: dict[str, Any], times: list[float | None]) -> list[Source]:
+def gather(fields: dict[str, Any], times: list[float | None]) -> list[ViewSource]:
     """Check what the user gave, before any long work."""
     for name, data in fields.items():
         if not name.strip() or not name.isprintable():
@@ -72,7 +72,7 @@ def gather(fields: dict[str, Any], times: list[float | None]) -> list[Source]:
     for solution in [s for s in solutions if s.time is not None] or solutions:
         for t in times:
             solution._moment(t)
-    return [Source(name, data, solutions, times[0]) for name, data in fields.items()]
+    return [ViewSource(name, data, solutions, times[0]) for name, data in fields.items()]
 
 
 def spread(values: Array) -> float:

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...domain.lattice import lattice
-from ...domain.quadrature import Points, Quadrature, Simplices, determinant
+from ...domain.points import Points, Quadrature, Simplices, determinant
 from ...errors import WRFMError
 from ...solution.field import Pieces
 from ...solution.tiles import corners, follow, same_simplices
 from .resolution import choose_orders, probed
-from .sources import Source, spread
+from .sources import ViewSource, spread
 
 # A point moves by this share toward the middle of its piece to get that side of a kink.
 NUDGE = 1e-10
@@ -33,7 +33,7 @@ class Subdivision:
 
     def __init__(
         self,
-        sources: list[Source],
+        sources: list[ViewSource],
         times: list[float | None],
         subdivisions: Any,
         *,
@@ -70,7 +70,9 @@ class Subdivision:
         return Points(x, points.cells[cells[:, 0]], reference)
 
 
-def _tiling(sources: list[Source], times: list, follow_first: bool) -> tuple[Quadrature, Pieces]:
+def _tiling(
+    sources: list[ViewSource], times: list, follow_first: bool
+) -> tuple[Quadrature, Pieces]:
     """Return the finest pieces on the first solution's mesh, halved where others are finer."""
     tilings = [
         (source, solution._triangulation.quadrature, solution._field.pieces(t))
@@ -125,7 +127,7 @@ def _places(x: Array) -> Array:
 
 
 def _signatures(
-    sources: list[Source], points: Points, times: list, gradient: bool
+    sources: list[ViewSource], points: Points, times: list, gradient: bool
 ) -> tuple[list[Array], list[Array]]:
     """Return the fields' values and their gradients, each (rows, n) in units of its range."""
     values, slopes = [], []

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import WRFMError
 from ...solution.atomic import Opener
-from .sampling import Frame
+from .sampling import Snapshot
 
 # VTK's numbers for the line, the triangle and the tetrahedron, by the count of vertices.
 CELL_TYPES = {2: 3, 3: 5, 4: 10}
@@ -21,7 +21,7 @@ CELL_TYPES = {2: 3, 3: 5, 4: 10}
 LONGEST_LEGACY_NAME = 255
 
 
-def as_grid(frame: Frame) -> Any:
+def as_grid(frame: Snapshot) -> Any:
     import pyvista
 
     grid = pyvista.UnstructuredGrid({CELL_TYPES[frame.cells.shape[1]]: frame.cells}, frame.points)
@@ -34,7 +34,7 @@ def as_grid(frame: Frame) -> Any:
     return grid
 
 
-def write_vtu(create: Opener, path: Path, frame: Frame) -> None:
+def write_vtu(create: Opener, path: Path, frame: Snapshot) -> None:
     from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
     # VTK leaves <, & and " in a name as they are, which breaks the file. So it gets stand-ins.
@@ -56,7 +56,7 @@ def write_vtu(create: Opener, path: Path, frame: Frame) -> None:
         file.write(text.encode())
 
 
-def write_legacy(create: Opener, path: Path, frame: Frame) -> None:
+def write_legacy(create: Opener, path: Path, frame: Snapshot) -> None:
     """Write version 4.2, which old readers know too, straight into the draft."""
     count, corners = frame.cells.shape
     blocks = [
@@ -85,7 +85,7 @@ def _legacy_name(name: str) -> str:
     return escaped
 
 
-def write_vtu_series(create: Opener, path: Path, frames: Iterable[Frame]) -> Path:
+def write_vtu_series(create: Opener, path: Path, frames: Iterable[Snapshot]) -> Path:
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     for index, frame in enumerate(frames):
@@ -97,7 +97,7 @@ def write_vtu_series(create: Opener, path: Path, frames: Iterable[Frame]) -> Pat
     return listing
 
 
-def write_legacy_series(create: Opener, path: Path, frames: Iterable[Frame]) -> Path:
+def write_legacy_series(create: Opener, path: Path, frames: Iterable[Snapshot]) -> Path:
     members = []
     for index, frame in enumerate(frames):
         member = path.with_name(f"{path.stem}_{index:04}.vtk")

@@ -8,23 +8,23 @@ from xml.etree.ElementTree import Element, SubElement
 
 from ...arrays import Array
 from ...solution.atomic import Opener
-from .sampling import Frame
+from .sampling import Snapshot
 from .vtk_files import write_xml
 
 TOPOLOGIES = {2: "Polyline", 3: "Triangle", 4: "Tetrahedron"}
 ATTRIBUTES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
 
 
-def write_xdmf(create: Opener, path: Path, frame: Frame) -> None:
+def write_xdmf(create: Opener, path: Path, frame: Snapshot) -> None:
     _write(create, path, [frame], series=False)
 
 
-def write_xdmf_series(create: Opener, path: Path, frames: Iterable[Frame]) -> Path:
+def write_xdmf_series(create: Opener, path: Path, frames: Iterable[Snapshot]) -> Path:
     _write(create, path, frames, series=True)
     return path
 
 
-def _write(create: Opener, path: Path, frames: Iterable[Frame], series: bool) -> None:
+def _write(create: Opener, path: Path, frames: Iterable[Snapshot], series: bool) -> None:
     import h5py
 
     # VTK's reader trips over colons and accents in this name.
@@ -45,7 +45,7 @@ def _write(create: Opener, path: Path, frames: Iterable[Frame], series: bool) ->
     write_xml(create, path, root)
 
 
-def _entries(grid: Element, frame: Frame, index: int) -> Iterable[tuple[Element, str, Array]]:
+def _entries(grid: Element, frame: Snapshot, index: int) -> Iterable[tuple[Element, str, Array]]:
     count, corners = frame.cells.shape
     topology = SubElement(grid, "Topology", TopologyType=TOPOLOGIES[corners])
     topology.attrib |= {"NumberOfElements": str(count), "NodesPerElement": str(corners)}

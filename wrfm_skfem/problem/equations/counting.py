@@ -6,7 +6,7 @@ from ...arrays import Array
 from ...domain.triangulation import describe_point
 from ...errors import WRFMError
 from .sides import Side
-from .system import System
+from .system import EquationSystem
 
 # A symbol below this share of its coefficients comes from rounding in the direction.
 VANISHING = 1e-13
@@ -22,7 +22,7 @@ class Count:
     conditions and another none, as for a wave equation or an initial value problem.
     """
 
-    def __init__(self, system: System, fixed: Array, sides: list[Side]) -> None:
+    def __init__(self, system: EquationSystem, fixed: Array, sides: list[Side]) -> None:
         self.system, self.mesh = system, system.reader.pieces.mesh
         self.outer = np.append(self.mesh.f2t[1] < 0, False)
         self.probe = probe = system.reader.pieces.on_facets(self.mesh.boundary_facets())

@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...domain.triangulation import describe_point
 from ...errors import WRFMError
 from .formulas import OfPosition
-from .pieces import JUMP, Pieces
+from .pieces import JUMP, Regions
 
 # A density this small on its sheet, beside its size in the domain, is zero there but for rounding.
 NO_DENSITY = 1e-13
@@ -22,7 +22,7 @@ class Deltas:
     Where the mask `held` says that the value is given, a sheet on the boundary does nothing.
     """
 
-    def __init__(self, load: sp.Expr, pieces: Pieces, held: Array) -> None:
+    def __init__(self, load: sp.Expr, pieces: Regions, held: Array) -> None:
         self.pieces, self.mesh, self.held = pieces, pieces.mesh, held
         self.regular = sp.S.Zero
         self.sheets: list[tuple[Array, sp.Expr]] = []

@@ -12,7 +12,7 @@ from ..strong import multi_index
 from .formulas import Expressions
 from .linear import summed
 from .pieces import is_singular
-from .system import System, tidy
+from .system import EquationSystem, tidy
 
 # Sampled values that differ by less than this share of their size are taken as equal.
 SAME = 1e-12
@@ -27,7 +27,7 @@ class Divergence:
     coupling between equations symmetric where a number can do that.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: EquationSystem) -> None:
         self.system, self.pieces = system, system.reader.pieces
         found = tidy(summed(part for a in range(system.size) for part in self._by_parts(a)))
         if any(map(is_singular, found.values())):

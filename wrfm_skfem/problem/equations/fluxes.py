@@ -7,7 +7,7 @@ import sympy as sp
 from scipy.optimize import linear_sum_assignment
 
 from ...arrays import Array
-from ...domain.quadrature import Points
+from ...domain.points import Points
 from ..forms import Coefficients
 from ..strong import multi_index
 from .counting import Count

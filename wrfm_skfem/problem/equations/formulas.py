@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ...arrays import Array
-from ...domain.quadrature import Points
+from ...domain.points import Points
 from ...errors import WRFMError
 from ..data import require_finite
 from ..forms import Coefficients, Term
@@ -104,7 +104,7 @@ class Patchwork:
         return found
 
 
-class Rows:
+class FormulaRows:
     """Formulas with the keys 0, 1, ..., as a callable that gives an array (count, n)."""
 
     def __init__(self, formula: Any, count: int) -> None:

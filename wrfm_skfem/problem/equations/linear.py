@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from ...domain.triangulation import Triangulation
 from ...errors import WRFMError
 from .formulas import NORMAL, Expressions
-from .pieces import Pieces
+from .pieces import Regions
 
 # An operator maps (i, component, multi-index) to the c in `d_i (c d^α u)`, where i counts axes
 # from 1 and 0 stands for no outer derivative. The key None holds the part without an unknown.
@@ -73,7 +73,7 @@ class Reader:
         # On symbols that may be complex, SymPy cannot differentiate Abs and sign.
         self.axes = tuple(sp.Symbol(axis.name, real=True) for axis in unknowns[0].args)
         self.unknowns = [unknown.func(*self.axes) for unknown in unknowns]
-        self.pieces = Pieces(triangulation, self.axes)
+        self.pieces = Regions(triangulation, self.axes)
 
     def read(self, expression: sp.Expr, name: str, *, on_boundary: bool = False) -> Linear:
         named = {axis.name: axis for axis in self.axes}

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.relational import _Inequality as Inequality
 
 from ...arrays import Array
-from ...domain.quadrature import Points
+from ...domain.points import Points
 from ...domain.triangulation import Triangulation
 from .formulas import Expressions, Formula, OfPosition, Patchwork
 
@@ -35,7 +35,7 @@ def level(switch: Any) -> sp.Expr:
     return switch.gts - switch.lts if isinstance(switch, Inequality) else switch.args[0]
 
 
-class Pieces:
+class Regions:
     """The mesh as expressions in the `axes` see it.
 
     After `follow`, `regions` (cells,) labels the cells on which every switch that the mesh

@@ -11,10 +11,10 @@ from ...domain.selectors import select_facets
 from ...errors import WRFMError
 from ..dirichlet import selector_pairs
 from ..strong import Condition
-from .formulas import NORMAL, Expressions, OfPosition, Rows
+from .formulas import NORMAL, Expressions, FormulaRows, OfPosition
 from .linear import residuals, summed
-from .pieces import Pieces, is_singular
-from .system import System, tidy
+from .pieces import Regions, is_singular
+from .system import EquationSystem, tidy
 
 # A side with more normals than this counts as curved. With fewer, each gets constant terms.
 MOST_NORMALS = 12
@@ -25,7 +25,7 @@ NORMAL_DECIMALS = 11
 class Side:
     """A condition on some facets. `factors` maps (component, multi-index) to its part of B."""
 
-    def __init__(self, facets: Array, factors: Expressions, data: sp.Expr, pieces: Pieces) -> None:
+    def __init__(self, facets: Array, factors: Expressions, data: sp.Expr, pieces: Regions) -> None:
         self.mask = np.zeros(pieces.mesh.nfacets + 1, dtype=bool)
         self.mask[facets] = True
         self.order = max(sum(index) for _, index in factors)
@@ -33,10 +33,12 @@ class Side:
         self.data = pieces.compile({0: data}, "The data of a boundary condition")
 
     def condition(self) -> Condition:
-        return Condition(self.mask, self.order, self.operator, Rows(self.data, 1).first)
+        return Condition(self.mask, self.order, self.operator, FormulaRows(self.data, 1).first)
 
 
-def read_sides(system: System, dirichlet: Any, boundary: Any) -> tuple[list[Any], list[Side]]:
+def read_sides(
+    system: EquationSystem, dirichlet: Any, boundary: Any
+) -> tuple[list[Any], list[Side]]:
     """Return the Dirichlet data as pairs of selector and value, and all other conditions."""
     reader, mesh = system.reader, system.reader.pieces.mesh
     pairs = [(where, _numeric(value, system)) for where, value in selector_pairs(dirichlet)]
@@ -70,7 +72,7 @@ def read_sides(system: System, dirichlet: Any, boundary: Any) -> tuple[list[Any]
     return pairs, sides
 
 
-def _as_dirichlet(factors: Expressions, data: sp.Expr, system: System, name: str) -> Any:
+def _as_dirichlet(factors: Expressions, data: sp.Expr, system: EquationSystem, name: str) -> Any:
     (component, index), factor = next(iter(factors.items()))
     value = data / factor
     if len(factors) > 1 or any(index) or value.has(*NORMAL) or not system.has_trace[component]:
@@ -79,7 +81,7 @@ def _as_dirichlet(factors: Expressions, data: sp.Expr, system: System, name: str
     return tuple(entry if b == component else None for b in range(system.size))
 
 
-def _numeric(value: Any, system: System) -> Any:
+def _numeric(value: Any, system: EquationSystem) -> Any:
     """Return Dirichlet data with every SymPy expression in it compiled."""
     if isinstance(value, list | tuple | sp.MatrixBase):
         return tuple(_numeric(entry, system) for entry in value)
@@ -95,12 +97,14 @@ def _numeric(value: Any, system: System) -> Any:
     )
 
 
-def _entry(value: sp.Expr, system: System, name: str) -> Any:
+def _entry(value: sp.Expr, system: EquationSystem, name: str) -> Any:
     function = OfPosition(value, system.reader.axes, name)
     return function if value.free_symbols else function.formula.numbers.get(0, 0.0)
 
 
-def _by_normal(operator: Expressions, facets: Array, pieces: Pieces) -> Iterator[tuple[Array, Any]]:
+def _by_normal(
+    operator: Expressions, facets: Array, pieces: Regions
+) -> Iterator[tuple[Array, Any]]:
     """Yield the flat parts of a side, each with its normal put into the operator."""
     if any(factor.has(*NORMAL) for factor in operator.values()):
         points = pieces.on_facets(facets)

@@ -1,24 +1,28 @@
 """From SymPy equations to the terms and the strong form of a problem."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from skfem import Mesh
 
+from ...domain.triangulation import Triangulation
 from ...errors import WRFMError
+from ..description import Description
 from ..dirichlet import Dirichlet
-from ..problem import Problem, Source
+from ..sources import Source, locate_source
 from ..strong import Sheet, StrongForm, dirichlet_conditions
 from ..terms import PointSource
 from .counting import Count
 from .deltas import Deltas
 from .divergence import Divergence
 from .fluxes import Fluxes
-from .formulas import Derived, Expressions, Formula, Rows
+from .formulas import Derived, Expressions, Formula, FormulaRows
 from .linear import Reader, residuals
-from .pieces import Pieces, is_singular
+from .pieces import Regions, is_singular
 from .sides import Side, read_sides
-from .system import Adjoint, System
+from .system import Adjoint, EquationSystem
 
 ROUGH = (
     "a coefficient is not smooth enough for the derivatives around it to be carried out. State "
@@ -26,18 +30,22 @@ ROUGH = (
 )
 
 
-def state(problem: Problem, equations: Any, unknowns: Any, dirichlet: Any, boundary: Any) -> None:
-    """Fill in a problem that has its mesh and nothing else."""
+def state(mesh: Mesh, equations: Any, unknowns: Any, dirichlet: Any, boundary: Any) -> Description:
+    """Check the arguments of `Problem.from_equations`, and derive the forms that they allow."""
+    triangulation = Triangulation(mesh)
     fields = [
         _flat(field) for field in (unknowns if isinstance(unknowns, list | tuple) else [unknowns])
     ]
-    reader = Reader(_flat(fields), problem._triangulation)
-    system = System(reader, residuals(equations, "An equation"))
-    problem._layout, problem._size = _layout(fields, system), system.size
-    problem._has_trace = system.has_trace
+    reader = Reader(_flat(fields), triangulation)
+    system = EquationSystem(reader, residuals(equations, "An equation"))
     values, sides = read_sides(system, dirichlet, boundary)
-    problem._dirichlet = Dirichlet(values, problem._triangulation, system.has_trace, None)
-    fixed = problem._dirichlet.fixed
+    problem = Description(
+        triangulation=triangulation,
+        layout=_layout(fields, system),
+        has_trace=system.has_trace,
+        dirichlet=Dirichlet(values, triangulation, system.has_trace, None),
+    )
+    fixed = problem.dirichlet.fixed
     loads = [Deltas(load, reader.pieces, fixed[a]) for a, load in enumerate(system.loads)]
     weak = Divergence(system) if system.order <= 2 else None
     count = Count(system, fixed, sides)
@@ -47,16 +55,16 @@ def state(problem: Problem, equations: Any, unknowns: Any, dirichlet: Any, bound
         fluxes = Fluxes(weak, count, fixed, sides)
         sides = sides + fluxes.natural
         if fluxes.complete:
-            _add_terms(problem, weak, fluxes.terms, loads)
+            problem = _with_terms(problem, weak, fluxes.terms, loads)
         elif (count.given + sum(side.mask for side in fluxes.natural) < count.least).any():
             raise count.too_few("Add the missing ones with boundary=.")
     if not any(map(is_singular, system.plain.values())):
-        problem._strong = _strong(problem, system, sides, loads)
-    elif problem._operator:
-        problem._strong = ROUGH
+        problem = replace(problem, strong=_strong(problem, system, sides, loads))
+    elif problem.operator:
+        problem = replace(problem, strong=ROUGH)
     else:
         raise WRFMError(f"These equations need their strong form, but {ROUGH}")
-    problem._dtype = complex if _is_complex(problem, reader.pieces) else float
+    return replace(problem, dtype=complex if _is_complex(problem, reader.pieces) else float)
 
 
 def _flat(unknowns: Any) -> list[Any]:
@@ -65,7 +73,7 @@ def _flat(unknowns: Any) -> list[Any]:
     return [unknowns]
 
 
-def _layout(fields: list[list[Any]], system: System) -> tuple[int, ...]:
+def _layout(fields: list[list[Any]], system: EquationSystem) -> tuple[int, ...]:
     """Group the unknowns as they are nested. Of a flat list, a displacement or a flow is one."""
     if len(fields) != system.size:
         return tuple(len(field) for field in fields if field)
@@ -76,25 +84,32 @@ def _layout(fields: list[list[Any]], system: System) -> tuple[int, ...]:
     return (1,) * system.size
 
 
-def _add_terms(
-    problem: Problem, weak: Divergence, facet: list[Derived], loads: list[Deltas]
-) -> None:
+def _with_terms(
+    problem: Description, weak: Divergence, facet: list[Derived], loads: list[Deltas]
+) -> Description:
     pieces, scales = weak.pieces, weak.scales
-    problem._operator = _by_region(weak.coefficients, pieces, bilinear=True)
+    operator = _by_region(weak.coefficients, pieces, bilinear=True)
     right = {(a, 0): scales[a] * load.regular for a, load in enumerate(loads)}
-    problem._load = _by_region(right, pieces, bilinear=False)
-    problem._facet_operator = [term for term in facet if term.bilinear]
-    problem._facet_load = [term for term in facet if not term.bilinear]
+    load_terms = _by_region(right, pieces, bilinear=False)
+    facet_operator: list[Any] = [term for term in facet if term.bilinear]
+    facet_load: list[Any] = [term for term in facet if not term.bilinear]
     for a, load in enumerate(loads):
         for facets, density in load.sheets:
             formula = Formula({(a, 0): scales[a] * density}, pieces.axes, "A sheet's density")
             options = {"bilinear": False, "on_facets": True, "constant": not formula.varying}
             term = Derived(formula, _mask(pieces, facets), pieces.on_facets(facets), **options)
-            problem._facet_load.append(term)
-    problem._sources = _sources(problem, loads, scales)
+            facet_load.append(term)
+    return replace(
+        problem,
+        operator=operator,
+        load=load_terms,
+        facet_operator=facet_operator,
+        facet_load=facet_load,
+        sources=_sources(problem, loads, scales),
+    )
 
 
-def _by_region(expressions: Expressions, pieces: Pieces, *, bilinear: bool) -> list[Any]:
+def _by_region(expressions: Expressions, pieces: Regions, *, bilinear: bool) -> list[Any]:
     """Return one term for each formula, so that a change of formula is a change of material."""
     compiled = pieces.compile(expressions, "A coefficient" if bilinear else "The right side")
     triangulation, terms = pieces.triangulation, []
@@ -115,18 +130,20 @@ def _by_region(expressions: Expressions, pieces: Pieces, *, bilinear: bool) -> l
     return terms
 
 
-def _strong(problem: Problem, system: System, sides: list[Side], loads: list[Deltas]) -> StrongForm:
+def _strong(
+    problem: Description, system: EquationSystem, sides: list[Side], loads: list[Deltas]
+) -> StrongForm:
     pieces, size = system.reader.pieces, system.size
     right = {a: load.regular for a, load in enumerate(loads)}
     return StrongForm(
         order=system.order,
         operator=pieces.compile(system.plain, "A coefficient"),
         adjoint=Adjoint(system.plain, pieces),
-        load=Rows(pieces.compile(right, "The right side"), size),
+        load=FormulaRows(pieces.compile(right, "The right side"), size),
         sheets=[
             Sheet(
                 _mask(pieces, facets),
-                Rows(Formula({a: density}, pieces.axes, "A sheet's density"), size),
+                FormulaRows(Formula({a: density}, pieces.axes, "A sheet's density"), size),
             )
             for a, load in enumerate(loads)
             for facets, density in load.sheets
@@ -137,26 +154,26 @@ def _strong(problem: Problem, system: System, sides: list[Side], loads: list[Del
     )
 
 
-def _sources(problem: Problem, loads: list[Deltas], scales: list[sp.Expr]) -> list[Source]:
+def _sources(problem: Description, loads: list[Deltas], scales: list[sp.Expr]) -> list[Source]:
     units = np.real_if_close(np.diag([complex(scale) for scale in scales]), tol=1e-300)
     return [
-        problem._locate(PointSource(x.tolist(), strength * units[a]))
+        locate_source(
+            PointSource(x.tolist(), strength * units[a]), problem.mesh, problem.size, None
+        )
         for a, load in enumerate(loads)
         for x, strength in load.points
     ]
 
 
-def _mask(pieces: Pieces, facets: Any) -> Any:
+def _mask(pieces: Regions, facets: Any) -> Any:
     return np.isin(np.arange(pieces.mesh.nfacets + 1), facets)
 
 
-def _is_complex(problem: Problem, pieces: Pieces) -> bool:
+def _is_complex(problem: Description, pieces: Regions) -> bool:
     """Try every part of the problem, which also finds data that cannot be evaluated."""
-    terms: list[Any] = (
-        problem._operator + problem._load + problem._facet_operator + problem._facet_load
-    )
-    values = [source() for source in problem._sources]
-    strong = problem._strong
+    terms: list[Any] = problem.operator + problem.load + problem.facet_operator + problem.facet_load
+    values = [source() for source in problem.sources]
+    strong = problem.strong
     if isinstance(strong, StrongForm):
         values += [*strong.operator(pieces.samples).values(), strong.load(pieces.samples)]
         values += [source() for source in strong.sources]
@@ -164,5 +181,5 @@ def _is_complex(problem: Problem, pieces: Pieces) -> bool:
         for condition in strong.conditions:
             points = pieces.on_facets(np.flatnonzero(condition.facets))
             values += [*condition.operator(points).values(), condition.data(points)]
-    declared = problem._dirichlet.is_complex or any(term.is_complex for term in terms)
+    declared = problem.dirichlet.is_complex or any(term.is_complex for term in terms)
     return declared or any(map(np.iscomplexobj, values))

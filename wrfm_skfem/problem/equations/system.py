@@ -10,11 +10,11 @@ import sympy as sp
 from scipy.optimize import linear_sum_assignment
 
 from ...arrays import Array
-from ...domain.quadrature import Points
+from ...domain.points import Points
 from ...errors import WRFMError
 from .formulas import Expressions
 from .linear import Linear, Reader, order_of, summed
-from .pieces import Pieces, is_singular
+from .pieces import Regions, is_singular
 
 # Multiplying out an expression with more operations than this takes too long to be worth it.
 MOST_OPERATIONS = 400
@@ -31,7 +31,7 @@ def tidy(expressions: Expressions) -> Expressions:
     return summed(found)
 
 
-class System:
+class EquationSystem:
     """The equations, ordered so that equation a governs unknown a.
 
     `written` holds each operator as the user wrote it, and `loads` its right side. `plain` maps
@@ -109,7 +109,7 @@ def _pairing(operators: list[Linear]) -> Any:
 class Adjoint:
     """The factors of the formal adjoint, derived when first asked for."""
 
-    def __init__(self, plain: Expressions, pieces: Pieces) -> None:
+    def __init__(self, plain: Expressions, pieces: Regions) -> None:
         self.plain, self.pieces = plain, pieces
 
     def __call__(self, points: Points) -> dict[Any, Any]:

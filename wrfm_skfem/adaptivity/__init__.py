@@ -1,0 +1,1 @@
+"""The error estimator, the smoothness indicator, refinement, and their parameters."""

@@ -1,0 +1,68 @@
+"""A check of the estimate at singular points against what refinement then really changed.
+
+Where materials meet at a point, the error there can spread through the whole domain, and
+neither level of a single round can see all of it.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..domain.patch import Patch
+from .estimator import CAUTION, Approximation
+
+# A subdomain whose residual falls less than this with its last degrees holds a singularity.
+SLOW_FALL = 0.55
+# The most by which the estimate is raised there.
+LARGEST_FACTOR = 30.0
+# Above this estimate a solution is too rough to learn from.
+TELLING = 0.03
+
+
+class Calibration:
+    """Call it with each round's approximation in turn, for the indicators to go by."""
+
+    def __init__(self) -> None:
+        self._factor: float | None = None
+        self._modal: dict[Patch, Array] = {}
+        self._slow = self._rest = np.inf
+
+    def __call__(self, approximation: Approximation) -> Array:
+        if approximation.is_unbounded:
+            return approximation.indicators
+        system, is_slow = approximation.system, approximation.falls > SLOW_FALL
+        patches = [space.subdomain.patch for space in system.spaces]
+        modal = dict(zip(patches, system.modal(approximation.vector), strict=True))
+        slow, rest = (
+            approximation.indicators[is_slow].sum(),
+            approximation.indicators[~is_slow].sum(),
+        )
+        if self._rest < self._slow < TELLING and slow < 0.7 * self._slow:
+            change = self._change(modal, approximation.weights)
+            found = CAUTION * (change - self._rest / CAUTION) / (self._slow - slow)
+            self._factor = float(np.clip(found, self._factor or 1.0, LARGEST_FACTOR))
+        self._modal, self._slow, self._rest = modal, slow, rest
+        factors = self._factor or np.minimum(np.sqrt(_contrasts(approximation)), LARGEST_FACTOR)
+        return approximation.indicators * np.where(is_slow, factors, 1.0)
+
+    def _change(self, modal: dict[Patch, Array], weights: Array) -> float:
+        """Return the relative change of the solution on the patches that were not cut."""
+        squares = 0.0
+        for patch in filter(self._modal.__contains__, modal):
+            old, new = self._modal[patch], modal[patch]
+            shared = min(len(old), len(new))
+            squares += np.linalg.norm((old[:shared] - new[:shared]) * weights) ** 2
+        return squares**0.5
+
+
+def _contrasts(approximation: Approximation) -> Array:
+    """Return the largest ratio of each subdomain's stiffness to a neighbour's, either way."""
+    stencils = approximation.system.stencils
+    logs = np.log([space.softest[0] + 1e-300 for space in approximation.system.spaces])
+    owners, others = (
+        np.repeat(np.arange(len(logs)), [len(s) for s in stencils]),
+        np.hstack(stencils),
+    )
+    gaps = np.zeros(len(logs))
+    for ends in (owners, others):
+        np.maximum.at(gaps, ends, np.abs(logs[owners] - logs[others]))
+    return np.exp(gaps)

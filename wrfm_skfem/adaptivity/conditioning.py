@@ -1,0 +1,68 @@
+"""Finding out whether a problem is singular, or nearly so."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.blocks import Load
+from .estimator import Approximation, Levels
+from .norms import ratio, squares_of
+
+# The loads, and the features' integrals, are known to these shares of their size.
+LOAD_ROUNDING, FEATURE_ROUNDING = 4e-14, 1.5e-16
+# Below this singular value one mode takes all that rounding, which then scatters by this factor.
+LONE_MODE, SCATTER = 1e-4, 8.0
+# The least singular value, in units of the coefficients, below which a problem is singular.
+SINGULAR = 1e-7
+# Below this it must also have settled between the two levels before a solution is trusted.
+SUSPECT, SETTLED = 0.03, 0.4
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """What inverse iteration finds: the least singular value, on the fine and the coarse level,
+    and each subdomain's share of the residual of that mode."""
+
+    fine: float
+    coarse: float
+    indicators: Array
+
+    @classmethod
+    def of(cls, levels: Levels) -> "Conditioning":
+        system, rng = levels.system, np.random.default_rng(0)
+        noise = [rng.normal(size=(len(s.basis.tests), system.size)) for s in system.spaces]
+        start = system.pull(noise, np.sqrt(system.softest))
+        start = start.astype(system.matrix.dtype)
+        modes = np.hstack([level.precondition(start) for level in (levels.fine, levels.coarse)])
+        modal = system.modal(modes)
+        for column, level in enumerate((levels.fine, levels.coarse)):
+            pulled = system.pull([part[:, column::2] for part in modal], system.softest)
+            modes[:, column] = level.precondition(pulled)[:, 0]
+        squares = np.array([squares_of(part).reshape(-1, 2) for part in system.modal(modes)])
+        sizes = np.sqrt(np.einsum("sc,sck->k", system.softest, squares))
+        images = system.matrix.times(modes)
+        fine, coarse = np.sqrt(squares_of(images)) / sizes
+        indicators = system.by_block(images[:, :1]) ** 2
+        return cls(fine, coarse, ratio(indicators, indicators.sum()))
+
+    @property
+    def singular(self) -> bool:
+        return self.fine < SINGULAR * (1.0 if self.suspect else 1e-2)
+
+    @property
+    def suspect(self) -> bool:
+        return self.fine < min(SUSPECT, SETTLED * self.coarse)
+
+    def magnified(self, approximation: Approximation, loads: list[Load]) -> float:
+        """Return the relative error that rounding makes in a nearly free mode."""
+        system = approximation.system
+        squares = np.array([squares_of(part) for part in system.modal(approximation.vector)])
+        size = np.sqrt((system.softest * squares).sum())
+        load = np.sqrt(sum(squares_of(load.target).sum() for load in loads))
+        parts = zip(system.spaces, system.split(approximation.vector), strict=True)
+        # Features cancel each other, and their weights say by how much.
+        weights = sum(s.measure * squares_of(s.basis.transform @ part).sum() for s, part in parts)
+        rounding = LOAD_ROUNDING + FEATURE_ROUNDING * np.sqrt(ratio(weights, squares.sum()))
+        rounding *= SCATTER if self.fine < LONE_MODE else 1.0
+        return float(rounding * np.minimum(ratio(load, size), 1.0) / self.fine)

@@ -1,0 +1,137 @@
+"""Where to cut a patch: in halves, by steps toward a singular point, or along a layer."""
+
+from functools import cached_property
+from math import log
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.blocks import Scheme
+from ..domain.corners import corner_points
+from ..domain.patch import Patch
+
+# Toward a singular point, each cut leaves this share of the width.
+GRADING = 0.25
+# No patch gets narrower than this share of the domain.
+NARROWEST = 1e-11
+
+
+class Cuts:
+    """All positions are in the chart's straight coordinates."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme, self.cutter, self.chart = scheme, scheme.cutter, scheme.cutter.chart
+        self.narrowest = 4 * np.maximum(NARROWEST * self.chart.diameter, 1e3 * self.chart.rounding)
+
+    @cached_property
+    def sources(self) -> Array:
+        found = [self.chart.find(s.point)[1] for s in self.scheme.problem.sources]
+        return np.reshape(found, (-1, self.chart.dim))
+
+    @cached_property
+    def corners(self) -> Array:
+        return np.vstack([self.sources, corner_points(self.chart, self.scheme.kinds)])
+
+    def at(self, patch: Patch, cuts: list[tuple[int, list[float]]]) -> list[Patch]:
+        """Cut across each axis at its sorted positions."""
+        patches = [patch]
+        for axis, positions in cuts:
+            patches = [part for p in patches for part in self.cutter.slices(p, axis, positions)]
+        return patches
+
+    def evenly(self, patch: Patch, counts: Array) -> list[Patch]:
+        ends = enumerate(zip(patch.lo, patch.hi, counts, strict=True))
+        return self.at(patch, [(a, list(np.linspace(lo, hi, n + 1))) for a, (lo, hi, n) in ends])
+
+    def in_two(self, patch: Patch, axes: Array, places: Array) -> list[Patch]:
+        """Cut once across each axis, for a rough part at places between 0 and 1."""
+        marks, cuts = self._inside(patch), []
+        for axis in axes:
+            lo, width, place = patch.lo[axis], patch.hi[axis] - patch.lo[axis], places[axis]
+            position = lo + width * (
+                GRADING if place < 0.12 else 1 - GRADING if place > 0.88 else 0.5
+            )
+            gaps = np.abs(marks[:, axis] - position)
+            if gaps.min(initial=np.inf) < 0.15 * width:
+                position = marks[gaps.argmin(), axis]
+            cuts.append((axis, [position]))
+        return self.at(patch, cuts)
+
+    def layers(self, patch: Patch, layers: list[tuple[int, int, float]]) -> list[Patch]:
+        """Cut off layers, each given by its axis, its end (0 or 1) and its depth."""
+        cuts = []
+        for axis, end, depth in layers:
+            if self.narrowest[axis] < depth < (patch.hi[axis] - patch.lo[axis]) / 2:
+                depths = depth * np.array([0.3, 1.0])
+                cuts.append(
+                    (axis, sorted(patch.hi[axis] - depths if end else patch.lo[axis] + depths))
+                )
+        return self.at(patch, cuts)
+
+    def focus(
+        self, patch: Patch, centre: Array, axes: Array, near: float, nearer: float
+    ) -> Array | None:
+        """Return the point at which a rough part sits: a source, or a landmark `near` its centre,
+        in shares of the width. Failing those, a corner that is `nearer`, where data may jump.
+        """
+        widths, sources = patch.hi - patch.lo, self.sources[self.holds(patch, self.sources)]
+        corner = np.where(centre - patch.lo < widths / 2, patch.lo, patch.hi)[None]
+        marks = self._inside(patch)
+        # Among the many corners of a faceted curve, none stands out.
+        marks = (
+            marks[:0] if not patch.is_box and len(marks) > 3 ** (self.chart.dim - 1) + 1 else marks
+        )
+        choices = (
+            (sources, 1.1),
+            (marks, near),
+            (corner, nearer * patch.is_box),
+        )
+        aim, lean = centre, centre - (patch.lo + patch.hi) / 2
+        if patch.is_box and self.chart.dim == 3:
+            # Of the many vertices along an edge, take the one that the lean points to.
+            aim = centre + lean * (0.5 / (np.abs(lean / widths).max() + 1e-9) - 1)
+        for marks, reach in choices:
+            gaps = np.abs(marks - centre) / widths
+            rough = gaps[:, axes].max(axis=1, initial=0.0)
+            if len(axes) and rough.min(initial=np.inf) < reach:
+                misses = np.abs(marks - aim) / widths
+                ranks = misses[:, axes].max(axis=1) + 0.1 * misses.max(axis=1) + (rough >= reach)
+                return marks[ranks.argmin()]
+        return None
+
+    def holds(self, patch: Patch, marks: Array) -> Array:
+        """Return which of the points (..., dim) lie in the patch's box."""
+        slack = 64 * self.chart.rounding
+        return ((marks >= patch.lo - slack) & (marks <= patch.hi + slack)).all(axis=-1)
+
+    def toward(
+        self, patch: Patch, focus: Array, axes: Array, target: float
+    ) -> list[tuple[Patch, float | None]]:
+        """Cut through a point, or by steps toward it where it lies at an end, down to a width.
+
+        Each part comes with its width, or with None if it touches the point.
+        """
+        widths, slack = patch.hi - patch.lo, 64 * self.chart.rounding
+        if ((focus < patch.lo - slack) | (focus > patch.hi + slack))[axes].any():
+            return [(patch, float(widths[axes].max()))]
+        if widths[axes].max() <= target:
+            return [(patch, None)]
+        cuts = []
+        for axis in axes:
+            # Around a point, cut the long sides first.
+            if widths[axis] >= max(self.narrowest[axis], 0.3 * widths[axes].max()):
+                place = (focus[axis] - patch.lo[axis]) / widths[axis]
+                step = patch.lo[axis] + widths[axis] * (GRADING if place < 0.5 else 1 - GRADING)
+                cuts.append((axis, [focus[axis] if 0.08 < place < 0.92 else step]))
+        parts = self.at(patch, cuts)
+        if len(parts) == 1:
+            return [(patch, None)]
+        return [part for p in parts for part in self.toward(p, focus, axes, target)]
+
+    def depth(self, patch: Patch) -> int:
+        """How many graded cuts it takes to get from the domain to the patch."""
+        share = ((patch.hi - patch.lo) / (self.chart.hi - self.chart.lo)).min()
+        return int(log(share) / log(GRADING) + 0.6)
+
+    def _inside(self, patch: Patch) -> Array:
+        return self.corners[self.holds(patch, self.corners)]

@@ -1,0 +1,1 @@
+"""The rows of the weak method: volume, facets, test norm and balance."""

@@ -1,0 +1,158 @@
+"""The norms of a subdomain, from the sizes of its coefficients, so that units do not matter."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..linalg.inverse_cholesky import InverseCholesky
+from ..quadrature.adaptive import Data
+from ..spaces.basis import GRAM_SHIFT, Basis
+from ..spaces.subdomain import Subdomain
+
+# The weight of jumps and Dirichlet data beside the weak rows. Ten times more locks at corners.
+JUMP_WEIGHT = 3.0
+# The constant test counts as if the subdomain were as wide as the domain, up to this multiple of
+# its width. That keeps each subdomain conservative, which singular solutions need.
+CONSERVATION = 300.0
+# In time, jumps across a flow weigh this much more. At 1 a carried pulse grew from slab to slab.
+TRANSPORT_IN_TIME = 30.0
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Sizes per component, from the means of the coefficients.
+
+    `energy` (components, dim, components, dim) and `mass` define the norm of the tests.
+    `conduction` (components, dim, dim), `layer` and `drift` (components, dim) weigh the jumps.
+    `along` (components, dim) is the stiffness along each axis of the frame. `bulk` is `mass`
+    without the part from diffusion, and `wave` the wave number of an indefinite operator.
+    `signs` holds the sign of each equation's diffusion.
+    """
+
+    energy: Array
+    mass: Array
+    bulk: Array
+    conduction: Array
+    layer: Array
+    drift: Array
+    along: Array
+    least: Array
+    signs: Array
+    wave: float
+
+    @classmethod
+    def of(
+        cls, subdomain: Subdomain, operator: Data, weights: Array, size: int, diameter: float
+    ) -> "Scales":
+        """`operator` has the time derivative as index dim + 1, and `weights` take means."""
+        dim, scaling = len(subdomain.patch.lo), subdomain.patch.frame.scaling
+        means = np.zeros((size, dim + 2, size, dim + 2), dtype=complex)
+        sizes = np.zeros(means.shape)
+        for key, value in operator.items():
+            varies = np.ndim(value) > 0
+            means[key] = (value * weights).sum() if varies else value
+            sizes[key] = np.sqrt((np.abs(value) ** 2 * weights).sum()) if varies else abs(value)
+        space = slice(1, dim + 1)
+        energy, conduction, least, most = _principal(means[:, space, :, space].tobytes(), size, dim)
+        first = sizes[:, 0, :, space] + sizes[:, space, :, 0].transpose(0, 2, 1)
+        storage = sizes[:, 0, :, -1] / (subdomain.duration or np.inf)
+        reaction = sizes[:, 0, :, 0].diagonal() + storage.diagonal()
+        width = 2 * subdomain.patch.frame.half_widths.max()
+        carried = np.sqrt(first**2 @ (scaling**2).sum(axis=0)) / 2
+        bulk = reaction + carried.diagonal()
+        # A constraint, such as div u = 0, takes its scale from the fields that it acts on.
+        support = least + reaction * (width / 4) ** 2
+        borrowed = (first**2).sum(axis=2) / np.where(support > 0, support, np.inf)
+        bulk = bulk + (most == 0) * (borrowed.sum(axis=1) - borrowed.diagonal())
+        rest = most / diameter**2 + (carried + storage + sizes[:, 0, :, 0]).sum(axis=1)
+        bulk = np.where(bulk + least > 0, bulk, np.where(rest > 0, rest, 1.0))
+        mass = bulk + least / min(diameter, CONSERVATION * width) ** 2
+        along = np.einsum("ki,aij,kj->ak", scaling, conduction, scaling)
+        principal = np.einsum("aiai->a", means[:, space, :, space])
+        turning = -(means[:, 0, :, 0].diagonal() * principal.conj()).real
+        squares = turning / np.where(least > 0, np.abs(principal) * least + 1e-300, np.inf)
+        wave = np.sqrt(max(squares.max(), 0.0)) * width / 2
+        drift = np.einsum("abi,a->bi", first**2, 1 / mass)
+        drift *= 1.0 if subdomain.duration is None else TRANSPORT_IN_TIME
+        return cls(
+            energy,
+            mass,
+            bulk,
+            conduction,
+            reaction,
+            drift,
+            along,
+            least,
+            np.sign(principal),
+            float(wave),
+        )
+
+    def whiten(
+        self, basis: Basis, scaling: Array, measure: float, known: dict[Any, InverseCholesky]
+    ) -> tuple[InverseCholesky, float]:
+        """Return a matrix and a factor that together make the tests of all components
+        orthonormal. Boxes of like shape share the matrices that are `known`."""
+        tests, (size, dim) = basis.tests, self.along.shape
+        frame = scaling[:dim, :dim]
+        energy = np.einsum("ki,aibj,lj->akbl", frame, self.energy, frame)
+        unit = np.abs(energy).max() or self.mass.max()
+        energy, mass = energy / unit, self.mass / unit
+        key = None
+        if basis.gram is None:
+            # It is only a norm, so powers of two are near enough for the mass.
+            mass = 2.0 ** np.round(np.log2(mass))
+            diagonal = np.sqrt(np.einsum("akak->ak", energy))
+            energy *= np.abs(energy) > 1e-12 * np.multiply.outer(diagonal, diagonal)
+            key = tests.limits, energy.astype(np.float32).tobytes(), mass.tobytes()
+        if key in known:
+            return known[key], (measure * unit) ** -0.5
+        gram = np.zeros((size, len(tests), size, len(tests)))
+        for a, b in zip(*np.nonzero(np.tril(energy.any(axis=(1, 3)))), strict=True):
+            gram[a, :, b] = tests.stiffness(energy[a, :, b], basis.gram)
+        for a in range(size):
+            gram[a, :, a] += mass[a] * (np.eye(len(tests)) if basis.gram is None else basis.gram)
+        whitener = InverseCholesky(gram.reshape(size * len(tests), -1), GRAM_SHIFT)
+        if key is not None:
+            known[key] = whitener
+        return whitener, (measure * unit) ** -0.5
+
+    def penalty(self, normals: Array, depth: Array, outflow: Array | bool = False) -> Array:
+        """Return the squared weight (components, n) of a jump that fades over a depth (n,).
+
+        At an `outflow` a mismatch stays in a thin layer, and must not bend the flow upstream.
+        """
+        across = np.maximum(np.einsum("in,ain->an", normals, self.conduction @ normals), 0)
+        diffusive = across / depth + np.sqrt(across * self.layer[:, None])
+        return (
+            JUMP_WEIGHT**2 * diffusive
+            + ~(outflow & (across > 0)) * (self.drift @ normals**2) / depth
+        )
+
+
+@lru_cache(maxsize=64)
+def _principal(packed: bytes, size: int, dim: int) -> tuple[Array, Array, Array, Array]:
+    """Return the absolute value of the principal part for the tests, the conduction for the
+    jumps, and the least and greatest stiffness of each equation."""
+    matrix = np.frombuffer(packed, dtype=complex).reshape(size * dim, -1)
+    blocks = matrix.reshape(size, dim, size, dim)
+    # Each field is balanced first, or a stiff one would drown a soft one in rounding.
+    units = np.sqrt(np.abs(blocks).max(axis=(1, 2, 3)) + np.abs(blocks).max(axis=(0, 1, 3)))
+    outer = np.outer(*[np.repeat(np.where(units > 0, units, 1.0), dim)] * 2)
+    left, singular, right = np.linalg.svd(matrix / outer)
+    sides = [((side * singular) @ side.conj().T).real for side in (left, right.conj().T)]
+    energy, trial = (
+        (np.where(np.abs(side) > 1e-14 * singular[0], side, 0) * outer).reshape(blocks.shape)
+        for side in sides
+    )
+    own, conduction = (np.einsum("aiaj->aij", side).copy() for side in (energy, trial))
+    spectrum = np.linalg.eigvalsh(own)
+    least = np.where(spectrum[:, 0] > 1e-14 * spectrum[:, -1], spectrum[:, 0], 0.0)
+    for a in range(size):
+        if np.delete(energy[a], a, axis=1).any() and least[a] > 0:
+            # Elasticity: rotations need a norm too, and the stiff modulus would lock the jumps.
+            energy[a, :, a] += least[a] * np.eye(dim) / 2
+            conduction[a] = 2 * np.linalg.eigvalsh(conduction[a])[0] * np.eye(dim)
+    return energy, conduction, least, spectrum[:, -1]

@@ -1,0 +1,138 @@
+"""What the weak method learns about a problem before it cuts subdomains."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..domain.chart import Chart
+from ..domain.partition import Cutter
+from ..domain.points import Points
+from ..domain.triangulation import connected_labels
+from ..errors import WRFMError
+from ..problem.description import Description
+from ..problem.forms import Term, total
+from ..quadrature.adaptive import Data
+from ..quadrature.jumps import changes, find_jumps
+
+# Loads that part the mesh into more regions than this are integrated cell by cell instead.
+MOST_LOAD_REGIONS = 100
+
+
+class Setting:
+    """The material interfaces that no subdomain crosses, and which shortcuts the data allow.
+
+    `walls` (facets + 1,) marks the boundary and interior Dirichlet facets. Facets of one number in
+    `kinds` carry the same conditions; 0 is a plain interior facet, and -1 one whose terms need
+    the mesh's own points. `by_cells` says the same of the terms over cells. Data that vary in time
+    are looked at at the `times`.
+    """
+
+    def __init__(self, problem: Description, times: Sequence[float] = ()) -> None:
+        self.problem, mesh = problem, problem.mesh
+        self.interior = np.append(mesh.f2t[1] >= 0, False)
+        self.facet_terms = problem.facet_operator + problem.facet_load
+        self.times: list[float | None] = [*times] or [None]
+        self._require_supported()
+        self.walls = np.append(mesh.f2t[1] < 0, False) | problem.dirichlet.fixed.any(axis=0)
+        self.has_terms = np.any([np.zeros_like(self.walls), *self._masks(self.facet_terms)], axis=0)
+        self.kinds = self._kinds()
+        self.typical: dict[object, float] = {}
+        self.load_has_flux = any(key[1] for term in problem.load for key in self._keys(term))
+        self.by_cells = False
+        self.cutter = Cutter(
+            Chart.of(problem.triangulation), self._material_interfaces(), self.kinds
+        )
+
+    def later(self, name: str, read: Callable[[Any], Data], varies: bool) -> Data:
+        """Return data at the other times, since a rule made for one slab serves later ones too."""
+        times = self.times[1:] if varies else []
+        return {(name, t, *key): value for t in times for key, value in read(t).items()}
+
+    def _material_interfaces(self) -> Array:
+        problem = self.problem
+        needed = (self.walls | self.has_terms) & self.interior
+        needed |= self._jumps("operator", problem.operator) | self._jumps("mass", problem.mass)
+        useful = self._jumps("load", problem.load)
+        loads = {k[1:]: size for k, size in self.typical.items() if k[0] == "load"}  # type: ignore[index]
+        self.typical |= {("later", t, *k): size for t in self.times for k, size in loads.items()}
+        if problem.initial is not None and not problem.initial.constant:
+            initial = problem.initial
+            found = find_jumps(
+                problem.triangulation, lambda p: dict(enumerate(initial(p.x, problem.start)))
+            )
+            useful |= np.any(list(found.jumps.values()), axis=0)
+            self.typical |= {("initial", a): size for a, size in found.typical.items()}
+        if self.load_has_flux or (useful & ~needed).sum() < MOST_LOAD_REGIONS:
+            return needed | useful
+        joins = problem.mesh.f2t[:, (self.interior & ~needed & ~useful)[:-1]]
+        self.by_cells = connected_labels(problem.mesh.nelements, *joins).max() >= MOST_LOAD_REGIONS
+        return needed if self.by_cells else needed | useful
+
+    def _jumps(self, name: str, terms: list[Term]) -> Array:
+        triangulation = self.problem.triangulation
+        found = np.zeros_like(self.interior)
+        for mask in self._masks(terms):
+            found |= changes(triangulation, mask)
+        varying = [term for term in terms if term.varies_in_space]
+        times = self.times if any(term.varies_in_time for term in varying) else self.times[:1]
+
+        def evaluate(points: Points) -> Data:
+            return {(t, k): v for t in times for k, v in total(varying, points, t).items()}
+
+        if varying:
+            seen = find_jumps(triangulation, evaluate)
+            for (t, key), size in seen.typical.items():  # type: ignore[misc]
+                self.typical[name, *key] = max(size, self.typical.get((name, *key), 0.0))  # type: ignore[has-type]
+                found |= seen.jumps[t, key]  # type: ignore[has-type]
+        return found
+
+    def _kinds(self) -> Array:
+        special = np.flatnonzero(self.walls | self.has_terms)
+        traits = [self.interior, *self.problem.dirichlet.source, *self._masks(self.facet_terms)]
+        numbers = np.zeros(len(special), dtype=int)
+        for trait in traits:
+            numbers = np.unique(numbers + 1j * trait[special], return_inverse=True)[1]
+        kinds = np.zeros(len(self.walls), dtype=int)
+        kinds[special] = 1 + numbers
+        for term in self.facet_terms:
+            if term.reads_cells or term.reads_normals:
+                kinds[term.mask & (self.interior | term.reads_cells)] = -1  # type: ignore[operator]
+        return kinds
+
+    def _require_supported(self) -> None:
+        problem = self.problem
+        fixed = problem.dirichlet.fixed[problem.has_trace]
+        if (self.interior & fixed.any(axis=0) & ~fixed.all(axis=0)).any():
+            raise WRFMError(
+                "The weak method takes Dirichlet data on interior facets only for all components "
+                "at once. Fix them all there, or use solve_fem."
+            )
+        for term in self.facet_terms:
+            keys = self._keys(term)
+            if any(key[1] for key in keys):
+                raise WRFMError(
+                    f"{term.name} holds a derivative of the test function on facets, which the "
+                    "weak method cannot take. State boundary values with dirichlet=, or use "
+                    "solve_fem."
+                )
+            if self.interior[term.mask].any() and any(key[3:] > (0,) for key in keys):
+                raise WRFMError(
+                    f"{term.name} holds a derivative of the solution on interior facets, where "
+                    "that has two values. Use values alone there, or use solve_fem."
+                )
+        for term in problem.mass:
+            if any(key[1] or key[3] for key in self._keys(term)):
+                raise WRFMError(
+                    f"{term.name} in mass= holds a gradient, which the weak method cannot take. "
+                    "Use values alone, such as u * v, or use solve_fem."
+                )
+
+    def _keys(self, term: Term) -> set[tuple[int, ...]]:
+        times = self.times if term.varies_in_time else self.times[:1]
+        return {key for t in times for key in term.coefficients(term.probe, t)}
+
+    @staticmethod
+    def _masks(terms: list[Term]) -> list[Array]:
+        return [term.mask for term in terms if term.mask is not None]

@@ -1,0 +1,104 @@
+"""The entry point: from a problem and settings to a solution."""
+
+import warnings
+from math import isnan
+from typing import Any
+
+from .classic.strong import Strong
+from .classic.ultraweak import Ultraweak
+from .clock import Clock
+from .errors import WRFMError, WRFMWarning
+from .parallel import pool_for
+from .problem.problem import Problem, describe
+from .solution.report import Report
+from .solution.solution import Solution
+from .solvers.options import DEFAULT_TOL, SolveOptions
+from .solvers.rounds import Rounds
+from .solvers.weak import Weak
+
+METHODS: dict[str, Any] = {method.name: method for method in (Weak, Ultraweak, Strong)}
+
+
+def solve(
+    problem: Problem,
+    *,
+    tol: float | None = None,
+    method: Any = "weak",
+    subdomains: int | tuple[int, ...] | None = None,
+    features: int | None = None,
+    tests: int | tuple[int, ...] | None = None,
+    activation: str = "sin",
+    seed: int = 0,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Solution:
+    """Solve a problem with random features.
+
+    With no size given, the solve adapts until the estimated relative L2 error is below `tol`. If
+    it cannot, the best solution comes back with a `WRFMWarning` and `report.converged` false.
+
+    Args:
+        problem: The problem.
+        tol: The relative L2 error to reach. The default is 1e-4, unless a size is given.
+        method: "weak", "ultraweak" or "strong", or a settings object such as `Weak(...)`.
+        subdomains: A count, or a tuple of counts per axis. Materials and sheet sources may force
+            more. With `features` or this but no `tol`, there is one solve at that size.
+        features: The number of features per subdomain and component.
+        tests: The number of tests per axis: one number, or a tuple.
+        activation: "sin", "cos" or "tanh".
+        seed: The seed of the random features.
+        executor: A `concurrent.futures` executor or a Dask client. The default is all cores.
+        progress: Whether to show a progress bar. The default shows one on a terminal or in a
+            notebook after two seconds.
+    """
+    clock = Clock()
+    stated = describe(problem)
+    settings = _settings(method)
+    options = SolveOptions.of(stated.dim, tol, subdomains, features, tests, activation, seed)
+    rounds = Rounds(clock, progress)
+    try:
+        with pool_for(executor) as pool:
+            outcome = settings._solve(stated, options, pool, rounds)
+    except MemoryError:
+        raise WRFMError(
+            "The solve ran out of memory. Lower features= or subdomains=, or raise tol=."
+        ) from None
+    finally:
+        rounds.close()
+    clock.charge("solve")
+    aim = options.tol or DEFAULT_TOL
+    converged = bool(outcome.estimate <= aim and not outcome.trouble)
+    message = outcome.trouble
+    if not converged and outcome.estimate < float("inf"):
+        advice = message or "Give tol= to refine where it is needed."
+        message = f"The estimated error is {outcome.estimate:.1e}. {advice}"
+    if isnan(outcome.estimate):
+        message = message or "No estimate was made at this fixed size. Give tol= to get one."
+    if outcome.trouble:
+        missed = f"solve did not reach tol={aim:g}. " if options.tol else ""
+        warnings.warn(missed + message, WRFMWarning, stacklevel=2)
+    report = Report(
+        method=settings.name,
+        unknowns=outcome.unknowns,
+        subdomains=outcome.subdomains,
+        estimated_error=outcome.estimate,
+        converged=converged,
+        tol=options.tol,
+        seconds=dict(clock.seconds),
+        seed=options.seed,
+        history=tuple(rounds.history),
+        slabs=outcome.slabs,
+        message=f"{message} {outcome.remark}".strip(),
+    )
+    return Solution(stated.triangulation, outcome.field, stated.layout, report, stated.time)
+
+
+def _settings(method: Any) -> Any:
+    if isinstance(method, str) and method in METHODS:
+        return METHODS[method]()
+    if isinstance(method, tuple(METHODS.values())):
+        return method
+    raise WRFMError(
+        f"There is no method {method!r}. Choose from {', '.join(map(repr, METHODS))}, or pass a "
+        "settings object such as wrfm.Weak()."
+    )

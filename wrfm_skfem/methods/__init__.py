@@ -1,1 +1,0 @@
-"""One module per method, each turning a problem and spaces into blocks."""

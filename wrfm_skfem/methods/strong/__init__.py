@@ -1,1 +1,0 @@
-"""The standard random feature method: section 2 of the paper."""

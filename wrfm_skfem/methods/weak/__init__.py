@@ -1,1 +1,0 @@
-"""The default method: weak rows per subdomain, joined by flux and jump rows."""

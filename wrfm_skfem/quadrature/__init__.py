@@ -1,0 +1,1 @@
+"""Adaptive integration of data over subdomains and their faces, and finding jumps."""

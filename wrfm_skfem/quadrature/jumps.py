@@ -1,0 +1,73 @@
+"""A first look at a problem's data: where they jump along facets, and how large they are."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..domain.points import Points
+from ..domain.triangulation import Triangulation
+from .adaptive import NOISE, Data
+
+# Data are read this share of the way from a facet to the cell's middle, and at twice that.
+STEP = 1e-6
+# A difference between the two sides below this share of the data's size is rounding.
+FAINTEST_JUMP = 1e-9
+# Cells that are read at once.
+CHUNK = 2**15
+
+
+@dataclass(frozen=True)
+class DataJumps:
+    """Per key, the facets (facets + 1,) across which the data jump, and their mean size."""
+
+    jumps: dict[object, Array]
+    typical: dict[object, float]
+
+
+def find_jumps(triangulation: Triangulation, evaluate: Callable[[Points], Data]) -> DataJumps:
+    """Compare the limits of the data from both sides at the middle of every interior facet."""
+    mesh, refdom = triangulation.mesh, triangulation.mesh.refdom
+    middles = np.column_stack([refdom.p[:, side].mean(axis=1) for side in refdom.facets])
+    inward = refdom.p.mean(axis=1, keepdims=True) - middles
+    # Far from the origin a small step is lost to rounding.
+    coarseness = np.spacing(np.abs(mesh.p).max()) / triangulation.quadrature.cell_sizes.min()
+    step = float(np.clip(1e3 * coarseness, STEP, 1e-3))
+    reference = np.hstack([middles + step * inward, middles + 2 * step * inward])
+    tables: dict[object, Array] = {}
+    for start in range(0, mesh.nelements, CHUNK):
+        cells = np.arange(start, min(start + CHUNK, mesh.nelements))
+        x = triangulation.quadrature.mapping().F(reference, tind=cells)
+        points = Points(x.reshape(len(x), -1), np.repeat(cells, reference.shape[1]))
+        for key, value in evaluate(points).items():
+            table = tables.setdefault(key, np.zeros((mesh.nelements, reference.shape[1])))
+            tables[key] = table = table.astype(np.result_type(table, value), copy=False)
+            table[cells] = value.reshape(len(cells), -1) if np.ndim(value) else value
+
+    facets = mesh.t2f.T.ravel()
+    signs = np.where(mesh.f2t[0, mesh.t2f] == np.arange(mesh.nelements), 1.0, -1.0).T.ravel()
+    interior = np.append(mesh.f2t[1] >= 0, False)
+
+    def per_facet(values: Array) -> Array:
+        return np.bincount(facets, values, len(interior))
+
+    jumps, typical = {}, {}
+    for key, table in tables.items():
+        near, far = (half.ravel() for half in np.split(table, 2, axis=1))
+        limits, size = signs * (2 * near - far), np.abs(near)
+        gap = np.abs(per_facet(limits.real))
+        if np.iscomplexobj(limits):
+            gap += np.abs(per_facet(limits.imag))
+        typical[key] = float(np.median(size[:: len(size) // 1000 + 1]) + size.mean()) / 2
+        if np.abs(near - far).mean() > NOISE * size.mean():
+            typical[key] *= 1e15
+        smooth = per_facet(FAINTEST_JUMP * size + 0.1 * np.abs(near - far))
+        jumps[key] = interior & (gap > smooth + 1e-13 * typical[key])
+    return DataJumps(jumps, typical)
+
+
+def changes(triangulation: Triangulation, labels: Array) -> Array:
+    """Return the facets (facets + 1,) between cells of different labels."""
+    first, second = triangulation.mesh.f2t
+    return np.append((second >= 0) & (labels[first] != labels[second]), False)

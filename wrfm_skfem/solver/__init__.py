@@ -1,1 +1,0 @@
-"""The driver, the error estimate, adaptivity, time slabs and executors."""

@@ -1,0 +1,1 @@
+"""The adaptive loops: linear, in time, nonlinear, and for eigenvalues."""

@@ -1,0 +1,88 @@
+"""The first subdomains of a solve, from a tolerance or from the user's sizes."""
+
+from dataclasses import replace
+from math import log10, prod
+
+import numpy as np
+
+from ..adaptivity.parameters import HIGHEST_DEGREE
+from ..assembly.blocks import Scheme
+from ..domain.patch import Patch
+from ..errors import WRFMError
+from ..memory import available_memory
+from ..problem.description import Description
+from ..spaces.features import count_of_degree
+from ..spaces.subdomain import Subdomain
+from .options import SolveOptions
+
+# The degree of a fixed solve that names no features.
+DEFAULT_DEGREE = (0, 14, 12, 8, 6)
+# Blocks of a subdomain's size that a solve holds for it, rows and factors together.
+BLOCKS_HELD = 40
+# Bytes per subdomain beside those.
+OVERHEAD = 50_000
+
+
+def axes_of(problem: Description) -> int:
+    return problem.dim + (problem.time is not None)
+
+
+def starting_degree(problem: Description, tol: float, order: int) -> int:
+    axes = axes_of(problem)
+    degree = round(-log10(tol) * (0.8 if axes > 2 else 1)) + (0, 5, 3, 2, 2)[axes]
+    return min(max(degree, 4), HIGHEST_DEGREE[axes] - 2) + max(order - 2, 0)
+
+
+def require_memory(problem: Description, subdomains: float, features: int | None) -> None:
+    count = features or count_of_degree(DEFAULT_DEGREE[axes_of(problem)], axes_of(problem))
+    entry = np.dtype(problem.dtype).itemsize
+    needed = subdomains * (BLOCKS_HELD * entry * float(count * problem.size) ** 2 + OVERHEAD)
+    if needed > available_memory():
+        raise WRFMError(
+            f"{subdomains:.0f} subdomain(s) of {count} features need about {needed / 1e9:.2g} GB "
+            f"of memory, and this machine has {available_memory() / 1e9:.2g} GB. Lower features= "
+            "or subdomains=, or give tol= alone. A few hundred features per subdomain are plenty."
+        )
+
+
+def requested_subdomains(options: SolveOptions) -> int:
+    subdomains = options.subdomains or 1
+    return prod(subdomains) if isinstance(subdomains, tuple) else subdomains
+
+
+def first_subdomains(scheme: Scheme, options: SolveOptions, degree: int) -> list[Subdomain]:
+    problem, axes = scheme.problem, axes_of(scheme.problem)
+    patches = options.patches(scheme.cutter)
+    if problem.dim == 1:
+        ends = sorted(scheme.cutter.chart.find(s.point)[1].item() for s in problem.sources)
+        patches = [part for patch in patches for part in scheme.cutter.slices(patch, 0, ends)]
+    count = options.features or count_of_degree(degree, axes)
+    require_memory(problem, len(patches), count)
+    return [_subdomain(problem, patch, count, options) for patch in patches]
+
+
+def within_budget(subdomains: list[Subdomain], unknowns: int) -> list[Subdomain]:
+    """Lower the first degree until the budget has room to refine, as with many materials."""
+    first, room = subdomains[0], unknowns / len(subdomains)
+    if count_of_degree(2, first.axes) > room:
+        raise WRFMError(
+            f"The problem starts with {len(subdomains)} subdomain(s), too many for the budget of "
+            f"{unknowns} unknowns per component. Each material, and each region in which a "
+            "coefficient is smooth, needs its own. Raise wrfm.Weak(max_unknowns=...), or use "
+            "solve_fem, which suits coefficients that change from cell to cell."
+        )
+    degree = first.degree
+    while degree > 2 and count_of_degree(degree, first.axes) > room / (2 if degree > 4 else 1):
+        degree -= 1
+    return subdomains if degree == first.degree else [s.with_degree(degree) for s in subdomains]
+
+
+def _subdomain(problem: Description, patch: Patch, count: int, options: SolveOptions) -> Subdomain:
+    duration = None if problem.time is None else problem.time[1] - problem.time[0]
+    subdomain = Subdomain(patch, count, duration=duration)
+    if options.tests is None:
+        return subdomain
+    limits = options.tests + (max(options.tests),) * (subdomain.axes - len(options.tests))
+    subdomain = replace(subdomain, limits=limits)
+    # The tests cannot tell more features apart than their own number.
+    return replace(subdomain, count=min(count, len(subdomain.tests)))

@@ -1,0 +1,80 @@
+"""The default method's settings, and its solve."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import ClassVar
+
+from ..adaptivity.refinement import Refiner
+from ..assembly.blocks import Scheme
+from ..assembly.discretization import Discretization
+from ..assembly.higher.scheme import HigherScheme
+from ..assembly.scheme import WeakScheme
+from ..errors import WRFMError
+from ..linalg.pool import Pool
+from ..problem.compatibility import require_compatible
+from ..problem.description import Description
+from ..problem.nullspace import free_modes
+from . import sizes
+from .linear import Budget, Outcome, solve_steady
+from .options import SolveOptions, whole_number
+from .rounds import Rounds
+from .time.march import solve_transient
+from .time.schedule import Schedule
+
+# The quadrature's error as a share of the tolerance, and for a solve without one: with up to two
+# axes, and with more.
+QUADRATURE_SHARE, FIXED_ACCURACY = 1e-2, (1e-11, 1e-8)
+# The default budget of unknowns by the number of axes, time included. Each needs a few gigabytes.
+MOST_UNKNOWNS = (0, 100_000, 100_000, 50_000, 30_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weak:
+    """The settings of `method="weak"`: the budget of an adaptive solve.
+
+    Args:
+        max_unknowns: No round has more unknowns. The default is 100,000 in 1D and 2D, and 50,000
+            in 3D. Time counts as an axis, with 30,000 for four.
+        max_seconds: No round starts unless half of it is expected to fit in this time. A run in
+            time stops refining then, and still goes on to its end.
+    """
+
+    name: ClassVar[str] = "weak"
+    max_unknowns: int | None = None
+    max_seconds: float = 120.0
+
+    def __post_init__(self) -> None:
+        if self.max_unknowns is not None:
+            whole_number("max_unknowns", self.max_unknowns)
+        if not (isinstance(self.max_seconds, Real) and float(self.max_seconds) >= 0):
+            raise WRFMError(f"max_seconds must be a number of seconds, not {self.max_seconds!r}.")
+
+    def _solve(
+        self, problem: Description, options: SolveOptions, pool: Pool, rounds: Rounds
+    ) -> Outcome:
+        tol, axes = options.tol, sizes.axes_of(problem)
+        sizes.require_memory(problem, sizes.requested_subdomains(options), options.features)
+        modes = free_modes(problem)
+        require_compatible(problem, modes)
+        accuracy = FIXED_ACCURACY[axes > 2] if tol is None else max(QUADRATURE_SHARE * tol, 1e-13)
+        schedule = None if problem.time is None else Schedule.of(problem, accuracy)
+        settings = problem, options.activation, options.seed, accuracy
+        scheme: Scheme
+        if problem.operator or problem.mass:
+            scheme = WeakScheme(*settings, schedule.samples if schedule else [])
+        else:
+            higher = HigherScheme(*settings)
+            scheme, modes = higher, higher.modes
+        degree = sizes.DEFAULT_DEGREE[axes]
+        if tol is not None:
+            degree = sizes.starting_degree(problem, tol, scheme.order)
+        subdomains = sizes.first_subdomains(scheme, options, degree)
+        budget = Budget(self.max_unknowns or MOST_UNKNOWNS[axes], self.max_seconds)
+        if tol is not None and options.features is None:
+            subdomains = sizes.within_budget(subdomains, budget.unknowns // problem.size)
+            degree = min(degree, max(subdomains[0].degree, 2 + scheme.order))
+        rounds.clock.charge("prepare")
+        discretization, refiner = Discretization(scheme, modes, pool), Refiner(scheme, degree)
+        if schedule is None:
+            return solve_steady(discretization, refiner, subdomains, tol, budget, rounds)
+        return solve_transient(discretization, refiner, subdomains, tol, budget, rounds, schedule)
