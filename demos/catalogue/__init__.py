@@ -1,14 +1,14 @@
 """Problems with known solutions: `CASES[name].error(wrfm.solve(CASES[name].build()))`."""
 
-from . import contrast, jumps, layers, plates, singular, smooth, sources, systems, transient, waves
-from .case import Case
+from importlib import import_module
+from pkgutil import iter_modules
 
-_MODULES = (smooth, singular, sources, jumps, waves, layers, contrast, systems, plates, transient)
+from .case import Case
 
 CASES: dict[str, Case] = {
     case.name: case
-    for module in _MODULES
-    for case in vars(module).values()
+    for module in iter_modules(__path__)
+    for case in vars(import_module(f".{module.name}", __name__)).values()
     if isinstance(case, Case)
 }
 
