@@ -11,6 +11,7 @@ from operator import iadd
 import numpy as np
 
 from ..arrays import Array
+from ..clock import check_deadline
 from .dissection import Node
 from .kernels import add_gram, add_product, substitute
 from .pool import Pool
@@ -143,6 +144,7 @@ def factorise(
     places = spread([block for node in nodes for block in node.blocks] + nodes[-1].border, used)
     done = 0
     for node in nodes:
+        check_deadline()
         frontal = _Frontal(node, used, dtype)
         for row in node.rows:
             stencil, matrix = rows[row]
