@@ -54,7 +54,7 @@ class Chart:
         moved = np.abs(mesh.p.T[: len(self.nodes)] @ self.rotation - self.nodes).max(axis=1)
         if mesh.affine:
             return moved[triangulation.vertices.T].max(axis=0)
-        probes = lattice(self.dim)
+        probes = probe_points(self.dim)
         x = triangulation.quadrature.place(triangulation.simplices(), probes).x
         y = (x.T @ self.rotation).reshape(len(triangulation), -1, self.dim)
         strays = np.abs(y - probes.T @ self.corners).max(axis=(1, 2))
@@ -94,7 +94,7 @@ class Chart:
         return weights
 
 
-def lattice(dim: int) -> Array:
+def probe_points(dim: int) -> Array:
     """Return barycentric points at a simplex's vertices, edge middles and centre."""
     units = np.eye(dim + 1)
     first, second = np.triu_indices(dim + 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .chart import Chart, lattice
+from .chart import Chart, probe_points
 from .clipping import clip
 from .frame import Frame
 from .points import Simplices, determinant
@@ -107,7 +107,7 @@ class Patch:
             self.frame = Frame.around(chart.rotation @ y, chart.rotation)
         else:
             place = chart.triangulation.quadrature.place
-            x = place(inside.simplices(chart), lattice(chart.dim)).x
+            x = place(inside.simplices(chart), probe_points(chart.dim)).x
             self.frame = Frame.around(x, chart.rotation, margin=0.01)
 
     @cached_property
