@@ -46,9 +46,12 @@ class Basis:
 
     @classmethod
     def of(
-        cls, features: Features, tests: Tests, grid: GaussGrid, order: int, box: bool
+        cls, features: Features, tests: Tests, grid: GaussGrid, order: int, box: bool, ordered: bool
     ) -> "Basis":
-        """`grid` takes means over the subdomain, and `order` is the highest derivative needed."""
+        """`grid` takes means over the subdomain, and `order` is the highest derivative needed.
+
+        Features that are `ordered` from smooth to rough keep their order.
+        """
         means = grid.series(tests, features, order)
         gram = None if box else grid.gram(tests)
         whiten = None if gram is None else whitening(gram, GRAM_SHIFT)
@@ -58,7 +61,8 @@ class Basis:
         lead = 2 * np.linalg.norm(weighted, axis=0).max() / np.linalg.norm(weighted[:, 0])
         weighted[:, 0] *= lead
         noise = 0.0 if whiten is None else WHITENED_NOISE * np.abs(whiten).max() * tests.degree
-        kept, transform = independent_columns(weighted, max(DEPENDENT, noise) / 2)
+        choose = _independent_in_order if ordered else independent_columns
+        kept, transform = choose(weighted, max(DEPENDENT, noise) / 2)
         transform[0] *= lead
         means = [np.ascontiguousarray(mean[:, kept]) for mean in means]
         return cls(
@@ -96,6 +100,17 @@ class Basis:
         return modal if self.whiten is None else self.whiten.T @ modal
 
 
+def _independent_in_order(matrix: Array, cut: float) -> tuple[Array, Array]:
+    """As `independent_columns`, but without pivoting."""
+    kept = np.arange(matrix.shape[1])
+    while True:
+        upper: Any = np.linalg.qr(matrix[:, kept], mode="r")
+        is_new = np.abs(upper.diagonal()) > cut * abs(upper[0, 0])
+        if is_new.all():
+            return kept, invert_lower(np.ascontiguousarray(upper.T)).T
+        kept = kept[is_new]
+
+
 class Bases:
     """Draws the features of each subdomain. Like subdomains get the same draw, and boxes then
     share their basis. `order` is the highest derivative that the operator takes."""
@@ -113,11 +128,10 @@ class Bases:
         """
         radius = subdomain.radius(self.activation, wave)
         count, box = subdomain.grid_count(self.activation, radius), subdomain.patch.is_box
-        key = subdomain.count, subdomain.tests.limits, radius, subdomain.duration is None
+        tests, uneven = subdomain.tests, subdomain.uneven
+        key = subdomain.count, uneven, tests.limits, radius, subdomain.duration is None
         if box and key in self._of_boxes:
             return self._of_boxes[key], count
-        features = Features.draw(
-            subdomain.count, subdomain.axes, radius, self.activation, self.seed
-        )
-        basis = Basis.of(features, subdomain.tests, grid(count), self.order, box)
+        features = subdomain.features(radius, self.activation, self.seed)
+        basis = Basis.of(features, tests, grid(count), self.order, box, uneven is not None)
         return self._of_boxes.setdefault(key, basis) if box else basis, count

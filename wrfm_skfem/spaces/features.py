@@ -13,6 +13,11 @@ from .activations import ACTIVATIONS, sine_and_cosine
 FAINTEST_MODE = 1e-9
 # Below this wave number, low frequencies do better than matching ones.
 OSCILLATORY = 4.0
+# With a degree per axis, the last mixed power may be this much fainter than the last pure one.
+# That keeps frequencies across a thin part low, whose stray high powers would lock its bending.
+MIXED_MODES = 300.0
+# Random frequencies that are drawn along an axis for each one that is kept.
+CANDIDATES = 8
 # Entries per temporary array that stay in the processor's cache.
 CACHED_ENTRIES = 2**14
 
@@ -43,6 +48,22 @@ class Features:
         phases = rng.uniform(-spread, spread, count)
         frequencies[:, 0], phases[0] = 0.0, np.pi / 4
         return cls(radius * frequencies, phases, activation)
+
+    @classmethod
+    def draw_on_grid(cls, indices: Array, radius: float, activation: str, seed: int) -> "Features":
+        """Draw frequencies per axis, and combine them as the multi-indices (dim, n) say.
+
+        Divided differences in the frequency turn the feature of index a into xi^a, plus higher
+        powers that vanish with the radius. So the features resolve each axis to its own degree,
+        and the leading ones span the leading powers.
+        """
+        degrees, rows = indices.max(axis=1).tolist(), []
+        for axis, degree in enumerate(degrees):
+            rng = np.random.default_rng([seed, degree, axis])
+            room = comb(max(degrees), degree) * (MIXED_MODES if degree < max(degrees) else 1)
+            share = room ** (-1 / max(degree, 1))
+            rows.append(share * radius * _spread_out(degree + 1, rng)[indices[axis]])
+        return cls(np.array(rows), np.full(indices.shape[1], np.pi / 4), activation)
 
     def series(self, xi: Array, order: int) -> list[Array]:
         """Return the activation's derivatives up to an order, each (points, n)."""
@@ -94,6 +115,16 @@ class Features:
             table.imag, table.real = sine_and_cosine(arguments)
             tables.append(table)
         return tables
+
+
+def _spread_out(count: int, rng: np.random.Generator) -> Array:
+    """Return zero and then random points of [-1, 1], each far from those before it (Leja)."""
+    candidates, chosen = rng.uniform(-1, 1, CANDIDATES * count), [0.0]
+    distances = np.ones(len(candidates))
+    while len(chosen) < count:
+        distances *= 2 * np.abs(candidates - chosen[-1])
+        chosen.append(candidates[distances.argmax()])
+    return np.array(chosen)
 
 
 def count_of_degree(degree: int, dim: int) -> int:

@@ -1,5 +1,6 @@
 """A subdomain: a patch with the sizes of its spaces."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
@@ -9,7 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..domain.patch import Patch
 from .activations import ACTIVATIONS
-from .features import count_of_degree, degree_of_count, exact_degree, smooth_radius
+from .degrees import coarser, coarser_first, multi_indices
+from .features import Features, count_of_degree, degree_of_count, exact_degree, smooth_radius
 from .tests import Tests, tests_up_to
 
 # Tests reach this many degrees beyond the features, so that the residual shows what is missing.
@@ -26,7 +28,8 @@ class Subdomain:
     """`count` features on a patch, and in time over a slab of some `duration`.
 
     `wave` is the solution's wave number in the frame's coordinates, where it is known to oscillate.
-    `limits` overrides the tests' highest degree per axis.
+    `limits` overrides the tests' highest degree per axis. `uneven` holds the features' degree per
+    axis where those differ; `with_degrees` sets it.
     """
 
     patch: Patch
@@ -34,6 +37,7 @@ class Subdomain:
     wave: float = 0.0
     limits: tuple[int, ...] | None = None
     duration: float | None = None
+    uneven: tuple[int, ...] | None = None
 
     @property
     def axes(self) -> int:
@@ -42,13 +46,26 @@ class Subdomain:
     @cached_property
     def degree(self) -> int:
         """The degree of the polynomials that the features are as rich as."""
+        if self.uneven is not None:
+            return max(self.uneven)
         degree = degree_of_count(self.count, self.axes)
         # On a line, many random frequencies leave gaps that only spare features fill.
         return min(degree, max(LINE_DEGREE, self.count // 3)) if self.axes == 1 else degree
 
+    @property
+    def degrees(self) -> tuple[int, ...]:
+        """The degree along each axis of the frame, with time last."""
+        return self.uneven or (self.degree,) * self.axes
+
+    @property
+    def coarse_share(self) -> float:
+        """The share of the basis, from its start, that makes the coarser level."""
+        coarse, fine = (multi_indices(own) for own in (coarser(self.degrees), self.degrees))
+        return coarse.shape[1] / fine.shape[1]
+
     @cached_property
     def tests(self) -> Tests:
-        return tests_up_to(self.limits or (self.degree + EXTRA_TEST_DEGREES,) * self.axes)
+        return tests_up_to(self.limits or tuple(d + EXTRA_TEST_DEGREES for d in self.degrees))
 
     @cached_property
     def scaling(self) -> Array:
@@ -60,7 +77,19 @@ class Subdomain:
         return scaling
 
     def with_degree(self, degree: int) -> "Subdomain":
-        return replace(self, count=count_of_degree(degree, self.axes), limits=None)
+        return replace(self, count=count_of_degree(degree, self.axes), limits=None, uneven=None)
+
+    def with_degrees(self, degrees: Sequence[int]) -> "Subdomain":
+        """Return the subdomain with a degree per axis of its frame, and time last."""
+        uneven = tuple(map(int, degrees))
+        if min(uneven) == max(uneven):
+            return self.with_degree(uneven[0])
+        return replace(self, count=multi_indices(uneven).shape[1], limits=None, uneven=uneven)
+
+    def features(self, radius: float, activation: str, seed: int) -> Features:
+        if self.uneven is None:
+            return Features.draw(self.count, self.axes, radius, activation, seed)
+        return Features.draw_on_grid(coarser_first(self.uneven), radius, activation, seed)
 
     def radius(self, activation: str, wave: float = 0.0) -> float:
         """Return the range of the frequencies, given a wave number that the operator asks for."""

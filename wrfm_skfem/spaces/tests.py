@@ -9,7 +9,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..domain.rules import gauss, tensor_points
+from ..domain.rules import gauss
+from .degrees import multi_indices
 
 
 def legendre(xi: Array, degree: int) -> Array:
@@ -37,16 +38,14 @@ def legendre_at_gauss(count: int, degree: int) -> Array:
 
 
 class Tests:
-    """The products whose degrees, each over its axis's limit, sum to at most one.
+    """The Legendre products up to the `limits` per axis, as `multi_indices` chooses them.
 
     `indices` (dim, n) holds their degrees per axis, in order of total degree.
     """
 
     def __init__(self, limits: tuple[int, ...]) -> None:
         self.limits, self.degree = limits, max(limits)
-        indices = tensor_points([np.arange(limit + 1) for limit in limits]).astype(int)
-        indices = indices[:, (1 / np.maximum(limits, 1)) @ indices < 1 + 1e-9]
-        self.indices = indices[:, np.argsort(indices.sum(axis=0), kind="stable")]
+        self.indices = multi_indices(limits)
 
     def __len__(self) -> int:
         return self.indices.shape[1]
