@@ -55,14 +55,17 @@ class Run:
 
 
 def run(showcase, name, tol, seed, alone):
+    return attempt((SHOWCASE if showcase else CASES)[name], name, tol, seed, alone)
+
+
+def attempt(case, name, tol, seed, alone, method="weak"):
     """Solve once. Unless it is `alone` on the machine, the solve gets one thread."""
-    case = (SHOWCASE if showcase else CASES)[name]
     problem, known = case.build(), (name, case.kind, case.dim, tol, seed)
     with warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
         warnings.simplefilter("ignore", wrfm.WRFMWarning)
         settings, start = {"executor": None if alone else thread, "progress": False}, perf_counter()
         try:
-            u = wrfm.solve(problem, tol=tol, seed=seed, **settings)
+            u = wrfm.solve(problem, tol=tol, seed=seed, method=method, **settings)
         except Exception as fault:  # One failure must not lose the other runs.
             return Run(*known, perf_counter() - start, message=f"raised {fault!r}")
         seconds, report = perf_counter() - start, u.report
@@ -70,7 +73,7 @@ def run(showcase, name, tol, seed, alone):
     return Run(*known, seconds, *found, report.message)
 
 
-def run_all(calls, processes):
+def run_all(calls, processes, run=run):
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
         done = (pool.map if processes > 1 else map)(run, *zip(*calls, strict=True)) if calls else []
         for count, one in enumerate(done, start=1):
@@ -114,7 +117,7 @@ def by_kind(runs):
     return markdown([*header, "Median time", "Longest"], rows)
 
 
-def report(runs, shown):
+def report(runs, shown=()):
     header = ["Problem", "tol", "Seed", "Outcome", "Error", "Estimate", "Unknowns", "Time"]
     parts = [by_kind(runs)] if runs else []
     if doubtful := [r for r in runs if r.wrong or not r.converged or not r.estimated_well]:

@@ -65,6 +65,22 @@ def mesh_rule(mesh, total=12_000):
     return Rule(mapping.F(reference).reshape(dim, -1), weights.ravel())
 
 
+def graded_mesh_rule(mesh, corners, total=8_000):
+    """Return a rule on triangles that shrinks toward the vertices at `corners` (2, n)."""
+    count = max(round(np.sqrt(total / mesh.nelements)), 4)
+    gaps = np.linalg.norm(mesh.p[:, : mesh.nvertices, None] - corners[:, None], axis=0)
+    at_corner = np.isin(mesh.t, gaps.argmin(axis=0))
+    apexes, parts = np.where(at_corner.any(axis=0), at_corner.argmax(axis=0), -1), []
+    for apex in np.unique(apexes):
+        toward = [0 if apex >= 0 else (), ()]
+        (r, s), weights = box_rule((0, 1), (0, 1), toward=toward, levels=8, panels=1, points=count)
+        reference = np.roll([1 - r, r * s, r * (1 - s)], apex, axis=0)[1:]
+        cells, mapping = np.flatnonzero(apexes == apex), mesh.mapping()
+        weights = np.abs(mapping.detDF(reference, cells)) * weights * r
+        parts.append((mapping.F(reference, cells).reshape(2, -1), weights.ravel()))
+    return Rule(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
+
+
 def nested_cubes(centre, levels):
     """Return a rule on the unit cube, made of shells that shrink threefold toward a point."""
     centre, parts = np.array(centre), []
