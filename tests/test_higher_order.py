@@ -18,7 +18,7 @@ from demos.catalogue.rules import mesh_rule
 from demos.catalogue.systems import laplacian
 from wrfm_skfem import dn
 from wrfm_skfem.assembly.blocks import Moment
-from wrfm_skfem.assembly.higher.scheme import HigherScheme
+from wrfm_skfem.assembly.scheme import WeakScheme
 from wrfm_skfem.problem.problem import describe
 from wrfm_skfem.spaces.subdomain import Subdomain
 
@@ -254,7 +254,7 @@ def test_the_work_can_be_sent_to_another_process():
     def sent(value):
         return cloudpickle.loads(cloudpickle.dumps(value))
 
-    scheme = HigherScheme(describe(CASES["cantilever_plate"].build()), "sin", 0, 1e-8)
+    scheme = WeakScheme.of(describe(CASES["cantilever_plate"].build()), "sin", 0, 1e-8)
     own, other = (scheme.local(Subdomain(patch, 28), None) for patch in scheme.cutter.about(2))
     here = scheme.block(own, [other.space], [])
     there = sent(sent(scheme).block(sent(own), [sent(other.space)], []))

@@ -19,7 +19,7 @@ class Balance:
     def of(cls, problem: Description, space: Space) -> "Balance":
         return cls(np.zeros((0, problem.size * len(space.basis.tests))))
 
-    def on_facets(self, x: Array, weights: Array) -> Array:
+    def on_facets(self, x: Array, weights: Array, order: int = 0) -> Array:
         """Return the functionals (modes, components, n) of a jump at x that must vanish.
 
         `weights` (components, n) are those of the jump's own rows, and zero where it is free.

@@ -10,17 +10,21 @@ from ..arrays import Array
 from ..domain.partition import Cutter
 from ..domain.points import Points
 from ..problem.description import Description
+from ..problem.nullspace import FreeMode
 from ..problem.sources import Source
+from ..quadrature.adaptive import Data
 from ..spaces.basis import Basis
+from ..spaces.features import Features, count_of_degree
 from ..spaces.subdomain import Subdomain
 
-# With fewer rows per column than this, a QR factorisation costs more than it saves.
-WORTH_COMPRESSING = 6
+# The coarser level lacks this share of the degrees, and at least two.
+COARSER = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A subdomain with its basis, which every component shares.
+    """A subdomain with its basis, which every component shares. The discretisation reaches the
+    columns only through the methods here, so a space of another kind overrides those.
 
     `softest` and `stiffest` (components,) are the ratios of the squared residual to the squared L2
     norm, for an error as wide as the domain and for one just beyond the tests. Of two neighbours,
@@ -29,7 +33,9 @@ class Space:
     `coefficient_oscillation` holds the error (components, components, 2) per unit of value and of
     gradient, and the share (components,) by which the conduction is overrated. `layers` lists the
     axis, the end (0 or 1) and the width of each layer that an outflow may have, and `planes` each
-    axis with the positions at which data jump inside cells.
+    axis with the positions at which data jump inside cells. `norms` belongs to the formulation,
+    `constant` is the operator if it does not vary here, and `cell` is one of the mesh's cells.
+    `has_strong_rows` says that the volume's rows test the strong residual.
     """
 
     subdomain: Subdomain
@@ -39,10 +45,69 @@ class Space:
     stiffest: Array
     rank: float
     wave: float = 0.0
-    details: Any = None
+    norms: Any = None
+    constant: Data | None = None
+    has_strong_rows: bool = True
+    cell: int = 0
     layers: tuple[tuple[int, int, float], ...] = ()
     planes: tuple[tuple[int, list[float]], ...] = ()
     coefficient_oscillation: tuple[Array, Array] | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of components."""
+        return len(self.softest)
+
+    @property
+    def unknowns(self) -> int:
+        return self.size * self.subdomain.count
+
+    @property
+    def columns(self) -> int:
+        """They run through the components for each basis function in turn."""
+        return self.size * len(self.basis)
+
+    @property
+    def coarse_columns(self) -> int:
+        """The number of leading columns that make the coarser level."""
+        degree, axes = self.subdomain.degree, self.subdomain.axes
+        lower = max(degree - max(2, round(COARSER * degree)), 0)
+        share = count_of_degree(lower, axes) / count_of_degree(degree, axes)
+        return self.size * max(round(share * len(self.basis)), 1)
+
+    @property
+    def features(self) -> Features:
+        return self.basis.features
+
+    def coefficients(self, part: Array) -> Array:
+        """Return the factors (features, components * k) that vectors (columns, k) stand for."""
+        return self.basis.transform @ part.reshape(len(self.basis), -1)
+
+    def modal(self, part: Array) -> Array:
+        """Return orthonormal L2 coordinates (tests, components * k) of vectors (columns, k)."""
+        return self.measure**0.5 * (self.basis.modal @ part.reshape(len(self.basis), -1))
+
+    def pull(self, modal: Array) -> Array:
+        """Apply the adjoint of `modal`."""
+        return (self.basis.modal.T @ (self.measure**0.5 * modal)).reshape(self.columns, -1)
+
+    def modal_of(self, modes: list[FreeMode], degrees: int) -> Array:
+        """Return the coordinates (tests * components, modes * degrees) of affine functions, each
+        times the first Legendre polynomials in time."""
+        frame, basis, dim = self.subdomain.patch.frame, self.basis, len(self.subdomain.patch.lo)
+        affine = np.array([mode.affine for mode in modes])
+        levels = affine[:, :, 0] + affine[:, :, 1:] @ frame.centre
+        slopes = affine[:, :, 1:] @ np.linalg.inv(frame.scaling) / np.sqrt(3)
+        parts = np.concatenate([levels[:, :, None], slopes], axis=2)
+        in_space, in_time = basis.tests.indices[:dim], basis.tests.indices[dim:].sum(axis=0)
+        powers = np.eye(dim + 1)[1:, :, None]
+        picks = (in_space[:, None] == powers).all(axis=0)[:, :, None] & (
+            in_time[:, None] == np.arange(degrees)
+        )
+        series = np.einsum("mcj,jtk->tcmk", parts, picks).reshape(len(basis.tests), -1)
+        if basis.gram is not None and basis.whiten is not None:
+            series = basis.whiten @ (basis.gram @ series)
+        return self.measure**0.5 * series.reshape(-1, len(modes) * degrees)
 
 
 @dataclass(frozen=True)
@@ -61,25 +126,35 @@ class Load:
 
 @dataclass(frozen=True)
 class Moment:
-    """The start of a slab. `state` gives k states (k, components, n) at points of the subdomain;
-    None stands for the problem's initial data."""
+    """What a right side is asked for: a time, or the start of a slab.
+
+    `state` gives k states (k, components, n) at points of the subdomain; None stands for the
+    initial data. The loads and boundary values are those of `problem`, if one is given. Without
+    `measures_oscillation`, the `Load`'s oscillation may be left at zero.
+    """
 
     start: float | None = None
     state: Callable[[Points], Array] | None = None
+    problem: Description | None = None
+    measures_oscillation: bool = True
+
+
+# Gives a part of a right side.
+Reader = Callable[[Moment], Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """The rows of one subdomain, over its own columns and then those of the `joined` neighbours.
 
-    A subdomain's columns run through the components for each basis function in turn. The
-    rows numbered `constraints` are to hold exactly.
+    The rows numbered `constraints` are to hold exactly. `rules` are those of the joints.
     """
 
     matrix: Array
     joined: list[int]
     load: Callable[[Moment], Load]
     constraints: Array = field(default_factory=lambda: np.zeros(0, int))
+    rules: dict[Any, Any] = field(default_factory=dict)
 
 
 class Scheme(Protocol):
@@ -99,23 +174,3 @@ class Scheme(Protocol):
     def block(self, local: Any, neighbours: list[Space], sources: list[Source]) -> Block:
         """Return the rows, joined to those of the neighbours that share a face with it."""
         ...
-
-
-@dataclass
-class Compressed:
-    """Many rows turned into few with the same least-squares problem."""
-
-    matrix: Array
-    _range: Array | None = field(default=None, init=False)
-
-    def __post_init__(self) -> None:
-        if len(self.matrix) > WORTH_COMPRESSING * self.matrix.shape[1]:
-            self._range, upper = np.linalg.qr(self.matrix)
-            self.matrix = np.pad(upper, ((0, 1), (0, 0)))
-
-    def target(self, data: Array) -> Array:
-        """Return the right side. Its last entry keeps the part that no solution can meet."""
-        if self._range is None:
-            return data
-        inside = self._range.conj().T @ data
-        return np.append(inside, np.linalg.norm(data - self._range @ inside))

@@ -36,11 +36,16 @@ class Span:
     def length(self) -> float:
         return 1.0 if self.duration is None else self.duration
 
+    def times(self, start: Any) -> list[Any]:
+        if self.duration is None:
+            return [start]
+        return (start + self.duration * (self.nodes[0] + 1) / 2).tolist()
+
     def gather(self, read: Callable[[Any], Data], varies: bool, start: Any, size: int) -> Data:
         """Return the data at the slab's times: numbers, (size,), or (times, size)."""
         if self.duration is None or not varies:
             return read(start)
-        found = [read(float(t)) for t in start + self.duration * (self.nodes[0] + 1) / 2]
+        found = [read(t) for t in self.times(start)]
         return {
             key: np.array([np.broadcast_to(data.get(key, 0.0), size) for data in found])
             for key in sorted(set().union(*found))
@@ -80,12 +85,3 @@ def named(name: str, data: Data) -> Data:
 
 def part(name: str, data: Data) -> Data:
     return {key[1:]: value for key, value in data.items() if key[0] == name}
-
-
-def unless_fixed(
-    varies: bool, compute: Callable[[Any], Any], start: float | None, known: Any
-) -> Callable[[Any], Any]:
-    """Return a function of a slab's start, whose value at `start` is `known`."""
-    if not varies:
-        return lambda _: known
-    return lambda other: known if other == start else compute(other)

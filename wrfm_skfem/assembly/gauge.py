@@ -26,18 +26,17 @@ class Gauge:
             own = [mode for mode in modes if mode.body == body]
             # In time a mode is free at every moment, so it comes in every degree.
             timed = spaces[0].subdomain.duration is not None
-            degrees = min(spaces[n].basis.tests.limits[-1] for n in members) if timed else 1
-            shapes = [_coordinates(own, spaces[n], degrees) for n in members]
+            degrees = min(spaces[n].subdomain.tests.limits[-1] for n in members) if timed else 1
+            shapes = [spaces[n].modal_of(own, degrees) for n in members]
             # Orthonormal over the body, so that a mode's amount is a plain product.
             upper = np.asarray(np.linalg.qr(np.vstack(shapes), mode="r"))
             shapes = [np.linalg.solve(upper.T, shape.T).T for shape in shapes]
             largest = int(np.argmax([spaces[n].measure for n in members]))
             space = spaces[members[largest]]
-            softness = np.tile(np.sqrt(space.softest), len(space.basis.tests))[:, None]
+            softness = np.resize(np.sqrt(space.softest), len(shapes[largest]))[:, None]
             pins = np.linalg.qr(softness * shapes[largest])[0].conj().T * softness.T
-            spread = pins.reshape(len(pins), len(space.basis.tests), -1)
-            rows = np.einsum("ptc,tb->pbc", spread, space.basis.modal) * space.measure**0.5
-            self.rows.append((int(members[largest]), rows.reshape(len(pins), -1)))
+            rows = space.pull(pins.conj().T.reshape(-1, space.size * len(pins))).conj().T
+            self.rows.append((int(members[largest]), rows))
             self._bodies.append((members, shapes, pins @ shapes[largest]))
 
     @property
@@ -52,21 +51,3 @@ class Gauge:
             amounts = sum(shape.conj().T @ modal[n].reshape(-1, columns) for n, shape in pairs)
             parts.append(-pinned @ amounts)
         return np.vstack(parts)
-
-
-def _coordinates(modes: list[FreeMode], space: Space, degrees: int) -> Array:
-    """Return the modes (tests * components, modes * degrees) in the orthonormal tests."""
-    frame, basis, dim = space.subdomain.patch.frame, space.basis, len(space.subdomain.patch.lo)
-    affine = np.array([mode.affine for mode in modes])
-    levels = affine[:, :, 0] + affine[:, :, 1:] @ frame.centre
-    slopes = affine[:, :, 1:] @ np.linalg.inv(frame.scaling) / np.sqrt(3)
-    parts = np.concatenate([levels[:, :, None], slopes], axis=2)
-    in_space, in_time = basis.tests.indices[:dim], basis.tests.indices[dim:].sum(axis=0)
-    powers = np.eye(dim + 1)[1:, :, None]
-    picks = (in_space[:, None] == powers).all(axis=0)[:, :, None] & (
-        in_time[:, None] == np.arange(degrees)
-    )
-    series = np.einsum("mcj,jtk->tcmk", parts, picks).reshape(len(basis.tests), -1)
-    if basis.gram is not None and basis.whiten is not None:
-        series = basis.whiten @ (basis.gram @ series)
-    return space.measure**0.5 * series.reshape(-1, len(modes) * degrees)

@@ -1,240 +1,312 @@
-"""The weak method for operators up to second order.
+"""The weak method, for operators of every order.
 
-Each subdomain tests its own strong residual. Of two neighbours, one also tests the jump of the
-flux between them and holds the rows for the jump of the value.
+Each subdomain tests its own strong residual and its natural conditions, in the dual norm of the
+energy. Of two neighbours, one also tests the jump of the flux between them, and holds the rows for
+the jump of the value. What depends on how the problem is stated is left to a `Formulation`.
 """
 
 from collections import defaultdict
-from dataclasses import replace
-from math import ceil
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..domain.points import Points
 from ..linalg.inverse_cholesky import InverseCholesky
 from ..problem.description import Description
+from ..problem.forms import Term
 from ..problem.sources import Source
-from ..quadrature.tiles import Order, Tiles
 from ..spaces.basis import Bases
 from ..spaces.subdomain import Subdomain
 from .balance import Balance
-from .blocks import Block, Compressed, Load, Moment, Space
-from .faces import Details, Faces, Trace, combine, tested_load
-from .facet_quadrature import Span, unless_fixed
-from .local import Local, Timed, add_outline, applied, in_basis, of_component
-from .norms import Scales
+from .blocks import Block, Load, Moment, Reader, Space
+from .equations.formulation import Equations
+from .equations.survey import EquationSurvey
+from .facet_data import FacetData, combine
+from .facet_quadrature import FacetQuadrature, Span
+from .forms import Forms
+from .formulation import Formulation, Terms
+from .joint import JointRows
+from .pointwise import FacetRows
 from .region import Projector
-from .setting import Setting
-from .subdomain_boundary import SubdomainBoundary, depth
-from .volume import Rows, Volume
+from .subdomain_boundary import SubdomainBoundary
+from .survey import Survey
+from .trace import Rows, Trace, in_basis
+from .volume import Volume
 
-# Features reach this far beyond the operator's own wave number.
-WAVE_MARGIN = 1.05
+
+@dataclass(frozen=True)
+class Local:
+    """The work on a subdomain that depends on no neighbour.
+
+    `rows` (equations * tests, columns) are the weak rows, and `load` gives their right side
+    (equations, tests) with the error from its oscillation. In time, `begin` does so for a state.
+    `walls` are the rows of the boundary conditions, `wall_data` gives their right side, and
+    `is_exact` marks the constraints among them. A lasting scheme keeps the `volume`, the nodes per
+    axis of its grids (`count`), and the facets' `rules`.
+    """
+
+    space: Space
+    boundary: SubdomainBoundary
+    start: float | None
+    test_norm: tuple[InverseCholesky, float]
+    balance: Balance
+    rows: Array
+    load: Reader
+    begin: Any
+    quadrature_errors: Array
+    walls: Array
+    wall_data: Reader
+    is_exact: Array
+    volume: Any
+    count: int
+    rules: dict[Any, FacetQuadrature]
+
+    def tested(self, weak: Array) -> Array:
+        """Return the first rows of a block: weak rows in the test norm, and then their balance."""
+        whiten, factor = self.test_norm
+        return np.vstack([whiten @ (factor * weak), self.balance.tests @ weak])
 
 
 class WeakScheme:
-    """`accuracy` is the relative error that the quadrature may make."""
+    """`accuracy` is the relative error that the quadrature may make. A `lasting` scheme keeps its
+    rules, for other loads and operators."""
 
-    def __init__(
-        self, problem: Description, activation: str, seed: int, accuracy: float, times: list[float]
-    ) -> None:
-        self.problem, self.accuracy = problem, accuracy
-        self.setting = Setting(problem, times)
-        self.cutter = self.setting.cutter
-        self.kinds = np.where(self.cutter.material_interfaces, -2, 0) + 3 * self.setting.kinds
-        self.order = 2
-        self.bases = Bases(activation, seed, order=2)
-        self._whiteners: dict[Any, InverseCholesky] = {}
-        loads = problem.load + problem.facet_load
+    def __init__(self, survey: Survey, bases: Bases, accuracy: float, lasting: bool) -> None:
+        self.survey, self.bases, self.accuracy, self.lasting = survey, bases, accuracy, lasting
+        self.formulation: Formulation
+        if isinstance(survey, EquationSurvey):
+            self.formulation = Equations(survey, accuracy)
+            self.problem = replace(survey.stated, sources=self.formulation.sources)
+        else:
+            self.formulation, self.problem = Forms(survey, lasting), survey.problem
+        self.cutter, self.order = self.formulation.cutter, self.formulation.order
+        self.kinds = np.where(self.cutter.material_interfaces, -2, 0) + 3 * survey.kinds
+        loads = survey.problem.load + survey.problem.facet_load
         self._loads_vary = any(term.varies_in_time for term in loads)
 
-    def local(self, subdomain: Subdomain, start: float | None) -> Local:
-        problem, setting, chart = self.problem, self.setting, self.cutter.chart
-        patch, size, degree = subdomain.patch, problem.size, subdomain.tests.degree
-        faces = self._faces([subdomain], start)
-        volume = Volume(setting, subdomain, faces.span, faces.order, start)
-        weights = np.outer(faces.span.weights, volume.region.weights)
-        operator = {**volume.operator, **volume.rates}
-        scales = Scales.of(subdomain, operator, weights, size, chart.diameter)
-        wave = max(WAVE_MARGIN * scales.wave, volume.wave())
-        basis, count = self.bases.of(subdomain, volume.region.grid, wave)
-        basis = basis.suited_to((scales.along / scales.mass[:, None]).max(axis=0) + 1)
-        outline = SubdomainBoundary(chart, patch, setting.walls, setting.kinds)
-        response = degree**2 * np.exp(np.log(scales.along + 1e-300).mean(axis=1)) + scales.mass
-        projector = Projector(volume.region, basis)
-        coefficient_oscillation = volume.coefficient_oscillation(projector)
-        space = Space(
-            subdomain,
-            basis,
-            volume.measure,
-            softest=scales.least / chart.diameter**2 + scales.bulk,
-            stiffest=degree**2 * (scales.along.max(axis=1) + scales.mass),
-            rank=scales.conduction.max() * degree**2 / patch.frame.half_widths.max(),
-            wave=scales.wave,
-            planes=tuple(volume.planes),
-            coefficient_oscillation=coefficient_oscillation
-            and (coefficient_oscillation[0] / response[:, None, None], coefficient_oscillation[1]),
-            details=Details(scales, volume.operator if volume.is_constant else None, outline.cell),
-        )
-        rows = volume.rows(basis, count)
-        balance = Balance.of(problem, space)
-        on_faces, held, given, exact, layers = add_outline(rows, faces, space, outline, balance)
+    @classmethod
+    def of(
+        cls,
+        problem: Description,
+        activation: str,
+        seed: int,
+        accuracy: float,
+        times: Sequence[float] = (),
+        lasting: bool = False,
+    ) -> "WeakScheme":
+        """Data that vary in time are looked at at the `times`."""
+        if problem.operator or problem.mass:
+            return cls(Survey(problem, times), Bases(activation, seed, 2), accuracy, lasting)
+        survey = EquationSurvey(problem)
+        return cls(survey, Bases(activation, seed, survey.strong.order), accuracy, lasting)
 
-        def load(when: float | None, data: Any = None) -> tuple[Array, Array]:
-            if data is None:
-                data = faces.span.terms(problem.load, volume.region.points, when)
-            target, oscillation = volume.load(projector, data)
-            return target + sum(part(when) for part in on_faces), oscillation / response
+    def restated(self, problem: Description, times: Sequence[float] = ()) -> "WeakScheme":
+        survey = self.survey.restated(problem, times)
+        return WeakScheme(survey, self.bases, self.accuracy, self.lasting)
+
+    def local(
+        self,
+        subdomain: Subdomain,
+        start: float | None,
+        earlier: Local | None = None,
+        keep_rules: bool = False,
+    ) -> Local:
+        """The basis of `earlier` work on the subdomain is kept, and its rules if asked."""
+        survey, formulation = self.survey, self.formulation
+        kept = earlier if earlier and keep_rules and _has_own_rules(earlier.space) else None
+        facets = self.facet_data([subdomain], start, kept and kept.rules)
+        rule = kept.volume if kept else None
+        volume = Volume(survey, subdomain, facets.span, facets.order, start, rule)
+        norms, wave = formulation.norms(volume)
+        if earlier is None:
+            basis, count = self.bases.of(subdomain, volume.region.grid, wave)
+            basis = formulation.suited(basis, norms)
+        else:
+            basis, count = earlier.space.basis, earlier.count
+            basis = basis if kept else volume.remeasured(basis, count)
+        projector = Projector(volume.region, basis)
+        space, response = formulation.space(volume, norms, projector)
+        boundary = SubdomainBoundary(survey.chart, subdomain.patch, survey.walls, survey.kinds)
+        balance = Balance.of(self.problem, space)
+
+        terms = Terms(volume.rows(basis, count, volume.coefficients))
+        volume.add_storage(terms.rows, basis, count)
+        formulation.add_walls(terms, facets, space, boundary)
+        self._add_enclosed(terms, facets, space, boundary)
+        walls = [FacetRows(*each, balance, space.size) for each in terms.conditions]
+        on_facets, targets = terms.loads, [wall.target for wall in walls]
+
+        def load(moment: Moment) -> tuple[Array, Array]:
+            data = volume.first_load
+            if moment.problem is not None or moment.start != start:
+                loads = (moment.problem or survey.problem).load
+                data = volume.span.terms(loads, volume.region.points, moment.start)
+            target, oscillation = volume.load(projector, data, moment.measures_oscillation)
+            return target + sum(part(moment) for part in on_facets), oscillation / response
 
         def begin(state: Any) -> tuple[Array, Array]:
             target, oscillation = volume.start(projector, state)
             # What the tests miss of a state lasts until diffusion or the slab's end removes it.
-            return target, oscillation / np.sqrt(faces.span.length * response * scales.mass)
+            return target, oscillation / np.sqrt(volume.span.length * response * norms.mass)
 
-        constant = np.eye(len(basis.tests))[0] if basis.gram is None else basis.gram[0]
+        def wall_data(moment: Moment) -> Array:
+            return np.concatenate([np.zeros(0), *(target(moment) for target in targets)])
+
+        constant = np.eye(1, len(basis.tests))[0] if basis.gram is None else basis.gram[0]
         return Local(
-            replace(space, layers=layers) if layers else space,
-            outline,
+            replace(space, layers=terms.layers) if terms.layers else space,
+            boundary,
             start,
-            *scales.whiten(basis, subdomain.scaling, volume.measure, self._whiteners),
-            in_basis(rows, space, len(basis.tests), size),
-            unless_fixed(self._loads_vary, load, start, load(start, volume.first_load)),
-            np.outer(faces.span.length * volume.quadrature_errors, constant),
-            held,
-            unless_fixed(problem.dirichlet.varies_in_time, given, start, given(start)),
-            None if start is None else begin,
+            formulation.test_norm(space),
             balance,
-            exact,
+            in_basis(terms.rows, space, len(basis.tests)),
+            self._remembered(load, start, self._loads_vary),
+            None if subdomain.duration is None else begin,
+            np.outer(volume.quadrature_errors, constant),
+            np.vstack([np.zeros((0, space.columns)), *(wall.release() for wall in walls)]),
+            self._remembered(wall_data, start, self.problem.dirichlet.varies_in_time),
+            np.concatenate([np.zeros(0, bool), *(wall.is_exact for wall in walls)]),
+            volume if self.lasting else None,
+            count,
+            facets.rules if self.lasting else {},
         )
 
-    def block(self, local: Local, neighbours: list[Space], sources: list[Source]) -> Block:
-        space, size, first = local.space, self.problem.size, local.first
-        tests = len(space.basis.tests)
+    def block(
+        self,
+        local: Local,
+        neighbours: list[Space],
+        sources: list[Source],
+        earlier: Block | None = None,
+    ) -> Block:
+        """The rules of an `earlier` block with the same neighbours are kept."""
+        space, start, tests = local.space, local.start, len(local.space.basis.tests)
         own: Rows = defaultdict(float)
-        is_exact = [
-            np.zeros(size * tests, bool),
-            np.arange(len(local.held))[::-1] < local.dirichlet_constraints,
-        ]
-        joined, fluxes, jumps, loads = [], [], [], [self._point_loads(space, sources)]
+        joined, fluxes, jumps, loads = [], [], [], [partial(self._point_loads, space, sources)]
+        rules = dict(earlier.rules) if earlier else {}
         for number, other in enumerate(neighbours):
-            tiles = local.outline.against(other.subdomain.patch)
-            if tiles is not None:
-                theirs: Rows = defaultdict(float)
-                load, jump, exact = self._join(local, other, tiles, (own, theirs))
-                is_exact.append(np.arange(len(jump))[::-1] < exact)
-                joined.append(number)
-                fluxes.append(in_basis(theirs, other, tests, size))
-                jumps.append(jump)
-                loads.append(load)
-        weak = np.hstack([local.rows + in_basis(own, space, tests, size), *fluxes])
-        heights = np.cumsum([len(weak), len(local.held), *map(len, jumps)])
-        widths = np.cumsum([part.shape[1] for part in (local.rows, *fluxes)])
-        matrix = np.zeros((heights[-1], widths[-1]), dtype=weak.dtype)
-        np.multiply(local.whiten @ weak, local.factor, out=matrix[: len(weak)])
-        matrix[heights[0] : heights[1], : widths[0]] = local.held
-        for number, jump in enumerate(jumps):
-            rows = slice(*heights[number + 1 : number + 3])
-            matrix[rows, : widths[0]] = jump[:, : widths[0]]
-            matrix[rows, slice(*widths[number : number + 2])] = jump[:, widths[0] :]
+            tiles = local.boundary.against(other.subdomain.patch)
+            if tiles is None:
+                continue
+            facets = self.facet_data([space.subdomain, other.subdomain], start, rules)
+            tiles = tiles.also_in(other.subdomain.patch.frame)
+            rule = facets.rule(number, [tiles], [space, other])
+            if self.lasting and _has_own_rules(space) and _has_own_rules(other):
+                rules[number] = rule
+            joint = JointRows(self.formulation, facets, [space, other], rule, own)
+            self.formulation.add_joint_ends(joint.rows, local.boundary, [space, other])
+            joined.append(number)
+            fluxes.append(in_basis(joint.rows[1], other, tests))
+            loads.append(joint.load)  # type: ignore[arg-type]
+            if joint.conditions:
+                jumps.append(
+                    (len(fluxes), FacetRows(joint.conditions, rule, local.balance, space.size))
+                )
 
-        matrix = np.vstack([matrix, local.balance.tests @ weak])
-        constraints = np.concatenate([*is_exact, np.ones(len(local.balance.tests), bool)])
-
-        def shared(start: float | None) -> Any:
-            return sum(part(start) for part in loads)
+        weak = local.tested(np.hstack([local.rows + in_basis(own, space, tests), *fluxes]))
+        is_exact = [np.arange(len(weak)) >= len(local.rows), local.is_exact]
+        is_exact += [jump.is_exact for _, jump in jumps]
+        heights = np.cumsum([len(part) for part in is_exact]).tolist()
+        widths = np.cumsum([part.shape[1] for part in (local.rows, *fluxes)]).tolist()
+        dtype = np.result_type(weak, local.walls, *(jump.matrix for _, jump in jumps))
+        matrix = np.zeros((heights[-1], widths[-1]), dtype)
+        matrix[: heights[0]] = weak
+        matrix[heights[0] : heights[1], : widths[0]] = local.walls
+        for (place, jump), top, end in zip(jumps, heights[1:], heights[2:], strict=False):
+            matrix[top:end, : widths[0]] = jump.matrix[:, : widths[0]]
+            matrix[top:end, widths[place - 1] : widths[place]] = jump.matrix[:, widths[0] :]
 
         varies = self._loads_vary or any(source.strength.varies_in_time for source in sources)
-        extra = unless_fixed(varies, shared, first, shared(first))
-        loader = _Loader(local, extra, len(matrix))
-        if first is not None:
-            return Block(matrix, joined, loader, np.flatnonzero(constraints))
-        only = loader(Moment())
-        return Block(matrix, joined, lambda _: only, np.flatnonzero(constraints))
+        shared = self._remembered(lambda moment: sum(part(moment) for part in loads), start, varies)
+        load: Reader = partial(_right_side, local, shared, len(matrix))
+        if local.begin is None:
+            load = self._remembered(load, start, varies or self.problem.dirichlet.varies_in_time)
+        return Block(matrix, joined, load, np.flatnonzero(np.concatenate(is_exact)), rules)
 
-    def _faces(self, subdomains: list[Subdomain], start: float | None) -> Faces:
-        most = max(s.tests.degree + 1 + ceil(s.radius("sin") / 4) for s in subdomains)
-        order = Order(most + (not self.problem.mesh.affine), self.accuracy)
-        return Faces(self.setting, Span(subdomains[0].duration, most), order, start)
+    def cell_rows(self, local: Local, terms: list[Term], start: float | None) -> Array:
+        """Return the first rows of a block for other cell terms, without a gradient of the test."""
+        volume, space = local.volume, local.space
+        coefficients = volume.span.terms(terms, volume.region.points, start)
+        rows = volume.rows(space.basis, local.count, coefficients)
+        return local.tested(in_basis(rows, space, len(space.basis.tests)))
 
-    def _join(
-        self, local: Local, other: Space, tiles: Tiles, rows: tuple[Rows, Rows]
-    ) -> tuple[Timed, Array, int]:
-        """Add the jump of the flux to the rows; return its load and the rows for the value."""
-        problem, size, space, start = self.problem, self.problem.size, local.space, local.first
-        patches = space.subdomain.patch, other.subdomain.patch
-        faces = self._faces([space.subdomain, other.subdomain], start)
-        sites = faces.sites([tiles.also_in(patches[1].frame)], [space, other], True, False)
-        points, near, far = sites.points, Trace(space, sites), Trace(other, sites)
-        own = combine((1, faces.flux(space, points, 1)), (1, faces.operator(points)))
-        near.add_to(rows[0], near.tested, own)
-        far.add_to(rows[1], near.tested, combine((-1, faces.flux(other, points, -1))))
+    def facet_data(self, subdomains: list[Subdomain], start: Any, rules: Any = None) -> FacetData:
+        return FacetData(self.survey, subdomains, self.accuracy, start, dict(rules or {}))
 
-        def inflow(when: float | None) -> Any:
-            sides = [
-                (sign, faces.load_flux(s, points, sign, when))
-                for s, sign in ((space, 1), (other, -1))
-            ]
-            return combine((1, faces.load(points, when)), *sides)
+    def traces(
+        self, space: Space, points: Points, side: int, start: float | None = None
+    ) -> tuple[Array, Array]:
+        """Return the values and the fluxes F(u)·n, each (components, n, columns), of a form's
+        columns at points on facets. The space lies behind the normals (1) or beyond them (-1)."""
+        trace = Trace(space, FacetQuadrature(points, Span(None, 1)))
+        factors = self.facet_data([space.subdomain], start).flux(space, points, side)
+        values = np.einsum("nf,ab->anfb", trace.values, np.eye(space.size))
+        fluxes = np.zeros(values.shape, np.result_type(float, *factors.values()))
+        for a, b in {key[::2] for key in factors}:
+            own = {key[3]: value for key, value in factors.items() if key[::2] == (a, b)}
+            fluxes[a, :, :, b] = trace.image(own) @ space.basis.transform
+        shape = space.size, len(points), space.columns
+        return values.reshape(shape), fluxes.reshape(shape)
 
-        # A jump fades on the side where that costs less, over no more than the face's width.
-        reach = np.maximum(*(depth(patch, points.normals) for patch in patches))
-        reach = np.minimum(reach, 2 * min(patch.frame.half_widths.max() for patch in patches))
-        penalty = np.minimum(
-            *(s.details.scales.penalty(points.normals, reach) for s in (space, other))
-        )
-        difference = np.hstack([near.in_basis, -far.in_basis])
-        jumps = []
-        for component in np.flatnonzero(problem.has_trace).tolist():
-            weights = np.sqrt(sites.flat(penalty[component]) * sites.weights)
-            matrix = Compressed(weights[:, None] * difference).matrix
-            jumps.append(of_component(matrix, component, size))
-        flat = np.array([sites.flat(row) for row in penalty * problem.has_trace[:, None]])
-        exact = local.balance.on_facets(
-            np.tile(points.x, sites.shape[0]), np.sqrt(flat * sites.weights)
-        )
-        jumps.append(applied(exact, difference))
-        return tested_load(near, size, inflow), np.vstack(jumps), len(exact)
+    def _add_enclosed(
+        self, terms: Terms, facets: FacetData, space: Space, boundary: SubdomainBoundary
+    ) -> None:
+        """Add the terms on facets inside the subdomain. Both sides are listed, so each is half."""
+        inner = boundary.enclosed & ~boundary.is_wall & self.survey.has_terms[boundary.facets]
+        if inner.any():
+            sheet = Trace(space, facets.rule("enclosed", boundary.tiles(inner), [space]))
+            points = sheet.quadrature.points
+            sheet.add_to(terms.rows, facets.operator(points), sign=0.5)
+            terms.loads.append(sheet.load(lambda now: combine((0.5, facets.load(points, now)))))
 
-    def _point_loads(self, space: Space, sources: list[Source]) -> Timed:
-        subdomain = space.subdomain
+    def _point_loads(self, space: Space, sources: list[Source], moment: Moment) -> Any:
+        total: Any = 0.0
+        for source in sources:
+            if moment.problem is not None:
+                pairs = zip(self.problem.sources, moment.problem.sources, strict=False)
+                others = [new for old, new in pairs if old.strength is source.strength]
+                if not others:
+                    continue
+                source = replace(others[0], share=source.share)
+            span = self.facet_data([space.subdomain], moment.start).span
+            point = FacetQuadrature(replace(source.point, weights=np.ones(1)), span)
+            strengths = np.array([source(t) for t in span.times(moment.start)]).T * point.weights
+            xi = point.local(space.subdomain.patch.frame)
+            total = total + strengths @ space.basis.tests.values(xi).T
+        return total
 
-        def load(start: float | None) -> Any:
-            total: Any = 0.0
-            for source in sources:
-                span = self._faces([subdomain], start).span
-                xi = subdomain.patch.frame.local(source.point.x)
-                times: Any = [None]
-                if span.duration is not None:
-                    times = start + span.duration * (span.nodes[0] + 1) / 2
-                    xi = np.vstack([np.tile(xi, span.count), span.nodes[0]])
-                strengths = np.array([source(t) for t in times]).T * span.length * span.weights
-                total = total + strengths @ space.basis.tests.values(xi).T
-            return total
+    def _remembered(self, read: Reader, start: float | None, varies: bool) -> Reader:
+        """Read once now. What is not needed to read again, such as the rules, is let go."""
+        known = read(Moment(start))
+        if not (varies or self.lasting):
+            return lambda _: known
 
-        return load
+        def again(moment: Moment) -> Any:
+            is_known = moment.problem is None and (not varies or moment.start == start)
+            return known if is_known else read(moment)
+
+        return again
 
 
-class _Loader:
-    """Puts the right side of a block together."""
+def _has_own_rules(space: Space) -> bool:
+    """A constant form gets rules that are too rough for any other."""
+    return space.constant is None
 
-    def __init__(self, local: Local, extra: Timed, height: int) -> None:
-        self.local, self.extra, self.height = local, extra, height
 
-    def __call__(self, moment: Moment) -> Load:
-        local = self.local
-        weak, oscillation = local.load(moment.start)
-        weak = (weak + self.extra(moment.start))[:, :, None]
-        if local.start is not None:
-            stored, missed = local.start(moment.state)
-            weak, oscillation = weak + stored, oscillation + missed
-        given, top = local.given(moment.start), len(local.whiten)
-        target = np.zeros((self.height, weak.shape[2]), dtype=np.result_type(weak, given))
-        target[:top] = local.whiten @ (local.factor * weak.reshape(top, -1))
-        target[top : top + len(given)] = given[:, None]
-        target[self.height - len(local.balance.tests) :] = local.balance.tests @ weak.reshape(
-            top, -1
-        )
-        quadrature_error = np.zeros(self.height)
-        quadrature_error[:top] = local.whiten @ (local.factor * local.quadrature_errors.ravel())
-        return Load(target, quadrature_error, oscillation)
+def _right_side(local: Local, shared: Reader, height: int, moment: Moment) -> Load:
+    weak, oscillation = local.load(moment)
+    weak = (weak + shared(moment))[:, :, None]
+    if local.begin is not None:
+        stored, missed = local.begin(moment.state)
+        weak, oscillation = weak + stored, oscillation + missed
+    errors = local.quadrature_errors.reshape(-1, 1)
+    tested = local.tested(np.hstack([weak.reshape(len(errors), -1), errors]))
+    data, top = local.wall_data(moment), len(tested)
+    target = np.zeros((height, weak.shape[2]), dtype=np.result_type(tested, data))
+    target[:top], target[top : top + len(data)] = tested[:, :-1], data[:, None]
+    quadrature_error = np.zeros(height)
+    quadrature_error[:top] = tested[:, -1].real
+    return Load(target, quadrature_error, oscillation)

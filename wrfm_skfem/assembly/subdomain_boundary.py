@@ -12,7 +12,7 @@ from ..quadrature.tiles import BoxTiles, SimplexTiles, Tiles
 
 
 class SubdomainBoundary:
-    """The faces of a patch. `walls` and `kinds` are per facet, as in the weak method's `Setting`.
+    """The faces of a patch. `walls` and `kinds` are per facet, as in the `Survey`.
 
     A side of a box with one kind of facet becomes a single tile, whatever the mesh below it.
     """
@@ -59,11 +59,11 @@ class SubdomainBoundary:
             if hi[axis] - lo[axis] <= slack[axis] and self._sample[side] >= 0:
                 is_open = self.is_open[self._sample[side]]
                 return self._boxes(lo, hi, np.array([side])) if is_open else None
-        shared = shared_faces(self.chart, self._open_faces, other)
+        shared = shared_faces(self.chart, self.open_faces, other)
         return self._simplices(shared) if len(shared) else None
 
     @cached_property
-    def _open_faces(self) -> CutCells:
+    def open_faces(self) -> CutCells:
         return self.patch.faces[~self._walls[self.patch.faces.facets] & ~self.patch.enclosed]
 
     def _boxes(self, lo: Array, hi: Array, sides: Array) -> Tiles:

@@ -1,6 +1,8 @@
 """The integrals over a subdomain's inside."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,34 +10,43 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.points import Points
+from ..linalg.dense import whitening
 from ..problem.forms import total
 from ..quadrature.adaptive import Data, Sample, plain_rule, resolve
 from ..quadrature.planes import jump_planes
 from ..quadrature.tiles import Order
-from ..spaces.basis import Basis
+from ..spaces.basis import GRAM_SHIFT, Basis
 from ..spaces.features import wave_number
 from ..spaces.subdomain import Subdomain
 from ..spaces.tests import legendre, legendre_at_gauss
+from .derivatives import axes_of, chain
 from .facet_quadrature import Span, named, part
 from .region import Projector, Region, in_time, volume_tiles
-from .setting import Setting
+from .survey import Survey
+from .trace import Rows
 
 # A constant operator's strong residual is tested, which the solution makes zero under any rule.
 # The rule then only has to resolve the data, and the tests roughly.
 STRONG_RESIDUAL_ERROR = 1e-3
 
-# Per (equation, component), a matrix (tests, features).
-Rows = defaultdict[tuple[int, int], Any]
-
 
 class Volume:
-    """The rule and the data of a subdomain. The time derivative has the index dim + 1."""
+    """The rule and the data of a subdomain. The time derivative has the index dim + 1.
+
+    The rule of an `earlier` volume on the same subdomain is taken as it is.
+    """
 
     def __init__(
-        self, setting: Setting, subdomain: Subdomain, span: Span, order: Order, start: float | None
+        self,
+        survey: Survey,
+        subdomain: Subdomain,
+        span: Span,
+        order: Order,
+        start: float | None,
+        earlier: "Volume | None" = None,
     ) -> None:
-        self.problem, self.subdomain, self.span = setting.problem, subdomain, span
-        problem, patch = setting.problem, subdomain.patch
+        self.problem, self.subdomain, self.span = survey.problem, subdomain, span
+        problem, patch = survey.problem, subdomain.patch
 
         def evaluate(points: Points) -> Data:
             groups = {"operator": problem.operator, "mass": problem.mass, "load": problem.load}
@@ -43,47 +54,57 @@ class Volume:
             for name, terms in groups.items():
                 data |= named(name, span.terms(terms, points, start))
             loads = [term for term in problem.load if term.varies_in_time and term.varies_in_space]
-            data |= setting.later("later", partial(total, loads, points), bool(loads))
+            data |= survey.later("later", partial(total, loads, points), bool(loads))
             if rough_start:
                 data |= {("initial", a): row for a, row in enumerate(self._initial(points)[0])}
             return data
 
         initial = problem.initial
         rough_start = initial is not None and not initial.constant and start == problem.start
-        terms = problem.operator + problem.mass + problem.load
-        tiles, marks = volume_tiles(setting.cutter.chart, patch, setting.by_cells)
-        accuracy = order.error
-        if not setting.load_has_flux and not any(t.varies_in_space for t in problem.operator):
+        self.region: Region
+        self.planes: list[tuple[int, list[float]]] = []
+        self._errors: dict[Any, float]
+        if earlier is None:
+            sample, is_box = self._sample(survey, order, evaluate, rough_start)
+            if sample.is_refined and is_box:
+                self.planes = jump_planes(survey.chart, patch, sample.points, evaluate)
+            self.region = Region(patch, sample.points, span.nodes, span.weights)
+            data, self._errors = sample.data, sample.quadrature_errors
+        else:
+            self.region, self.planes, self._errors = earlier.region, earlier.planes, earlier._errors
+            data = evaluate(self.region.points)
+        self.measure = self.region.volume * span.length
+        self.operator, self.first_load = part("operator", data), part("load", data)
+        self.is_constant = not any(map(np.ndim, self.operator.values()))
+        rates = {(a, 0, b, problem.dim + 1): v for (a, _, b, _), v in part("mass", data).items()}
+        self.coefficients = self.operator | rates
+        self.storage = total(problem.mass, self.region.points, start)
+        errors = [self._errors.get(("load", a, 0), 0.0) for a in range(problem.size)]
+        self.quadrature_errors = span.length * np.array(errors)
+
+    def _sample(
+        self, survey: Survey, order: Order, evaluate: Callable[[Points], Data], rough_start: bool
+    ) -> tuple[Sample, bool]:
+        """Return a rule with the data on it, and whether it ignores the mesh's cells."""
+        problem, patch, accuracy = self.problem, self.subdomain.patch, order.error
+        tiles, marks = volume_tiles(survey.chart, patch, survey.by_cells)
+        is_box = marks is not None
+        if not survey.load_has_flux and not any(t.varies_in_space for t in problem.operator):
             order = Order(order.most, max(accuracy, STRONG_RESIDUAL_ERROR))
             tiles = tiles.thinned(patch.frame)
+        terms = problem.operator + problem.mass + problem.load
         if rough_start or any(term.varies_in_space for term in terms):
-            if marks is not None:
-                # One box holds all the data, so it gets points to spare.
-                order = Order(order.most + 2, order.error)
-            sample = resolve(
-                tiles, order, patch.frame, evaluate, accuracy, setting.typical, marks, start is None
+            # One box holds all the data, so it gets points to spare.
+            order = Order(order.most + 2 * is_box, order.error)
+            typical, is_steady = survey.typical, self.span.duration is None
+            found = resolve(
+                tiles, order, patch.frame, evaluate, accuracy, typical, marks, is_steady
             )
-        else:
-            # Only a constant is left to integrate on a box.
-            degree = order if marks is None else Order(subdomain.tests.degree + 1, order.error)
-            points = plain_rule(tiles, degree)
-            sample = Sample(points, evaluate(points))
-        self.planes = []
-        if sample.is_refined and marks is not None:
-            self.planes = jump_planes(setting.cutter.chart, patch, sample.points, evaluate)
-        self.region = Region(patch, sample.points, span.nodes, span.weights)
-        self.measure = self.region.volume * span.length
-        self.operator = part("operator", sample.data)
-        self.is_constant = not any(map(np.ndim, self.operator.values()))
-        self.rates = {
-            (a, 0, b, problem.dim + 1): value
-            for (a, _, b, _), value in part("mass", sample.data).items()
-        }
-        self.first_load = part("load", sample.data)
-        self.quadrature_errors = np.array(
-            [sample.quadrature_errors.get(("load", a, 0), 0.0) for a in range(problem.size)]
-        )
-        self.storage = total(problem.mass, sample.points, start)
+            return found, is_box
+        # Only a constant is left to integrate on a box.
+        order = Order(self.subdomain.tests.degree + 1, order.error) if is_box else order
+        points = plain_rule(tiles, order)
+        return Sample(points, evaluate(points)), is_box
 
     @cached_property
     def _first_moments(self) -> dict[Any, tuple[Array, Array]]:
@@ -109,30 +130,45 @@ class Volume:
                     found = max(found, resolved * wave_number(energy))
         return found
 
-    def rows(self, basis: Basis, count: int) -> Rows:
-        """Return a_K. Where the operator is constant, that is less the flux through all faces."""
-        tests, features, scaling = basis.tests, basis.features, self.subdomain.scaling
-        factors = np.vstack([np.ones(len(features)), scaling.T @ features.frequencies])
-        means = self.region.means(basis, count, 1)
+    def remeasured(self, basis: Basis, count: int) -> Basis:
+        """Return the same functions, with their means taken by this rule."""
+        if self.region.is_box:
+            return basis
+        grid = self.region.grid(count)
+        means = grid.series(basis.tests, basis.features, len(basis.means) - 1)
+        gram = grid.gram(basis.tests)
+        whiten = whitening(gram, GRAM_SHIFT)
+        modal = whiten @ means[0] @ basis.transform
+        return replace(basis, modal=modal, gram=gram, whiten=whiten, means=means)
+
+    def rows(self, basis: Basis, count: int, coefficients: Data) -> Rows:
+        """Return ∫ c ∂v ∂u. If the operator is constant, its tests' derivatives are moved over to
+        u, which leaves out the flux through all faces."""
+        tests, scaling = basis.tests, self.subdomain.scaling
+        gradients = scaling.T @ basis.features.frequencies
+        highest = max((len(axes_of(key[3])) for key in coefficients), default=0)
+        means = self.region.means(basis, count, highest)
         sums: defaultdict[tuple[int, int, int], Any] = defaultdict(float)
-        for (a, i, b, j), value in {**self.operator, **self.rates}.items():
+        for (a, i, b, j), value in coefficients.items():
+            axes = axes_of(j)
             if i and self.is_constant:
-                sums[a, 0, b] = sums[a, 0, b] - means(value, 1 + (j > 0)) * (
-                    factors[i] * factors[j]
-                )
-            else:
-                sums[a, i, b] = sums[a, i, b] + means(value, int(j > 0)) * factors[j]
+                i, axes, value = 0, (i - 1, *axes), -value
+            sums[a, i, b] = sums[a, i, b] + means(value, len(axes)) * chain(gradients, axes)
         rows: Rows = defaultdict(float)
         for (a, i, b), matrix in sums.items():
             matrix = tests.derivative(scaling[:, i - 1]) @ matrix if i else matrix
             rows[a, b] = rows[a, b] + self.measure * matrix
-        for (a, _, b, _), value in self.storage.items():
-            grid = self.region.grid(count, value if np.ndim(value) else None, at_start=True)
-            matrix = grid.series(tests, features, 0)[0] * (1.0 if np.ndim(value) else value)
-            rows[a, b] = rows[a, b] + self.region.volume * matrix
         return rows
 
-    def load(self, projector: Projector, data: Data) -> tuple[Array, Array]:
+    def add_storage(self, rows: Rows, basis: Basis, count: int) -> None:
+        """Add m(u, v) at the slab's start."""
+        tests = basis.tests
+        for (a, _, b, _), value in self.storage.items():
+            grid = self.region.grid(count, value if np.ndim(value) else None, at_start=True)
+            matrix = grid.series(tests, basis.features, 0)[0] * (1.0 if np.ndim(value) else value)
+            rows[a, b] = rows[a, b] + self.region.volume * matrix
+
+    def load(self, projector: Projector, data: Data, measures: bool) -> tuple[Array, Array]:
         """Return l_K (components, tests), and the L2 norm of the load that the tests miss."""
         tests, span, problem = projector.tests, self.span, self.problem
         target = np.zeros((problem.size, len(tests)), np.result_type(float, *data.values()))
@@ -144,7 +180,7 @@ class Volume:
         for (a, i), (values, moments) in sampled.items():
             means, slope = in_time(tests, moments, table), self.subdomain.scaling[:, i - 1]
             target[a] += tests.derivative(slope) @ means if i else means
-            if np.ndim(data[a, i]):
+            if measures and np.ndim(data[a, i]):
                 steepness = tests.degree * np.linalg.norm(slope) if i else 1.0
                 oscillation[a] += steepness * np.sqrt(
                     (projector.oscillation(values, moments) ** 2).mean()
@@ -160,7 +196,7 @@ class Volume:
         size, dim = self.problem.size, self.problem.dim
         loads, defects = np.zeros((size, size, 2)), np.zeros(size)
         known: list[tuple[Array, float, float]] = []
-        for (a, i, b, j), value in {**self.operator, **self.rates}.items():
+        for (a, i, b, j), value in self.coefficients.items():
             if not np.ndim(value):
                 continue
             found = next((f for f in known if np.array_equal(f[0], value)), None)

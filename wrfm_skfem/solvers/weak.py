@@ -5,9 +5,7 @@ from numbers import Real
 from typing import ClassVar
 
 from ..adaptivity.refinement import Refiner
-from ..assembly.blocks import Scheme
 from ..assembly.discretization import Discretization
-from ..assembly.higher.scheme import HigherScheme
 from ..assembly.scheme import WeakScheme
 from ..errors import WRFMError
 from ..linalg.pool import Pool
@@ -54,17 +52,14 @@ class Weak:
     ) -> Outcome:
         tol, axes = options.tol, sizes.axes_of(problem)
         sizes.require_memory(problem, sizes.requested_subdomains(options), options.features)
-        modes = free_modes(problem)
-        require_compatible(problem, modes)
         accuracy = FIXED_ACCURACY[axes > 2] if tol is None else max(QUADRATURE_SHARE * tol, 1e-13)
-        schedule = None if problem.time is None else Schedule.of(problem, accuracy)
-        settings = problem, options.activation, options.seed, accuracy
-        scheme: Scheme
-        if problem.operator or problem.mass:
-            scheme = WeakScheme(*settings, schedule.samples if schedule else [])
-        else:
-            higher = HigherScheme(*settings)
-            scheme, modes = higher, higher.modes
+        with rounds.clock.deadline(self.max_seconds, abandon=False):
+            modes = free_modes(problem)
+            require_compatible(problem, modes)
+            schedule = None if problem.time is None else Schedule.of(problem, accuracy)
+            times = schedule.samples if schedule else []
+            scheme = WeakScheme.of(problem, options.activation, options.seed, accuracy, times)
+            modes = modes if problem.operator else scheme.formulation.free_modes()
         degree = sizes.DEFAULT_DEGREE[axes]
         if tol is not None:
             degree = sizes.starting_degree(problem, tol, scheme.order)

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...domain.points import Points
-from ...domain.triangulation import describe_point
-from ...errors import WRFMError
-from ...problem.nullspace import FreeMode
-from .corners import Corners
+from ....arrays import Array
+from ....domain.points import Points
+from ....domain.triangulation import describe_point
+from ....errors import WRFMError
+from ....problem.nullspace import FreeMode
+from ...derivatives import indices, power
+from ..corners import Corners
+from ..survey import EquationSurvey
 from .inflow import require_balanced_inflow
-from .setting import Setting
-from .symbols import indices, power
 
 # An equation holds when its terms cancel to this share of their size.
 CANCELLED = 1e-10
@@ -25,11 +25,11 @@ CANCELLED = 1e-10
 SAMPLES = 4000
 
 
-def pressure_modes(setting: Setting, corners: list[Corners]) -> list[FreeMode]:
+def pressure_modes(survey: EquationSurvey, corners: list[Corners]) -> list[FreeMode]:
     """Return the free levels of pressures, and refuse a problem that leaves more than that free."""
-    problem, modes = setting.problem, []
+    problem, modes = survey.problem, []
     for body in range(problem.triangulation.bodies.max() + 1):
-        polynomials = _Polynomials(setting, body)
+        polynomials = _Polynomials(survey, body)
         rows = polynomials.constraints(corners)
         sizes, count = np.linalg.svd(rows, compute_uv=False), len(polynomials.powers)
         levels = [
@@ -45,8 +45,8 @@ def pressure_modes(setting: Setting, corners: list[Corners]) -> list[FreeMode]:
                 "solution. Add a support that holds them, or check for a repeated condition."
             )
         for b in levels:
-            require_balanced_inflow(setting, body, b)
-            affine = np.zeros((setting.size, 1 + problem.dim))
+            require_balanced_inflow(survey, body, b)
+            affine = np.zeros((survey.size, 1 + problem.dim))
             affine[b, 0] = 1.0
             modes.append(FreeMode(body, affine))
     return modes
@@ -55,27 +55,27 @@ def pressure_modes(setting: Setting, corners: list[Corners]) -> list[FreeMode]:
 class _Polynomials:
     """The monomials below the equations' order on a body. The constant comes first."""
 
-    def __init__(self, setting: Setting, body: int) -> None:
-        self.setting, self.triangulation = setting, setting.problem.triangulation
-        mesh, dim = setting.problem.mesh, setting.problem.dim
+    def __init__(self, survey: EquationSurvey, body: int) -> None:
+        self.survey, self.triangulation = survey, survey.problem.triangulation
+        mesh, dim = survey.problem.mesh, survey.problem.dim
         self.cells = self.triangulation.bodies == body
         nodes = mesh.p[:, mesh.t[:, self.cells]].reshape(dim, -1)
         self.centre, self.extents = nodes.mean(axis=1), np.ptp(nodes, axis=1)
-        orders = range(max(setting.strong.order, 2))
+        orders = range(max(survey.strong.order, 2))
         self.powers = [index for order in orders for index in indices(dim, order)]
 
     def constraints(self, corners: list[Corners]) -> Array:
         """Return rows (n, components * monomials) that a free polynomial makes vanish."""
-        setting, mesh, inside = self.setting, self.setting.problem.mesh, self._samples()
-        operator = setting.strong.operator(inside)
+        survey, mesh, inside = self.survey, self.survey.problem.mesh, self._samples()
+        operator = survey.strong.operator(inside)
         rows = [
             self._rows(inside.x, {key[1:]: v for key, v in operator.items() if key[0] == a})
-            for a in range(setting.size)
+            for a in range(survey.size)
         ]
         own = np.append(self.cells[mesh.f2t[0]], False)
-        for condition in setting.strong.conditions:
+        for condition in survey.strong.conditions:
             if (condition.facets & own).any():
-                points = setting.on_facets(condition.facets & own)
+                points = survey.on_facets(condition.facets & own)
                 rows.append(self._rows(points.x, condition.operator(points)))
         for each in corners:
             here = own[each.facets]
@@ -89,7 +89,7 @@ class _Polynomials:
     def _samples(self) -> Points:
         triangulation, dim = self.triangulation, len(self.centre)
         roots = np.flatnonzero(self.cells[triangulation.cells])
-        regions = self.setting.strong.regions[triangulation.cells[roots]]
+        regions = self.survey.strong.regions[triangulation.cells[roots]]
         first = roots[np.unique(regions, return_index=True)[1]]
         roots = np.union1d(roots[:: -(-len(roots) // SAMPLES)], first)
         count = int(np.clip((SAMPLES / len(roots)) ** (1 / dim), 2, 100))
@@ -98,10 +98,10 @@ class _Polynomials:
     def _rows(self, x: Array, factors: dict[Any, Any]) -> Array:
         """Apply an operator to the monomials, and scale each row by the size of its terms."""
         xi = (x - self.centre[:, None]) / self.extents[:, None]
-        shape = x.shape[1], self.setting.size, len(self.powers)
+        shape = x.shape[1], self.survey.size, len(self.powers)
         rows, gross = np.zeros(shape, np.result_type(float, *factors.values())), np.zeros(shape)
         for (b, index), value in factors.items():
-            scaled = value * self.setting.units[b] / (self.extents**index).prod()
+            scaled = value * self.survey.units[b] / (self.extents**index).prod()
             for number, powers in enumerate(self.powers):
                 if factor := prod(map(perm, powers, index)):
                     rest = tuple(k - taken for k, taken in zip(powers, index, strict=True))

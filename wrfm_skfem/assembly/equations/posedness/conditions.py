@@ -4,13 +4,14 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.optimize import linear_sum_assignment
 
-from ...arrays import Array
-from ...domain.points import Points
-from ...domain.triangulation import describe_point
-from ...errors import WRFMError
-from ...problem.strong import MultiIndex
-from .setting import Setting
-from .symbols import orders_across, power
+from ....arrays import Array
+from ....domain.points import Points
+from ....domain.triangulation import describe_point
+from ....errors import WRFMError
+from ....problem.strong import MultiIndex
+from ...derivatives import power
+from ..survey import EquationSurvey
+from ..symbols import orders_across
 
 # Conditions whose action on the fading waves is dependent to this share count as dependent.
 DEPENDENT = 1e-7
@@ -18,15 +19,15 @@ DEPENDENT = 1e-7
 UNDAMPED = 1e-3
 
 
-def require_fit_conditions(setting: Setting) -> None:
-    if len(setting.extents) == 1:
-        _require_count(setting)
-    elif setting.size == 1:
-        _require_direction(setting)
-        kinds = setting.kinds * setting.walls
+def require_fit_conditions(survey: EquationSurvey) -> None:
+    if len(survey.extents) == 1:
+        _require_count(survey)
+    elif survey.size == 1:
+        _require_direction(survey)
+        kinds = survey.kinds * survey.walls
         for kind in np.unique(kinds[kinds > 0]):
-            points = setting.on_facets(kinds == kind, 5)
-            if not any(_holds_waves(setting, points[[n]]) for n in range(0, len(points), 2)):
+            points = survey.on_facets(kinds == kind, 5)
+            if not any(_holds_waves(survey, points[[n]]) for n in range(0, len(points), 2)):
                 raise WRFMError(
                     f"The problem is singular: the conditions near {describe_point(points.x[:, 0])}"
                     " leave ripples of every length along the side free. Give conditions whose "
@@ -34,16 +35,16 @@ def require_fit_conditions(setting: Setting) -> None:
                 )
 
 
-def _require_count(setting: Setting) -> None:
+def _require_count(survey: EquationSurvey) -> None:
     """On a line, the two ends together take as many conditions as the order."""
-    problem, orders = setting.problem, setting.orders
+    problem, orders = survey.problem, survey.orders
     pairs = linear_sum_assignment(np.where(orders >= 0, orders, -np.inf), maximize=True)
     order, bodies = orders[pairs].sum(), problem.triangulation.bodies[problem.mesh.f2t[0]]
-    held = sum((c.facets & setting.walls for c in setting.strong.conditions), 0 * setting.kinds)
-    ends = setting.strong.operator(setting.on_facets(setting.walls, None))
+    counts = sum((c.facets & survey.walls for c in survey.strong.conditions), 0 * survey.kinds)
+    ends = survey.strong.operator(survey.on_facets(survey.walls, None))
     # Where leading terms vanish, or cancel in a system, the order is lower than it seems.
-    exact = setting.size == 1 and np.all(ends.get((0, 0, (order,)), 0.0))
-    for given in np.bincount(bodies, held[:-1]).astype(int):
+    exact = survey.size == 1 and np.all(ends.get((0, 0, (order,)), 0.0))
+    for given in np.bincount(bodies, counts[:-1]).astype(int):
         if given > order or (given < order and exact):
             raise WRFMError(
                 f"The two ends have {given} condition(s) together, but the equations have order "
@@ -51,12 +52,12 @@ def _require_count(setting: Setting) -> None:
             )
 
 
-def _require_direction(setting: Setting) -> None:
+def _require_direction(survey: EquationSurvey) -> None:
     """An odd order across the boundary takes one more condition on one side than on the other."""
-    points = setting.on_facets(setting.walls, None)
-    operator = setting.strong.operator(points)
+    points = survey.on_facets(survey.walls, None)
+    operator = survey.strong.operator(points)
     orders = orders_across(operator, points.normals, 1)[0, 0]
-    given = sum((c.facets[points.facets] for c in setting.strong.conditions), 0 * orders)
+    given = sum((c.facets[points.facets] for c in survey.strong.conditions), 0 * orders)
     for order in np.unique(orders[(orders > 0) & (orders % 2 == 1)]).tolist():
         terms = [v * power(points.normals, k[2]) for k, v in operator.items() if sum(k[2]) == order]
         symbol = (sum(terms) + np.zeros(len(points)))[orders == order]
@@ -72,9 +73,9 @@ def _require_direction(setting: Setting) -> None:
             )
 
 
-def _holds_waves(setting: Setting, point: Points) -> bool:
+def _holds_waves(survey: EquationSurvey, point: Points) -> bool:
     """Test the Lopatinskii-Shapiro condition at a point, if the equation is elliptic there."""
-    normal, order = point.normals[:, 0], setting.strong.order
+    normal, order = point.normals[:, 0], survey.strong.order
     tangent = np.linalg.svd(normal[None])[2][1]
 
     def symbol(factors: dict[MultiIndex, Array], order: int) -> Array:
@@ -88,9 +89,9 @@ def _holds_waves(setting: Setting, point: Points) -> bool:
                 total += term
         return total
 
-    inside = {key[2]: value for key, value in setting.strong.operator(point).items()}
+    inside = {key[2]: value for key, value in survey.strong.operator(point).items()}
     roots = np.roots(symbol(inside, order)[::-1])
-    given = [c for c in setting.strong.conditions if c.facets[point.facets[0]]]
+    given = [c for c in survey.strong.conditions if c.facets[point.facets[0]]]
     fading = roots[roots.imag > UNDAMPED * np.abs(roots)]
     if not 2 * len(fading) == 2 * len(given) == order or not np.abs(roots).all():
         return True

@@ -4,39 +4,16 @@ from collections import defaultdict
 from functools import cache
 from itertools import product
 from math import comb, factorial, prod
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...problem.strong import MultiIndex, Operator
+from ..derivatives import power
+from ..trace import Pairing
 
 # A symbol below this share of its coefficients comes from rounding in the direction.
 VANISHING = 1e-12
-
-# Factors by (equation, derivative of the test, component, derivative of the solution).
-Pairing = dict[tuple[int, MultiIndex, int, MultiIndex], Any]
-
-
-@cache
-def indices(dim: int, order: int) -> list[MultiIndex]:
-    """Return the multi-indices of one order."""
-    return [index for index in product(range(order + 1), repeat=dim) if sum(index) == order]
-
-
-def multiplicity(index: MultiIndex) -> int:
-    """Return in how many orders the derivatives of a multi-index can be taken."""
-    return factorial(sum(index)) // prod(map(factorial, index))
-
-
-def power(vectors: Array, index: MultiIndex) -> Array:
-    """Return the monomial (n,) of vectors (dim, n)."""
-    return prod((row**k for row, k in zip(vectors, index, strict=True) if k), start=np.ones(1))
-
-
-def along(normals: Array, order: int) -> dict[MultiIndex, Array]:
-    """Return the factors of a derivative along the normals (dim, n)."""
-    return {i: multiplicity(i) * power(normals, i) for i in indices(len(normals), order)}
 
 
 def orders_across(sizes: Operator, normals: Array, size: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...domain.partition import Cutter
 from ...domain.patch import Patch
-from .setting import Setting
+from .survey import EquationSurvey
 
 # The least share of its energy norm that a force keeps on one subdomain, in 1D and beyond. Under
 # a point load, a plate of that width has a relative error near 1e-9.
@@ -23,16 +23,16 @@ class CautiousCutter(Cutter):
     """The user's own counts are cut as they are. Near a support any width will do, in proportion
     to the distance, since a lost force does little there."""
 
-    def __init__(self, setting: Setting, accuracy: float) -> None:
-        self.plain = setting.cutter
-        super().__init__(self.plain.chart, self.plain.material_interfaces)
-        dim, power = self.chart.dim, setting.test_orders.max() - self.chart.dim / 2
+    def __init__(self, survey: EquationSurvey, accuracy: float) -> None:
+        self.plain = survey.cutter
+        super().__init__(self.plain.chart, self.plain.material_interfaces, self.plain.kinds)
+        dim, power = self.chart.dim, survey.test_orders.max() - self.chart.dim / 2
         faintest = FAINTEST_FORCE[dim > 1] * min(accuracy / FINE_ACCURACY, 1.0) ** 0.5
-        self.share = faintest ** (1 / power) if setting.test_orders.max() > 1 else 0.0
-        self.lengths = np.minimum(self.chart.hi - self.chart.lo, setting.decay_length)
-        held = [c.facets[:-1] for c in setting.strong.conditions if c.order == 0]
-        facets = np.any([np.zeros_like(setting.walls[:-1]), *held], axis=0)
-        corners = self.chart.nodes[setting.problem.mesh.facets[:, facets]]
+        self.share = faintest ** (1 / power) if survey.test_orders.max() > 1 else 0.0
+        self.lengths = np.minimum(self.chart.hi - self.chart.lo, survey.decay_length)
+        on_values = [c.facets[:-1] for c in survey.strong.conditions if c.order == 0]
+        facets = np.any([np.zeros_like(survey.walls[:-1]), *on_values], axis=0)
+        corners = self.chart.nodes[survey.problem.mesh.facets[:, facets]]
         self.supports = corners.min(axis=0), corners.max(axis=0)
 
     def slices(self, patch: Patch, axis: int, positions: Sequence[float]) -> list[Patch]:

@@ -15,11 +15,13 @@ from ...domain.partition import shared_faces
 from ...domain.points import Points
 from ...problem.strong import Condition
 from ..blocks import Space
+from ..derivatives import indices, power
+from ..facet_quadrature import FacetQuadrature, Span
 from ..subdomain_boundary import SubdomainBoundary
+from ..trace import Pairing, Rows, Trace
 from .conditions import level_of
-from .setting import Setting
-from .symbols import Pairing, boundary_terms, indices, power
-from .trace import Rows, Trace
+from .survey import EquationSurvey
+from .symbols import boundary_terms
 
 # A moment below this share of the stiffness comes from rounding in the normals.
 NO_MOMENT = 1e-10
@@ -32,9 +34,9 @@ class Corners:
     factors of the second derivatives there, and `forces` each facet's half of their jump.
     """
 
-    def __init__(self, setting: Setting, component: int, conditions: list[Condition]) -> None:
-        self.component, self.chart, mesh = component, setting.cutter.chart, setting.problem.mesh
-        parts = [_twisting(setting, component, condition) for condition in conditions]
+    def __init__(self, survey: EquationSurvey, component: int, conditions: list[Condition]) -> None:
+        self.component, self.chart, mesh = component, survey.cutter.chart, survey.problem.mesh
+        parts = [_twisting(survey, component, condition) for condition in conditions]
         facets, x, normals, moments = (np.concatenate(part) for part in zip(*parts, strict=True))
         self.facets, first = np.unique(facets, return_index=True)
         x, normals, moments = x[first], normals[first], moments[first]
@@ -50,12 +52,12 @@ class Corners:
         self.forces = jumps * (felt * [-1, 1])[:, :, None]
 
     @classmethod
-    def of(cls, setting: Setting) -> list["Corners"]:
+    def of(cls, survey: EquationSurvey) -> list["Corners"]:
         found = []
-        for a in np.flatnonzero((setting.test_orders == 2) & (setting.trial_orders == 2)).tolist():
-            shears = [c for c in setting.strong.conditions if _is_shear(setting, a, c)]
+        for a in np.flatnonzero((survey.test_orders == 2) & (survey.trial_orders == 2)).tolist():
+            shears = [c for c in survey.strong.conditions if _is_shear(survey, a, c)]
             if shears:
-                found.append(cls(setting, a, shears))
+                found.append(cls(survey, a, shears))
         return [corners for corners in found if corners.moments.any()]
 
     def add_own(self, rows: Rows, space: Space) -> None:
@@ -70,14 +72,14 @@ class Corners:
         self._add([(rows, space, 1.0)], x, self.forces[own][reached])
 
     def add_shared(
-        self, rows: tuple[Rows, Rows], outline: SubdomainBoundary, spaces: list[Space]
+        self, rows: tuple[Rows, Rows], boundary: SubdomainBoundary, spaces: list[Space]
     ) -> None:
         """Add the jump of the moment where the faces between two subdomains end on a free edge."""
-        chart, patch, other = self.chart, outline.patch, spaces[1].subdomain.patch
+        chart, patch, other = self.chart, boundary.patch, spaces[1].subdomain.patch
         nodes, slack = chart.nodes[self.vertices], 64 * chart.rounding
         lo, hi = np.maximum(patch.lo, other.lo) - slack, np.minimum(patch.hi, other.hi) + slack
         near = np.flatnonzero(((nodes.max(axis=1) >= lo) & (nodes.min(axis=1) <= hi)).all(axis=1))
-        faces = shared_faces(chart, patch.faces[outline.is_open], other) if len(near) else None
+        faces = shared_faces(chart, boundary.open_faces, other) if len(near) else None
         if faces is None or not len(faces):
             return
         steps = nodes[near, 1] - nodes[near, 0]
@@ -104,23 +106,25 @@ class Corners:
             terms: Pairing = {
                 (a, (0, 0), a, index): factors[:, k] for k, index in enumerate(indices(2, 2))
             }
-            traces = [Trace(space, points, 2) for _, space, _ in sides]
+            traces = [Trace(space, FacetQuadrature(points, Span(None, 1))) for _, space, _ in sides]
             for trace, (rows, _, sign) in zip(traces, sides, strict=True):
-                trace.add_to(rows, traces[0], terms, sign)
+                trace.add_to(rows, terms, traces[0], sign)
 
 
-def _is_shear(setting: Setting, a: int, condition: Condition) -> bool:
-    if len(setting.extents) != 2 or condition.order != 3:
+def _is_shear(survey: EquationSurvey, a: int, condition: Condition) -> bool:
+    if len(survey.extents) != 2 or condition.order != 3:
         return False
-    points = setting.on_facets(condition.facets)
+    points = survey.on_facets(condition.facets)
     operator = condition.operator(points)
     own = [v * power(points.normals, i) for (b, i), v in operator.items() if (b, sum(i)) == (a, 3)]
-    return level_of(setting, operator) == 1 and bool(own) and bool(np.all(sum(own)))
+    return level_of(survey, operator) == 1 and bool(own) and bool(np.all(sum(own)))
 
 
-def _twisting(setting: Setting, a: int, condition: Condition) -> tuple[Array, Array, Array, Array]:
+def _twisting(
+    survey: EquationSurvey, a: int, condition: Condition
+) -> tuple[Array, Array, Array, Array]:
     """Return the facets of a condition, and at their ends (n, 2, ...) x, normal and moment."""
-    triangulation = setting.problem.triangulation
+    triangulation = survey.problem.triangulation
     faces = triangulation.facet_faces(np.flatnonzero(condition.facets))
     middles = triangulation.quadrature.rule(faces, 1)
     ends = faces[np.repeat(np.arange(len(faces)), 2)]
@@ -132,7 +136,7 @@ def _twisting(setting: Setting, a: int, condition: Condition) -> tuple[Array, Ar
         replace(ends, vertices=np.repeat(vertices.reshape(-1, 1, 2), 2, axis=1)), 1
     )
     normals, given = points.normals, condition.operator(points)
-    flux = boundary_terms({(0, 0): setting.strong.operator(points)}, normals, setting.test_orders)
+    flux = boundary_terms({(0, 0): survey.strong.operator(points)}, normals, survey.test_orders)
     zero = np.zeros(len(points))
     shear = np.array([given.get((a, index), 0.0) + zero for index in indices(2, 3)])
     plain = np.array([flux.get((a, (0, 0), a, index), 0.0) + zero for index in indices(2, 3)])

@@ -3,15 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ...arrays import Array
 from ...domain.points import Points
-from ...linalg.dense import invert_lower, whitening
+from ...linalg.dense import invert_lower
+from ...linalg.inverse_cholesky import InverseCholesky
 from ...problem.strong import MultiIndex, Operator
 from ...spaces.basis import GRAM_SHIFT, Basis
 from ...spaces.subdomain import WIDEST_RADIUS, Subdomain
-from .setting import Setting
-from .symbols import indices, multiplicity, orders_across, power
+from ..derivatives import indices, multiplicity, power
+from .survey import EquationSurvey
+from .symbols import orders_across
 from .variation import own_sizes
 
 # Polynomials that carry no energy are tested as if the subdomain were as wide as the domain, which
@@ -24,23 +27,24 @@ ON_A_LINE = 10.0
 WAVE_DAMPING = 0.3
 
 
-class Norms:
+class SobolevNorms:
     """The energy of waves, for the tests of each equation and for each component.
 
     `sizes` holds the size of each factor of the scaled equations. `weights[a]` maps a derivative
     to its weight in the squared norm of the tests of equation a. `softest` (components,) is the
     energy of a wave as long as the domain, and `wave` the operator's wave number in the frame.
     `widths` are the frame's along x, and `finest` (dim, dim) the tests' last waves along its axes.
+    `finest_energy` (components, dim) is their energy.
     """
 
     def __init__(
-        self, setting: Setting, subdomain: Subdomain, operator: Operator, points: Points
+        self, survey: EquationSurvey, subdomain: Subdomain, operator: Operator, points: Points
     ) -> None:
-        self.size, self.test_orders = setting.size, setting.test_orders
-        self.extents, self.scales, self.units = setting.extents, setting.scales, setting.units
+        self.size, self.test_orders = survey.size, survey.test_orders
+        self.extents, self.scales, self.units = survey.extents, survey.scales, survey.units
         self._degree, scaling = max(subdomain.degree, 4), subdomain.scaling
         self.widths = 2 * np.abs(np.linalg.inv(scaling)).sum(axis=1)
-        sizes = own_sizes(setting.strong.operator, operator, points, self.widths)
+        sizes = own_sizes(survey.strong.operator, operator, points, self.widths)
         self.sizes = {key: self.scales[key[0]] * size for key, size in sizes.items()}
         self.finest = subdomain.tests.degree * scaling.T
         self.weights = [self._weights(a, self.widths) for a in range(self.size)]
@@ -48,6 +52,7 @@ class Norms:
         energies = self.energy(np.diag(1 / self.extents), whole)
         least = np.where(energies > 0, energies, np.inf).min(axis=1)
         self.softest = np.where(np.isfinite(least), least, self.units**-2.0)
+        self.finest_energy = self.energy(self.finest) + self.softest[:, None]
         self.wave = _wave(operator, points.weights / points.weights.sum(), scaling.T)
 
     def energy(self, waves: Array, weights: list[dict[MultiIndex, float]] | None = None) -> Array:
@@ -71,9 +76,10 @@ class Norms:
         own = (np.einsum("aan->an", orders) + 1) // 2
         return np.maximum((orders - self.test_orders[:, None, None]).max(axis=0), own)
 
-    def error_from(self, loads: Array) -> Array:
-        """Return the error (components,) from loads (equations,) too fine for the tests."""
-        return self.units * self.scales * loads / self._strongest(self.finest)
+    @property
+    def response(self) -> Array:
+        """The load (equations,), too fine for the tests, that makes a unit error."""
+        return self._strongest(self.finest) / (self.units * self.scales)
 
     def coefficient_oscillation(self, detail: Operator) -> tuple[Array, Array] | None:
         """Return `Space.coefficient_oscillation` for the detail of the coefficients that the tests
@@ -93,8 +99,8 @@ class Norms:
         shares = loads @ self.units / self._strongest(slow) * ripples / self._strongest(self.finest)
         return np.stack([local, np.zeros_like(local)], axis=2), shares
 
-    def whiten(self, basis: Basis, scaling: Array, measure: float) -> list[Array]:
-        """Return per equation the matrix that makes its tests orthonormal."""
+    def whiten(self, basis: Basis, scaling: Array) -> InverseCholesky:
+        """Return the matrix that makes the tests of all equations orthonormal in the mean."""
         tests = basis.tests
         slopes = [tests.derivative(direction) for direction in scaling.T]
         jets = {(0,) * len(slopes): np.eye(len(tests))}
@@ -108,7 +114,8 @@ class Norms:
             for index, jet in jets.items()
         }
         sums = [np.sum([w * grams[i] for i, w in own.items()], axis=0) for own in self.weights]
-        return [whitening(measure * gram, GRAM_SHIFT) for gram in sums]
+        scaled = [gram / scale**2 for gram, scale in zip(sums, self.scales, strict=True)]
+        return InverseCholesky(block_diag(*scaled), GRAM_SHIFT)
 
     def _strongest(self, waves: Array) -> Array:
         """Return each equation's largest term on the waves, as a geometric mean over them."""

@@ -1,18 +1,21 @@
-"""What the method learns about the equations before it cuts subdomains."""
+"""What the method learns about equations before it cuts subdomains: their orders and units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...domain.chart import Chart
-from ...domain.partition import Cutter
 from ...domain.points import Points
 from ...domain.triangulation import describe_point
 from ...errors import WRFMError
 from ...problem.description import Description
 from ...problem.sources import Source
-from ...problem.strong import Operator, strong_form
+from ...problem.strong import Operator, Sheet, StrongForm, strong_form
 from ...quadrature.adaptive import Data
-from ...quadrature.jumps import changes, find_jumps
+from ..survey import Survey
 from .symbols import orders_across
 from .units import equation_scales
 from .variation import own_sizes
@@ -21,44 +24,49 @@ from .variation import own_sizes
 PROBED_FACETS = 200
 
 
-class Setting:
-    """The material interfaces that no subdomain crosses, and the spaces in which the equations are
-    read.
+@dataclass(frozen=True, eq=False)
+class StrongTerm:
+    """A part of the equations, read like the `Term` of a form."""
+
+    read: Callable[[Points], Data]
+    mask: Array | None = None
+    varies_in_space = True
+    varies_in_time = reads_cells = reads_normals = False
+
+    @property
+    def on_facets(self) -> bool:
+        return self.mask is not None
+
+    def coefficients(self, points: Points, t: float | None = None) -> Data:
+        return self.read(points)
+
+
+class EquationSurvey(Survey):
+    """`problem` holds the `stated` equations as terms without a derivative of the test.
 
     Equation a is tested in the Sobolev space of order `test_orders[a]`, and component b lies in
     that of order `trial_orders[b]`. `scales` (equations,) frees the equations of their units.
-    `walls` (facets + 1,) marks the boundary. Facets of one number in `kinds` carry the same
-    conditions and sheets, and 0 is a plain interior facet. `extents` are the domain's, along x. In
-    1D, `end_loads` holds the facet and strength of each source that lies on the boundary, and
-    `sources` the others. `varies` tells whether any coefficient does.
+    `extents` are the domain's, along x. In 1D, `end_loads` holds the facet and strength of each
+    source that lies on the boundary, and `sources` the others. `varies` tells whether any
+    coefficient does.
     """
 
     def __init__(self, problem: Description) -> None:
-        self.problem, self.strong = problem, strong_form(problem)
-        strong, mesh, triangulation = self.strong, problem.mesh, problem.triangulation
-        self.size, self.extents = problem.size, np.ptp(mesh.p, axis=1)
-        self.walls = np.append(mesh.f2t[1] < 0, False)
-        masks = [c.facets for c in strong.conditions] + [sheet.facets for sheet in strong.sheets]
-        self.kinds = _kinds([self.walls, *masks, *(problem.dirichlet.source + 1)])
-
-        seen = find_jumps(triangulation, self.data)
-        self.typical = seen.typical
-        material_interfaces = (self.kinds > 0) & ~self.walls | changes(
-            triangulation, strong.regions
-        )
-        self.cutter = Cutter(
-            Chart.of(triangulation), np.any([material_interfaces, *seen.jumps.values()], 0)
-        )
-
+        super().__init__(problem)
+        strong, triangulation = self.strong, problem.triangulation
+        self.size, self.extents = problem.size, np.ptp(problem.mesh.p, axis=1)
         samples = triangulation.quadrature.rule(
             triangulation.simplices(slice(None, None, -(-len(triangulation) // 2000))), 3
         )
         cells = np.unique(strong.regions, return_index=True)[1]
         parts = [samples, self._inside(cells)]
         probe = Points.join(parts)
-        found = self.data(probe)
-        sizes = {key: max(np.abs(v).mean(), self.typical[key]) for key, v in found.items()}
-        operator = {key: size for key, size in sizes.items() if len(key) == 3 and size > 0}
+        found = strong.operator(probe)
+        sizes = {
+            (a, b, index): max(np.abs(value).mean(), self.typical["operator", a, 0, b, index])
+            for (a, b, index), value in found.items()
+        }
+        operator = {key: size for key, size in sizes.items() if size > 0}
         orders = np.full((self.size, self.size), -1)
         for a, b, index in operator:
             orders[a, b] = max(orders[a, b], sum(index))
@@ -70,18 +78,38 @@ class Setting:
         self.trial_orders: Array = np.maximum((orders - self.test_orders[:, None]).max(axis=0), 0)
         self._require_sources_fit(operator)
         self.sources, self.end_loads = self._sources()
-        loads = np.array([sizes[a,] for a in range(self.size)]) + self._concentrated(samples)
-        self.scales, self.units = self._balance(operator, loads)
-
-    def data(self, points: Points) -> Data:
-        """Return the operator's factors, and the load under the keys (equation,)."""
-        load = {(a,): row for a, row in enumerate(self.strong.load(points))}
-        return self.strong.operator(points) | load
+        typical = [self.typical["load", a, 0] for a in range(self.size)]
+        loads = np.maximum(np.abs(strong.load(probe)).mean(axis=1), typical)
+        self.scales, self.units = self._balance(operator, loads + self._concentrated())
 
     def on_facets(self, mask: Array, most: int | None = PROBED_FACETS) -> Points:
         triangulation, facets = self.problem.triangulation, np.flatnonzero(mask)
         faces = triangulation.facet_faces(facets[:: -(-len(facets) // (most or len(facets)))])
         return triangulation.quadrature.rule(faces, 3)
+
+    def _take(self, problem: Description) -> None:
+        self.stated, self.strong = problem, strong_form(problem)
+        strong = self.strong
+        fixed = problem.dirichlet.fixed
+        terms: dict[str, Any] = {
+            "operator": [StrongTerm(partial(_operator, strong))],
+            "load": [StrongTerm(partial(_load, strong))],
+            "facet_load": [
+                StrongTerm(partial(_density, s, fixed), s.facets) for s in strong.sheets
+            ],
+        }
+        self.problem = replace(problem, **terms)
+        self.facet_terms, self.load_has_flux = self.problem.facet_load, False
+
+    def _inner_walls(self) -> Array:
+        # A support inside a plate lets the moments through.
+        return np.zeros_like(self.interior)
+
+    def _conditions(self) -> list[Array]:
+        return super()._conditions() + [condition.facets for condition in self.strong.conditions]
+
+    def _regions(self) -> list[Array]:
+        return [self.strong.regions]
 
     def _inside(self, cells: Array) -> Points:
         triangulation = self.problem.triangulation
@@ -100,7 +128,7 @@ class Setting:
                 inner.append(source)
         return inner, outer
 
-    def _concentrated(self, samples: Points) -> Array:
+    def _concentrated(self) -> Array:
         """Return the size of the sheets and point sources, as if spread over the domain."""
         total = sum((np.abs(source()) for source in self.strong.sources), np.zeros(self.size))
         for sheet in self.strong.sheets:
@@ -154,9 +182,14 @@ def _decay_length(sizes: Operator) -> float:
     )
 
 
-def _kinds(traits: list[Array]) -> Array:
-    special = np.flatnonzero(np.any(traits, axis=0))
-    kinds = np.zeros(len(traits[0]), dtype=int)
-    table = np.array([trait[special] for trait in traits], dtype=int)
-    kinds[special] = 1 + np.unique(table, axis=1, return_inverse=True)[1].ravel()
-    return kinds
+def _operator(strong: StrongForm, points: Points) -> Data:
+    return {(a, 0, b, index): value for (a, b, index), value in strong.operator(points).items()}
+
+
+def _load(strong: StrongForm, points: Points) -> Data:
+    return {(a, 0): row for a, row in enumerate(strong.load(points))}
+
+
+def _density(sheet: Sheet, fixed: Array, points: Points) -> Data:
+    """A support takes the source that lies on it."""
+    return {(a, 0): row for a, row in enumerate(sheet.density(points) * ~fixed[:, points.facets])}

@@ -1,7 +1,8 @@
 """What the weak method learns about a problem before it cuts subdomains."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from ..domain.chart import Chart
 from ..domain.partition import Cutter
 from ..domain.points import Points
 from ..domain.triangulation import connected_labels
-from ..errors import WRFMError
 from ..problem.description import Description
 from ..problem.forms import Term, total
 from ..quadrature.adaptive import Data
@@ -20,39 +20,63 @@ from ..quadrature.jumps import changes, find_jumps
 MOST_LOAD_REGIONS = 100
 
 
-class Setting:
+class Survey:
     """The material interfaces that no subdomain crosses, and which shortcuts the data allow.
 
-    `walls` (facets + 1,) marks the boundary and interior Dirichlet facets. Facets of one number in
+    `walls` (facets + 1,) marks the facets across which nothing is joined. Facets of one number in
     `kinds` carry the same conditions; 0 is a plain interior facet, and -1 one whose terms need
     the mesh's own points. `by_cells` says the same of the terms over cells. Data that vary in time
     are looked at at the `times`.
     """
 
     def __init__(self, problem: Description, times: Sequence[float] = ()) -> None:
-        self.problem, mesh = problem, problem.mesh
-        self.interior = np.append(mesh.f2t[1] >= 0, False)
-        self.facet_terms = problem.facet_operator + problem.facet_load
         self.times: list[float | None] = [*times] or [None]
-        self._require_supported()
-        self.walls = np.append(mesh.f2t[1] < 0, False) | problem.dirichlet.fixed.any(axis=0)
-        self.has_terms = np.any([np.zeros_like(self.walls), *self._masks(self.facet_terms)], axis=0)
+        self._take(problem)
+        self.interior = np.append(problem.mesh.f2t[1] >= 0, False)
+        self.walls = np.append(problem.mesh.f2t[1] < 0, False) | self._inner_walls()
+        self.has_terms = np.any([np.zeros_like(self.walls), *_masks(self.facet_terms)], axis=0)
         self.kinds = self._kinds()
         self.typical: dict[object, float] = {}
-        self.load_has_flux = any(key[1] for term in problem.load for key in self._keys(term))
         self.by_cells = False
-        self.cutter = Cutter(
-            Chart.of(problem.triangulation), self._material_interfaces(), self.kinds
-        )
+        self.chart = Chart.of(problem.triangulation)
+        self.cutter = Cutter(self.chart, self._material_interfaces(), self.kinds)
+
+    def restated(self, problem: Description, times: Sequence[float] = ()) -> Self:
+        """Return the survey for other coefficients and data on the same cells and facets."""
+        other = copy(self)
+        other.times = [*times] or self.times
+        other._take(problem)
+        return other
+
+    def keys(self, term: Term) -> set[tuple[int, ...]]:
+        times = self.times if term.varies_in_time else self.times[:1]
+        return {key for t in times for key in term.coefficients(term.probe, t)}
 
     def later(self, name: str, read: Callable[[Any], Data], varies: bool) -> Data:
         """Return data at the other times, since a rule made for one slab serves later ones too."""
         times = self.times[1:] if varies else []
         return {(name, t, *key): value for t in times for key, value in read(t).items()}
 
+    def _take(self, problem: Description) -> None:
+        self.problem, self.facet_terms = problem, problem.facet_operator + problem.facet_load
+        self.load_has_flux = any(key[1] for term in problem.load for key in self.keys(term))
+
+    def _inner_walls(self) -> Array:
+        return np.asarray(self.problem.dirichlet.fixed.any(axis=0))
+
+    def _conditions(self) -> list[Array]:
+        """Return the masks of the facets that carry each term or condition."""
+        return _masks(self.facet_terms)
+
+    def _regions(self) -> list[Array]:
+        """Return labels of the cells that no subdomain may mix, whatever the data."""
+        return []
+
     def _material_interfaces(self) -> Array:
         problem = self.problem
-        needed = (self.walls | self.has_terms) & self.interior
+        needed = (self.kinds != 0) & self.interior
+        for labels in self._regions():
+            needed |= changes(problem.triangulation, labels)
         needed |= self._jumps("operator", problem.operator) | self._jumps("mass", problem.mass)
         useful = self._jumps("load", problem.load)
         loads = {k[1:]: size for k, size in self.typical.items() if k[0] == "load"}  # type: ignore[index]
@@ -73,7 +97,7 @@ class Setting:
     def _jumps(self, name: str, terms: list[Term]) -> Array:
         triangulation = self.problem.triangulation
         found = np.zeros_like(self.interior)
-        for mask in self._masks(terms):
+        for mask in _masks(terms):
             found |= changes(triangulation, mask)
         varying = [term for term in terms if term.varies_in_space]
         times = self.times if any(term.varies_in_time for term in varying) else self.times[:1]
@@ -89,8 +113,9 @@ class Setting:
         return found
 
     def _kinds(self) -> Array:
-        special = np.flatnonzero(self.walls | self.has_terms)
-        traits = [self.interior, *self.problem.dirichlet.source, *self._masks(self.facet_terms)]
+        conditions = self._conditions()
+        special = np.flatnonzero(np.any([self.walls, *conditions], axis=0))
+        traits = [self.interior, *self.problem.dirichlet.source, *conditions]
         numbers = np.zeros(len(special), dtype=int)
         for trait in traits:
             numbers = np.unique(numbers + 1j * trait[special], return_inverse=True)[1]
@@ -101,38 +126,6 @@ class Setting:
                 kinds[term.mask & (self.interior | term.reads_cells)] = -1  # type: ignore[operator]
         return kinds
 
-    def _require_supported(self) -> None:
-        problem = self.problem
-        fixed = problem.dirichlet.fixed[problem.has_trace]
-        if (self.interior & fixed.any(axis=0) & ~fixed.all(axis=0)).any():
-            raise WRFMError(
-                "The weak method takes Dirichlet data on interior facets only for all components "
-                "at once. Fix them all there, or use solve_fem."
-            )
-        for term in self.facet_terms:
-            keys = self._keys(term)
-            if any(key[1] for key in keys):
-                raise WRFMError(
-                    f"{term.name} holds a derivative of the test function on facets, which the "
-                    "weak method cannot take. State boundary values with dirichlet=, or use "
-                    "solve_fem."
-                )
-            if self.interior[term.mask].any() and any(key[3:] > (0,) for key in keys):
-                raise WRFMError(
-                    f"{term.name} holds a derivative of the solution on interior facets, where "
-                    "that has two values. Use values alone there, or use solve_fem."
-                )
-        for term in problem.mass:
-            if any(key[1] or key[3] for key in self._keys(term)):
-                raise WRFMError(
-                    f"{term.name} in mass= holds a gradient, which the weak method cannot take. "
-                    "Use values alone, such as u * v, or use solve_fem."
-                )
 
-    def _keys(self, term: Term) -> set[tuple[int, ...]]:
-        times = self.times if term.varies_in_time else self.times[:1]
-        return {key for t in times for key in term.coefficients(term.probe, t)}
-
-    @staticmethod
-    def _masks(terms: list[Term]) -> list[Array]:
-        return [term.mask for term in terms if term.mask is not None]
+def _masks(terms: list[Term]) -> list[Array]:
+    return [term.mask for term in terms if term.mask is not None]

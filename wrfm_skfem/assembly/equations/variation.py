@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...domain.points import Points
 from ...errors import WRFMError
 from ...problem.strong import MultiIndex, Operator
-from .symbols import indices
+from ..derivatives import indices
 
 # The step of difference quotients, as a share of the width. A few digits of them are enough.
 STEP = 1e-4

@@ -1,0 +1,1 @@
+"""Checks that equations and their conditions have one solution."""

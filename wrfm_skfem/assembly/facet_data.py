@@ -1,0 +1,197 @@
+"""The data on facets: fluxes, facet terms and boundary values, and rules that resolve them."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..domain.points import Points
+from ..problem.forms import Term, total
+from ..quadrature.adaptive import Data, leanest, plain_rule
+from ..quadrature.tiles import Order, Tiles
+from ..spaces.subdomain import Subdomain
+from .blocks import Moment, Space
+from .facet_quadrature import FacetQuadrature, Span, named
+from .subdomain_boundary import depth
+from .survey import Survey
+from .trace import Pairing
+
+# Data are read this share of a patch's width inside a face, so that a jump there does no harm.
+NUDGE = 1e-6
+# Dirichlet rows need no exact integrals. Their rule only has to find the data's features.
+DIRICHLET_TOLERANCE = 1e-3
+
+
+class FacetData:
+    """Reads the data on the faces of some subdomains, for a slab that begins at `start`.
+
+    `rules` holds each rule under its name. One that is there already is not made again.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        subdomains: list[Subdomain],
+        accuracy: float,
+        start: float | None,
+        rules: dict[Any, FacetQuadrature],
+    ) -> None:
+        self.survey, self.problem, self.start, self.rules = survey, survey.problem, start, rules
+        most = max(s.tests.degree + 1 + ceil(s.radius("sin") / 4) for s in subdomains)
+        self.span = Span(subdomains[0].duration, most)
+        self.order = Order(most + (not self.problem.mesh.affine), accuracy)
+
+    def rule(
+        self,
+        name: Any,
+        tiles: list[Tiles],
+        spaces: list[Space],
+        terms: bool = True,
+        values: Callable[[Points], Data] | None = None,
+        is_strict: bool = False,
+    ) -> FacetQuadrature:
+        """Return a rule that resolves the fluxes of the spaces on each side, the facet `terms` if
+        asked, and boundary `values`: roughly, unless it `is_strict`."""
+        if name in self.rules:
+            return self.rules[name]
+        survey, frame, now = self.survey, spaces[0].subdomain.patch.frame, Moment(self.start)
+        varying = [t for t in survey.facet_terms if terms and t.varies_in_space]
+        # Only a weak form that is not integrated by parts needs exact integrals of its flux.
+        exact = survey.load_has_flux or not all(space.has_strong_rows for space in spaces)
+
+        def evaluate(points: Points) -> Data:
+            data = values(points) if values else {}
+            for number, term in enumerate(varying):
+                read = partial(total, [term], self._oriented([term], points))
+                data |= survey.later(f"term {number}", read, term.varies_in_time)
+                data |= named(f"term {number}", self._facet_terms([term], points, self.start))
+            for space, side in zip(spaces, (1, -1) if exact else (), strict=False):
+                data |= named(f"flux {side}", self.flux(space, points, side))
+                data |= named(f"load {side}", self.load_flux(space, points, side, now))
+            return data
+
+        rules = []
+        for some in tiles:
+            strict = exact or is_strict or any(t.mask[some.facets].any() for t in varying)  # type: ignore[index, attr-defined]
+            if not exact:
+                narrow = min((s.subdomain.patch for s in spaces), key=lambda patch: patch.volume)
+                some = some.thinned(narrow.frame)
+            if strict or values:
+                tolerance = self.order.error if strict else DIRICHLET_TOLERANCE
+                rules.append(leanest(some, self.order, frame, evaluate, tolerance))
+            else:
+                rules.append(plain_rule(some, self.order))
+        points = Points.join([replace(rule, reference=None) for rule in rules])
+        return self.rules.setdefault(name, FacetQuadrature(points, self.span))
+
+    def flux(self, space: Space, points: Points, side: int) -> Pairing:
+        """Return F(u)·n of a form, on the side behind the normals (1) or beyond (-1)."""
+        return _along_normals(self._inside(space, points, side), points)
+
+    def outflow(self, space: Space, points: Points) -> Array:
+        """Return the speed (components, n) at which advection leaves the space, or zero."""
+        speeds = np.zeros((self.problem.size, len(points)))
+        if space.norms.drift.any():
+            for (a, i, b, j), value in self._inside(space, points, 1).items():
+                if a == b and (i == 0) != (j == 0):
+                    # In time, the least over the slab. The equation may be scaled by any factor.
+                    sign = np.conj(space.norms.signs[a]) * (1 if j else -1)
+                    speed = (sign * value * points.normals[i + j - 1]).real
+                    speeds[a] += np.atleast_2d(speed).min(axis=0)
+        return speeds * (speeds > 1e-9 * np.abs(speeds).max())
+
+    def load_flux(self, space: Space, points: Points, side: int, moment: Moment) -> Pairing:
+        """Return the normal part of a load that is tested with a gradient."""
+        if moment.problem is None and not self.survey.load_has_flux:
+            return {}
+        terms = (moment.problem or self.problem).load
+        found = self._one_sided("load", terms, space, points, side, moment.start)
+        return _along_normals(found, points)
+
+    def operator(self, points: Points) -> Pairing:
+        return self._facet_terms(self.problem.facet_operator, points, self.start)
+
+    def load(self, points: Points, moment: Moment) -> Pairing:
+        return self._facet_terms((moment.problem or self.problem).facet_load, points, moment.start)
+
+    def sampled(self, name: str, read: Callable[[Any], Array], varies: bool, size: int) -> Data:
+        """Return values (components, size) at all the times that a rule has to serve."""
+        rows = partial(_rows, read)
+        now = self.span.gather(rows, varies, self.start, size)
+        return named(name, now) | self.survey.later(name, rows, varies)
+
+    def values(
+        self, read: Callable[[Any], Array], varies: bool, moment: Moment, size: int
+    ) -> Array:
+        """Return values (components, size) at the slab's times, as flat rows."""
+        found = self.span.gather(partial(_rows, read), varies, moment.start, size)
+        shape = len(self.span.weights), size
+        return np.array([np.broadcast_to(row, shape).ravel() for row in found.values()])
+
+    def _inside(self, space: Space, points: Points, side: int) -> Data:
+        if space.constant is not None:
+            return space.constant
+        return self._one_sided("operator", self.problem.operator, space, points, side, self.start)
+
+    def _facet_terms(self, terms: list[Term], points: Points, start: float | None) -> Data:
+        return self.span.terms(terms, self._oriented(terms, points), start)
+
+    def _oriented(self, terms: list[Term], points: Points) -> Points:
+        if any(term.reads_normals or term.reads_cells for term in terms):
+            # scikit-fem sees an interior facet from its first cell.
+            turned = self.survey.kinds[points.facets] < 0
+            first = np.where(turned, self.problem.mesh.f2t[0, points.facets], points.cells)
+            normals = points.normals * np.where(first == points.cells, 1, -1)
+            points = replace(points, cells=first, normals=normals)
+        return points
+
+    def _one_sided(
+        self,
+        name: str,
+        terms: list[Term],
+        space: Space,
+        points: Points,
+        side: int,
+        start: float | None,
+    ) -> Data:
+        chart, width = self.survey.chart, depth(space.subdomain.patch, points.normals)
+        noise = 1e-11 * chart.diameter + 64 * chart.rounding.max()
+        step = -side * points.normals * np.clip(noise, NUDGE * width, 1e-2 * width)
+        x = np.hstack([points.x + step, points.x + 2 * step])
+        found = self.span.terms(terms, Points(x, np.full(x.shape[1], space.cell)), start)
+        for key, value in found.items():
+            if np.ndim(value):
+                near, far = np.split(value, 2, axis=-1)
+                # A coefficient that passes through zero on the face is smooth too.
+                typical = self.survey.typical.get((name, *key), 0.0)
+                smooth = np.abs(near - far) < max(0.05 * np.abs(value).max(), 1e-4 * typical)
+                found[key] = near + smooth * (near - far)
+        return found
+
+
+def _rows(read: Callable[[Any], Array], t: float | None) -> Data:
+    return {(a,): row for a, row in enumerate(read(t))}
+
+
+def _along_normals(data: Data, points: Points) -> Data:
+    normal: Data = defaultdict(float)
+    for (a, i, *rest), value in data.items():
+        if i:
+            normal[a, 0, *rest] = normal[a, 0, *rest] + value * points.normals[i - 1]
+    return normal
+
+
+def combine(*weighted: tuple[Any, Data]) -> Data:
+    """Sum data, each times its weight: a number, or an array (equations, points)."""
+    summed: Data = defaultdict(float)
+    for weight, data in weighted:
+        for key, value in data.items():
+            factor = weight[key[0]] if np.ndim(weight) else weight
+            if np.any(factor):
+                summed[key] = summed[key] + factor * value
+    return summed

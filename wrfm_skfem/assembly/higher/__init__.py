@@ -1,1 +1,0 @@
-"""The weak method for equations that have only a strong form, such as those of higher order."""

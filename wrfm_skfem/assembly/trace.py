@@ -1,0 +1,97 @@
+"""The features and tests of a space on facets, with derivatives of any order."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .blocks import Moment, Reader, Space
+from .derivatives import Derivative, axes_of, chain
+from .facet_quadrature import FacetQuadrature
+
+# Factors by (equation, derivative of the test, component, derivative of the solution). The keys
+# of a load end after the test.
+Pairing = dict[Any, Any]
+# Per (equation, component), a matrix (tests, features).
+Rows = defaultdict[tuple[int, int], Any]
+
+
+class Trace:
+    """A space at the points of a facet quadrature."""
+
+    def __init__(self, space: Space, quadrature: FacetQuadrature) -> None:
+        self.space, self.quadrature, self.basis = space, quadrature, space.basis
+        self.xi = quadrature.local(space.subdomain.patch.frame)
+        self._gradients = space.subdomain.scaling.T @ self.basis.features.frequencies
+        self._series = self.basis.features.series(self.xi, 1)
+        self._tested: dict[tuple[int, ...], Array] = {}
+
+    @cached_property
+    def values(self) -> Array:
+        """The basis functions, (points, basis functions)."""
+        return self._series[0] @ self.basis.transform
+
+    def image(self, factors: dict[Derivative, Any]) -> Array:
+        """Return the sum of the factors times the features' derivatives, (points, features)."""
+        by_order: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
+        for derivative, value in factors.items():
+            axes = axes_of(derivative)
+            by_order[len(axes)].append((self.quadrature.flat(value), chain(self._gradients, axes)))
+        if max(by_order) >= len(self._series):
+            self._series = self.basis.features.series(self.xi, max(by_order))
+        parts = []
+        for order, pairs in by_order.items():
+            values, chains = map(np.array, zip(*pairs, strict=True))
+            parts.append(values.T @ chains)
+            parts[-1] *= self._series[order]
+        return sum(parts[1:], parts[0])
+
+    def tested(self, axes: tuple[int, ...] = ()) -> Array:
+        """Return a derivative of the tests times the weights, (tests, points)."""
+        if axes not in self._tested:
+            tests, scaling = self.basis.tests, self.space.subdomain.scaling
+            self._tested[axes] = (
+                tests.derivative(scaling[:, axes[0]]) @ self.tested(axes[1:])
+                if axes
+                else tests.values(self.xi) * self.quadrature.weights
+            )
+        return self._tested[axes]
+
+    def add_to(
+        self, rows: Rows, terms: Pairing, tests: "Trace | None" = None, sign: complex = 1.0
+    ) -> None:
+        """Add the integrals of the terms, with these features against the tests of a trace."""
+        grouped: dict[Any, dict[Derivative, Any]] = defaultdict(dict)
+        for (a, tested, b, derivative), value in terms.items():
+            if np.any(value):
+                grouped[a, tested, b][derivative] = sign * value
+        for (a, tested, b), factors in grouped.items():
+            rows[a, b] = rows[a, b] + (tests or self).tested(axes_of(tested)) @ self.image(factors)
+
+    def load(self, read: Callable[[Moment], Pairing]) -> Reader:
+        """Return the reader of a load's integrals (equations, tests)."""
+
+        def load(moment: Moment) -> Any:
+            terms = read(moment)
+            if not terms:
+                return 0.0
+            dtype = np.result_type(float, *terms.values())
+            total = np.zeros((self.space.size, len(self.basis.tests)), dtype)
+            for (a, tested), value in terms.items():
+                total[a] += self.tested(axes_of(tested)) @ self.quadrature.flat(value)
+            return total
+
+        return load
+
+
+def in_basis(rows: Rows, space: Space, tests: int) -> Array:
+    """Return the matrix (equations * tests, columns) of rows over the features."""
+    transform, size = space.basis.transform, space.size
+    dtype = np.result_type(float, *rows.values())
+    matrix = np.zeros((size, tests, transform.shape[1], size), dtype)
+    for (a, b), part in rows.items():
+        matrix[a, :, :, b] = part @ transform
+    return matrix.reshape(size * tests, -1)
