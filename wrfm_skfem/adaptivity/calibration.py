@@ -8,14 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.patch import Patch
-from .estimator import CAUTION, Approximation
-
-# A subdomain whose residual falls less than this with its last degrees holds a singularity.
-SLOW_FALL = 0.55
-# The most by which the estimate is raised there.
-LARGEST_FACTOR = 30.0
-# Above this estimate a solution is too rough to learn from.
-TELLING = 0.03
+from .estimator import Approximation
+from .parameters import ESTIMATOR
 
 
 class Calibration:
@@ -29,19 +23,24 @@ class Calibration:
     def __call__(self, approximation: Approximation) -> Array:
         if approximation.is_unbounded:
             return approximation.indicators
-        system, is_slow = approximation.system, approximation.falls > SLOW_FALL
+        system, is_slow = approximation.system, approximation.falls > ESTIMATOR.singular_fall
         patches = [space.subdomain.patch for space in system.spaces]
         modal = dict(zip(patches, system.modal(approximation.vector), strict=True))
         slow, rest = (
             approximation.indicators[is_slow].sum(),
             approximation.indicators[~is_slow].sum(),
         )
-        if self._rest < self._slow < TELLING and slow < 0.7 * self._slow:
+        if (
+            self._rest < self._slow < ESTIMATOR.telling_estimate
+            and slow < ESTIMATOR.telling_fall * self._slow
+        ):
             change = self._change(modal, approximation.weights)
-            found = CAUTION * (change - self._rest / CAUTION) / (self._slow - slow)
-            self._factor = float(np.clip(found, self._factor or 1.0, LARGEST_FACTOR))
+            found = (ESTIMATOR.caution * change - self._rest) / (self._slow - slow)
+            self._factor = float(np.clip(found, self._factor or 1.0, ESTIMATOR.largest_calibration))
         self._modal, self._slow, self._rest = modal, slow, rest
-        factors = self._factor or np.minimum(np.sqrt(_contrasts(approximation)), LARGEST_FACTOR)
+        factors = self._factor or np.minimum(
+            np.sqrt(_contrasts(approximation)), ESTIMATOR.largest_calibration
+        )
         return approximation.indicators * np.where(is_slow, factors, 1.0)
 
     def _change(self, modal: dict[Patch, Array], weights: Array) -> float:

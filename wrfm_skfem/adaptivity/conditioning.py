@@ -5,14 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..assembly.blocks import Load
-from .estimator import Approximation, Levels
-from .norms import ratio, squares_of
+from ..linalg.dense import ratio, squares_of
+from .levels import Levels
 
-# The loads, and the features' integrals, are known to these shares of their size.
-LOAD_ROUNDING, FEATURE_ROUNDING = 4e-14, 1.5e-16
-# Below this singular value one mode takes all that rounding, which then scatters by this factor.
-LONE_MODE, SCATTER = 1e-4, 8.0
 # The least singular value, in units of the coefficients, below which a problem is singular.
 SINGULAR = 1e-7
 # Below this it must also have settled between the two levels before a solution is trusted.
@@ -31,7 +26,9 @@ class Conditioning:
     @classmethod
     def of(cls, levels: Levels) -> "Conditioning":
         system, rng = levels.system, np.random.default_rng(0)
-        noise = [rng.normal(size=(len(s.basis.tests), system.size)) for s in system.spaces]
+        noise = [
+            rng.normal(size=part.shape) for part in system.modal(np.zeros(system.matrix.shape[1]))
+        ]
         start = system.pull(noise, np.sqrt(system.softest))
         start = start.astype(system.matrix.dtype)
         modes = np.hstack([level.precondition(start) for level in (levels.fine, levels.coarse)])
@@ -53,16 +50,3 @@ class Conditioning:
     @property
     def suspect(self) -> bool:
         return self.fine < min(SUSPECT, SETTLED * self.coarse)
-
-    def magnified(self, approximation: Approximation, loads: list[Load]) -> float:
-        """Return the relative error that rounding makes in a nearly free mode."""
-        system = approximation.system
-        squares = np.array([squares_of(part) for part in system.modal(approximation.vector)])
-        size = np.sqrt((system.softest * squares).sum())
-        load = np.sqrt(sum(squares_of(load.target).sum() for load in loads))
-        parts = zip(system.spaces, system.split(approximation.vector), strict=True)
-        # Features cancel each other, and their weights say by how much.
-        weights = sum(s.measure * squares_of(s.basis.transform @ part).sum() for s, part in parts)
-        rounding = LOAD_ROUNDING + FEATURE_ROUNDING * np.sqrt(ratio(weights, squares.sum()))
-        rounding *= SCATTER if self.fine < LONE_MODE else 1.0
-        return float(rounding * np.minimum(ratio(load, size), 1.0) / self.fine)

@@ -9,11 +9,7 @@ from ..arrays import Array
 from ..assembly.blocks import Scheme
 from ..domain.corners import corner_points
 from ..domain.patch import Patch
-
-# Toward a singular point, each cut leaves this share of the width.
-GRADING = 0.25
-# No patch gets narrower than this share of the domain.
-NARROWEST = 1e-11
+from .parameters import GRADING
 
 
 class Cuts:
@@ -21,7 +17,9 @@ class Cuts:
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme, self.cutter, self.chart = scheme, scheme.cutter, scheme.cutter.chart
-        self.narrowest = 4 * np.maximum(NARROWEST * self.chart.diameter, 1e3 * self.chart.rounding)
+        self.narrowest = 4 * np.maximum(
+            GRADING.narrowest * self.chart.diameter, 1e3 * self.chart.rounding
+        )
 
     @cached_property
     def sources(self) -> Array:
@@ -48,11 +46,10 @@ class Cuts:
         marks, cuts = self._inside(patch), []
         for axis in axes:
             lo, width, place = patch.lo[axis], patch.hi[axis] - patch.lo[axis], places[axis]
-            position = lo + width * (
-                GRADING if place < 0.12 else 1 - GRADING if place > 0.88 else 0.5
-            )
+            at_end = min(place, 1 - place) < GRADING.at_end
+            position = lo + width * (_graded(place) if at_end else 0.5)
             gaps = np.abs(marks[:, axis] - position)
-            if gaps.min(initial=np.inf) < 0.15 * width:
+            if gaps.min(initial=np.inf) < GRADING.snap * width:
                 position = marks[gaps.argmin(), axis]
             cuts.append((axis, [position]))
         return self.at(patch, cuts)
@@ -62,7 +59,7 @@ class Cuts:
         cuts = []
         for axis, end, depth in layers:
             if self.narrowest[axis] < depth < (patch.hi[axis] - patch.lo[axis]) / 2:
-                depths = depth * np.array([0.3, 1.0])
+                depths = depth * np.array([GRADING.inner_layer, 1.0])
                 cuts.append(
                     (axis, sorted(patch.hi[axis] - depths if end else patch.lo[axis] + depths))
                 )
@@ -71,8 +68,8 @@ class Cuts:
     def focus(
         self, patch: Patch, centre: Array, axes: Array, near: float, nearer: float
     ) -> Array | None:
-        """Return the point at which a rough part sits: a source, or a landmark `near` its centre,
-        in shares of the width. Failing those, a corner that is `nearer`, where data may jump.
+        """Return the point at which a rough part sits: a source, or a corner `near` its centre,
+        in shares of the width. Failing those, a box's corner that is `nearer`, where data may jump.
         """
         widths, sources = patch.hi - patch.lo, self.sources[self.holds(patch, self.sources)]
         corner = np.where(centre - patch.lo < widths / 2, patch.lo, patch.hi)[None]
@@ -119,10 +116,12 @@ class Cuts:
         cuts = []
         for axis in axes:
             # Around a point, cut the long sides first.
-            if widths[axis] >= max(self.narrowest[axis], 0.3 * widths[axes].max()):
+            if widths[axis] >= max(self.narrowest[axis], GRADING.long_side * widths[axes].max()):
                 place = (focus[axis] - patch.lo[axis]) / widths[axis]
-                step = patch.lo[axis] + widths[axis] * (GRADING if place < 0.5 else 1 - GRADING)
-                cuts.append((axis, [focus[axis] if 0.08 < place < 0.92 else step]))
+                step = patch.lo[axis] + widths[axis] * _graded(place)
+                cuts.append(
+                    (axis, [focus[axis] if min(place, 1 - place) > GRADING.on_end else step])
+                )
         parts = self.at(patch, cuts)
         if len(parts) == 1:
             return [(patch, None)]
@@ -131,7 +130,12 @@ class Cuts:
     def depth(self, patch: Patch) -> int:
         """How many graded cuts it takes to get from the domain to the patch."""
         share = ((patch.hi - patch.lo) / (self.chart.hi - self.chart.lo)).min()
-        return int(log(share) / log(GRADING) + 0.6)
+        return int(log(share) / log(GRADING.ratio) + 0.6)
 
     def _inside(self, patch: Patch) -> Array:
         return self.corners[self.holds(patch, self.corners)]
+
+
+def _graded(place: float) -> float:
+    """Return where to cut, from 0 to 1, toward the end that is nearer to a place."""
+    return GRADING.ratio if place < 0.5 else 1 - GRADING.ratio

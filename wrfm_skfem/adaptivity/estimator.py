@@ -1,38 +1,28 @@
-"""Solving a system, and estimating the L2 error of its solution.
+"""The estimate of a solution's relative L2 error, as a sum of indicators over the subdomains.
 
-The system is solved twice: with all basis functions, and with the smoother ones alone. The
-difference is the error of the coarser solution. A dual solve shares it out among the subdomains,
-and the fall of each one's residual from coarse to fine says how much of its share remains.
+    estimate = discretisation + data oscillation + coefficient oscillation + quadrature + rounding
+
+The difference between the fine and the coarse solution is the error of the coarse one. A dual
+solve shares it out among the subdomains, and the fall of each one's residual from coarse to fine
+says how much of its share remains. That is the first term. The others are what no residual shows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..assembly.blocks import Load, Scheme, Space
 from ..assembly.discretization import DiscreteSystem
-from ..linalg.least_squares import LeastSquares
-from ..spaces.features import count_of_degree
-from .norms import as_indicators, counted_shares, field_weights, ratio, squares_of
-
-# The estimate is raised by this factor, so that it errs on the high side.
-CAUTION = 1.5
-# The coarser level lacks this share of the degrees, and at least two.
-COARSER = 0.2
-# A residual that falls less than this from coarse to fine counts as falling by this.
-SLOWEST_FALL = 0.96
-# Neighbours take part of the blame for a subdomain's rows, with this weight.
-NEIGHBOUR_BLAME = 0.2
-# A misjudged flux in one place shifts the solution everywhere, by this share of its drop.
-SPREAD = 0.1
-# No estimate is lower: features lose this much to rounding.
-ROUNDING = 2e-15
+from ..assembly.measures import fine_squares, squared_slopes, squared_weights
+from ..linalg.dense import ratio, squares_of
+from .levels import Solutions
+from .norms import counted_shares, field_weights
+from .parameters import ESTIMATOR
 
 
 @dataclass(frozen=True)
 class Approximation:
-    """A solution `vector` of a system, and the `indicators` of its estimated relative error.
+    """A solution `vector` of a system with its `residual`, and the `indicators` of its error.
 
     `weights` (components,) turn values into relative ones, and `norms` holds their L2 norms.
     `falls` gives each subdomain's residual as a share of the coarser solution's.
@@ -43,6 +33,7 @@ class Approximation:
 
     system: DiscreteSystem
     vector: Array
+    residual: Array
     indicators: Array
     weights: Array
     norms: Array
@@ -56,128 +47,149 @@ class Approximation:
         return float(self.indicators.sum())
 
 
-class Levels:
-    """The two factorisations of a system."""
+def estimate(solutions: Solutions, least_norms: Array | float = 0.0) -> Approximation:
+    """`least_norms` (components,) is a floor under the norms that errors are relative to."""
+    terms = _Terms(solutions, least_norms)
+    indicators = (
+        terms.discretisation()
+        + terms.data_oscillation()
+        + terms.coefficient_oscillation()
+        + terms.quadrature()
+        + terms.rounding()
+    )
+    remaining = min(ratio(indicators.sum(), terms.gap), 2.0)
+    return Approximation(
+        terms.system,
+        solutions.fine[:, 0],
+        solutions.residual[:, 0],
+        indicators,
+        terms.weights,
+        terms.norms,
+        terms.falls,
+        terms.passed_on[:, 0] - remaining * terms.change[:, 0],
+        terms.inherited,
+        terms.counted is not None,
+    )
 
-    def __init__(self, system: DiscreteSystem, scheme: Scheme) -> None:
-        self.system, self.matrix = system, system.matrix
-        self.problem, self.order = scheme.problem, scheme.order
-        self.leading = np.array([_leading(space) for space in system.spaces])
-        self.fine = LeastSquares(self.matrix)
-        self.coarse = LeastSquares(self.matrix, system.size * self.leading)
 
-    def solve(self, loads: list[Load], least_norms: Array | float = 0.0) -> Approximation:
-        """`least_norms` (components,) is a floor under the norms that errors are relative to."""
-        system, pins = self.system, self.system.gauge.height
-        target = np.vstack([load.target for load in loads])
-        target = np.vstack([target, np.zeros((pins, target.shape[1]))])
-        fine, residual = self._solve(self.fine, target[:, :1])
-        coarse, coarse_residual = self._solve(self.coarse, target)
-        change = fine - coarse[:, :1]
-        together = np.hstack([fine, change, coarse[:, -1:] - coarse[:, :1]])
-        modal = system.modal(together)
-        counted = counted_shares(system, self.problem, modal)
-        if counted is not None:
-            modal = [part * np.repeat(own, 3) for part, own in zip(modal, counted, strict=True)]
-        squares = np.array([squares_of(part).reshape(-1, 3) for part in modal])
-        norms = np.sqrt(squares[:, :, 0].sum(axis=0))
-        weights = field_weights(system, self.problem, np.maximum(norms, least_norms))
-        _, gap, inherited = np.sqrt(weights**2 @ squares.sum(axis=0))
+def with_magnified_rounding(
+    approximation: Approximation, solutions: Solutions, least_singular_value: float
+) -> Approximation:
+    """Add the error that rounding makes in a nearly free mode: rounding / singular value."""
+    system, vector = approximation.system, approximation.vector
+    squares = np.array([squares_of(part) for part in system.modal(vector)])
+    size = np.sqrt((system.softest * squares).sum())
+    load = np.sqrt(sum(squares_of(load.target).sum() for load in solutions.loads))
+    cancellation = np.sqrt(ratio(squared_weights(system, vector), squares.sum()))
+    rounding = ESTIMATOR.load_rounding + ESTIMATOR.feature_rounding * cancellation
+    rounding *= ESTIMATOR.scatter if least_singular_value < ESTIMATOR.lone_mode else 1.0
+    error = rounding * np.minimum(ratio(load, size), 1.0) / least_singular_value
+    return replace(approximation, indicators=approximation.indicators + error / len(squares))
 
-        quadrature_errors = np.concatenate(
-            [*(load.quadrature_error for load in loads), np.zeros(pins)]
-        )
-        pulls = weights**2 if counted is None else weights**2 * counted
-        pulled = system.pull([part[:, 1::3] for part in modal], pulls)
-        duals = self.fine.precondition(
-            np.hstack([pulled, self.matrix.adjoint_times(quadrature_errors[:, None])])
-        )
-        influence = system.by_block(
-            self.matrix.times(duals[:, :1] - self.coarse.precondition(pulled))
-        )
-        left, before = system.by_block(residual), system.by_block(coarse_residual[:, :1])
-        removed = system.by_block(coarse_residual[:, :1] - residual)
-        fall = np.minimum(ratio(left, before), SLOWEST_FALL)
-        remaining = left * np.sqrt((1 + fall) / (1 - fall))
+
+class _Terms:
+    """Each term of the estimate returns its indicators (subdomains,).
+
+    `change` is the fine solution less the coarse one, and `gap` its relative L2 norm.
+    """
+
+    def __init__(self, solutions: Solutions, least_norms: Array | float) -> None:
+        self.solutions, self.levels = solutions, solutions.levels
+        self.system = system = solutions.levels.system
+        self.change = solutions.fine - solutions.coarse[:, :1]
+        self.passed_on = solutions.coarse[:, -1:] - solutions.coarse[:, :1]
+        modal = system.modal(np.hstack([solutions.fine, self.change, self.passed_on]))
+        self.counted = counted_shares(system, self.levels.problem, [m[:, ::3] for m in modal])
+        if self.counted is not None:
+            modal = [m * np.repeat(own, 3) for m, own in zip(modal, self.counted, strict=True)]
+        self.modal, self.modal_change = ([part[:, k::3] for part in modal] for k in (0, 1))
+        squares = squares_of(np.vstack(modal)).reshape(-1, 3)
+        self.norms = np.sqrt(squares[:, 0])
+        floored = np.maximum(self.norms, least_norms)
+        self.weights = field_weights(system, self.levels.problem, floored)
+        _, self.gap, self.inherited = np.sqrt(self.weights**2 @ squares)
+        self.residuals = system.by_block(solutions.residual)
+        before = system.by_block(solutions.coarse_residual)
+        self.falls = np.minimum(ratio(self.residuals, before), ESTIMATOR.slowest_fall)
+
+    def discretisation(self) -> Array:
+        """gap * influence * remaining / sum(influence * removed).
+
+        `removed` is the residual that the fine level took away, and `remaining` the sum of what
+        all further levels would, if each lowered the residual by the same factor.
+        """
+        system, solutions, influence = self.system, self.solutions, self._influence()
+        removed = system.by_block(solutions.coarse_residual - solutions.residual)
+        remaining = self.residuals * np.sqrt((1 + self.falls) / (1 - self.falls))
         if system.has_source.any() and system.finder.chart.dim > 1:
             # At a point source the residual stays, but the error falls with the degree.
             degrees = np.array([space.subdomain.degree for space in system.spaces])
             capped = np.minimum(remaining, removed * degrees / 2)
             remaining = np.where(system.has_source, capped, remaining)
-        indicators = influence * remaining
-        indicators *= CAUTION * ratio(gap, influence @ removed)
-        # Beyond second order, the error falls faster than the residual by a power of the degree.
-        indicators *= (1 - COARSER) ** max(self.order / 2 - 1, 0)
+        indicators = influence * remaining * ratio(self.gap, influence @ removed)
+        indicators *= ESTIMATOR.caution
+        indicators *= ESTIMATOR.fall_per_order ** max(self.levels.order / 2 - 1, 0)
         # Whatever the levels say, a residual means an error at the finest scale.
         stiffest = np.array([space.stiffest for space in system.spaces])
-        least = as_indicators(left * (weights / np.sqrt(stiffest)).min(axis=1))
-        indicators = self._blame(np.maximum(indicators, least), fine)
-        indicators += as_indicators(
-            np.array([np.linalg.norm(weights * load.oscillation) for load in loads])
-        )
-        indicators += self._blurred([part[:, ::3] for part in modal], weights)
-        misplaced = sum(squares_of(part) for part in system.modal(duals[:, 1:])) @ weights**2
-        sizes = system.by_block(quadrature_errors[:, None]) ** 2
-        indicators += np.sqrt(misplaced) * ratio(sizes, sizes.sum())
-        indicators += ROUNDING * norms.any() / len(indicators)
-        carried = together[:, 2] - min(ratio(indicators.sum(), gap), 2.0) * change[:, 0]
-        return Approximation(
-            system,
-            fine[:, 0],
-            indicators,
-            weights,
-            norms,
-            fall,
-            carried,
-            inherited,
-            counted is not None,
-        )
+        least = _as_indicators(self.residuals * (self.weights / np.sqrt(stiffest)).min(axis=1))
+        return self._blamed(np.maximum(indicators, least), stiffest)
 
-    def _solve(self, level: LeastSquares, target: Array) -> tuple[Array, Array]:
-        target = target.astype(np.result_type(target, self.matrix.dtype))
-        solution, residual = level.solve(target)
-        if pins := self.system.gauge.height:
-            target[-pins:] = self.system.gauge.offsets(self.system.modal(solution), target.shape[1])
-            return level.solve(target)
-        return solution, residual
+    def data_oscillation(self) -> Array:
+        """The response to the part of the data that is too fine for the tests."""
+        oscillation = np.array([load.oscillation for load in self.solutions.loads])
+        return _as_indicators(np.linalg.norm(self.weights * oscillation, axis=1))
 
-    def _blurred(self, modal: list[Array], weights: Array) -> Array:
-        """Return the indicators of error from coefficients that are too fine for the tests."""
+    def coefficient_oscillation(self) -> Array:
+        """The same for the coefficients: a local part, and a shift from the misjudged flux."""
         spaces, diameter = self.system.spaces, self.system.finder.chart.diameter
         local, spreading = np.zeros((2, len(spaces)))
         whole = sum(space.measure for space in spaces)
-        for number, (space, part) in enumerate(zip(spaces, modal, strict=True)):
+        for number, (space, part) in enumerate(zip(spaces, self.modal, strict=True)):
             if space.coefficient_oscillation is not None:
-                sizes = np.sqrt([squares_of(part), space.basis.slopes(part, space.subdomain)])
-                local[number] = np.linalg.norm(
-                    weights * np.einsum("abk,kb->a", space.coefficient_oscillation[0], sizes)
-                )
-                drop = (
-                    np.minimum(space.coefficient_oscillation[1], 10.0)
-                    * sizes[1]
-                    * np.sqrt(space.measure / whole)
-                )
-                spreading[number] = SPREAD * diameter * np.linalg.norm(weights * drop)
-        return as_indicators(local) + spreading
+                response, defect = space.coefficient_oscillation
+                sizes = np.sqrt([squares_of(part), squared_slopes(space, part)])
+                errors = np.einsum("abk,kb->a", response, sizes)
+                local[number] = np.linalg.norm(self.weights * errors)
+                drop = np.minimum(defect, ESTIMATOR.largest_defect) * sizes[1] * diameter
+                shift = ESTIMATOR.spread * np.sqrt(space.measure / whole) * drop
+                spreading[number] = np.linalg.norm(self.weights * shift)
+        return _as_indicators(local) + spreading
 
-    def _blame(self, indicators: Array, vector: Array) -> Array:
-        """Pass each row block's share to the subdomains in it that have the roughest solution."""
+    def quadrature(self) -> Array | float:
+        """The response to the quadrature errors of the loads."""
         system = self.system
-        parts = zip(system.spaces, system.split(vector), self.leading, strict=True)
-        rough = np.array(
-            [s.measure * squares_of(s.basis.modal[:, n:] @ z[n:]) @ s.stiffest for s, z, n in parts]
-        )
+        errors = np.concatenate([load.quadrature_error for load in self.solutions.loads])
+        if not errors.any():
+            return 0.0
+        errors = np.pad(errors, (0, system.matrix.shape[0] - len(errors)))[:, None]
+        response = self.levels.fine.precondition(system.matrix.adjoint_times(errors))
+        size = np.sqrt(sum(squares_of(part) for part in system.modal(response)) @ self.weights**2)
+        squares = system.by_block(errors) ** 2
+        return size * ratio(squares, squares.sum())
+
+    def rounding(self) -> float:
+        return ESTIMATOR.rounding * self.norms.any() / len(self.system.spaces)
+
+    def _influence(self) -> Array:
+        """Return by how much a unit of each subdomain's residual moves the solution along the
+        change: the part of the dual solution that the coarse level lacks."""
+        system, levels = self.system, self.levels
+        squares = self.weights**2 * (1.0 if self.counted is None else self.counted)
+        pulled = system.pull(self.modal_change, squares)
+        dual = levels.fine.precondition(pulled) - levels.coarse.precondition(pulled)
+        return system.by_block(system.matrix.times(dual))
+
+    def _blamed(self, indicators: Array, stiffest: Array) -> Array:
+        """Pass each row block's indicator to the subdomains in it with the roughest solution."""
+        rough = (fine_squares(self.system, self.solutions.fine) * stiffest).sum(axis=1)
         blamed = np.zeros(len(indicators))
-        for share, stencil in zip(indicators, system.stencils, strict=True):
-            fault = rough[stencil] * NEIGHBOUR_BLAME
+        for indicator, stencil in zip(indicators, self.system.stencils, strict=True):
+            fault = rough[stencil] * ESTIMATOR.neighbour_blame
             fault[0] = rough[stencil[0]] + 1e-300
-            blamed[stencil] += share * (fault / fault.sum())
+            np.add.at(blamed, stencil, indicator * (fault / fault.sum()))
         return blamed
 
 
-def _leading(space: Space) -> int:
-    """The number of basis functions on the coarser level."""
-    degree, axes = space.subdomain.degree, space.subdomain.axes
-    lower = max(degree - max(2, round(COARSER * degree)), 0)
-    share = count_of_degree(lower, axes) / count_of_degree(degree, axes)
-    return max(round(share * len(space.basis)), 1)
+def _as_indicators(sizes: Array) -> Array:
+    """Turn sizes that add by their squares into indicators that add up to the same total."""
+    return ratio(sizes**2, float(np.linalg.norm(sizes)))

@@ -7,14 +7,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..spaces.subdomain import Subdomain
-from .cuts import GRADING, Cuts
-from .parameters import HIGHEST_DEGREE
-
-# The most steps toward a singular point in one round.
-MOST_LEVELS = 4
-# Beside a graded cut, the error is about this multiple of the uncut one of degree 9,
-# times a rate per degree.
-RING_ERROR, RING_RATE = 15.0, 0.33
+from .cuts import Cuts
+from .parameters import GRADING, HIGHEST_DEGREE
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,28 +33,30 @@ class Grading:
         width = widths[axes].max()
         # Across a narrow side the solution looks smooth, until the cuts have caught up with it.
         is_source = (cuts.sources == focus).all(axis=1).any()
-        axes = np.union1d(axes, np.flatnonzero((widths < 0.6 * width) | is_source))
-        power = float(np.clip(-subdomain.degree * log(rate) / 2, 1.0, 3.0))
+        axes = np.union1d(axes, np.flatnonzero((widths < GRADING.narrow_side * width) | is_source))
+        power = float(np.clip(-subdomain.degree * log(rate) / 2, *GRADING.powers))
         if is_source and len(widths) == 3:
             power = 0.5
         # What looks singular on a large patch may be smooth, so the first steps are cautious.
         known = (cuts.corners == focus).all(axis=1).any()
         most = min(
             2 * cuts.depth(patch) + 1,
-            MOST_LEVELS if is_source or (known and subdomain.axes < 3) else 2,
+            GRADING.most_levels
+            if is_source or (known and subdomain.axes < 3)
+            else GRADING.cautious_levels,
         )
         if subdomain.duration is not None and not known and len(axes) > 1:
             most = 1  # A front that enters at a corner moves on.
         # With three axes a step too many costs more than another round.
-        needed = log(fall) / (power * log(GRADING)) - 0.5 * (subdomain.axes > 2)
+        needed = log(fall) / (power * log(GRADING.ratio)) - 0.5 * (subdomain.axes > 2)
         levels = max(min(ceil(needed), most), 1)
-        target = 1.5 * width * GRADING**levels
+        target = 1.5 * width * GRADING.ratio**levels
         places = ((focus - patch.lo) / widths)[axes]
         if (
             not patch.is_box
             and not is_source
             and cuts.depth(patch)
-            and (abs(places - 0.5) < 0.42).any()
+            and (abs(places - 0.5) < 0.5 - GRADING.on_end).any()
         ):
             # A corner inside a patch looks worse than it is, so first cut through it.
             target = 0.95 * width
@@ -72,13 +68,13 @@ class Grading:
         if len(parts) == 1:
             return [subdomain]
         core, children = min(subdomain.degree, usual), []
-        highest = min(usual + (4 if subdomain.axes < 3 else 2), HIGHEST_DEGREE[subdomain.axes])
+        highest = min(usual + GRADING.ring_rise[subdomain.axes > 2], HIGHEST_DEGREE[subdomain.axes])
         for part, width in parts:
             degree = core
             if width is not None:
-                share = min(width / ((1 - GRADING) * self.width), 1) ** self.power
-                error = RING_ERROR * (core / 9) ** 2 * share
-                degree = min(ceil(log(self.fall / error) / log(RING_RATE)), highest)
+                share = min(width / ((1 - GRADING.ratio) * self.width), 1) ** self.power
+                error = GRADING.ring_error * (core / GRADING.ring_degree) ** 2 * share
+                degree = min(ceil(log(self.fall / error) / log(GRADING.ring_rate)), highest)
                 # Far from the focus, the rest of the solution needs its degrees too.
                 degree = max(degree, lowest, core - 2 * cuts.depth(part))
             children.append(replace(subdomain.with_degree(degree), patch=part, wave=0.0))
@@ -98,10 +94,10 @@ def in_step(
         own = [grading for grading in at_points.values() if tuple(grading.focus) == point]
         lead = min(own, key=lambda grading: grading.fall)
         around = np.flatnonzero(((lo - slack <= point) & (point <= hi + slack)).all(axis=1))
-        target = max(lead.target, widths[around].max() * GRADING ** (MOST_LEVELS + 1))
+        target = max(lead.target, widths[around].max() * GRADING.ratio ** (GRADING.most_levels + 1))
         for number in around.tolist():
             mine = gradings.get(number)
-            if mine is None and widths[number] > target / GRADING:
+            if mine is None and widths[number] > target / GRADING.ratio:
                 found[number] = replace(lead, target=target)
             elif mine is not None and tuple(mine.focus) == point:
                 found[number] = replace(mine, axes=lead.axes, target=target)

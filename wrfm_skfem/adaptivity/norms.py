@@ -4,14 +4,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.discretization import DiscreteSystem
+from ..linalg.dense import squares_of
 from ..problem.description import Description
-
-# A field this small beside the others, in energy, is measured against them and not itself.
-# A pressure is known only as well as the stresses that it balances.
-FAINT_FIELD, FAINT_PRESSURE = 1e-3, 0.2
-# A pressure has no norm if a fair part of it lies in subdomains below this share of the domain.
-# It then counts less in those below the second share.
-TINY, NEAR = 2e-3, 0.05
+from .parameters import ESTIMATOR
 
 
 def field_weights(system: DiscreteSystem, problem: Description, norms: Array) -> Array:
@@ -20,7 +15,11 @@ def field_weights(system: DiscreteSystem, problem: Description, norms: Array) ->
     fields = np.sqrt(np.add.reduceat(norms**2, starts))
     measures = np.array([space.measure for space in system.spaces])
     units = np.sqrt(np.maximum.reduceat(measures @ system.softest, starts))
-    faint = np.where(np.logical_or.reduceat(problem.has_trace, starts), FAINT_FIELD, FAINT_PRESSURE)
+    faint = np.where(
+        np.logical_or.reduceat(problem.has_trace, starts),
+        ESTIMATOR.faint_field,
+        ESTIMATOR.faint_pressure,
+    )
     floors = np.minimum(faint * (units * fields).max() / units, np.linalg.norm(fields))
     fields = np.maximum(fields, floors)
     return np.repeat(1 / np.where(fields > 0, fields, 1e-100), problem.layout)
@@ -36,23 +35,13 @@ def counted_shares(
     """
     finder, is_free = system.finder, ~problem.has_trace
     widths = (finder.hi - finder.lo).max(axis=1) / finder.chart.diameter
-    if not is_free.any() or widths.min() > TINY:
+    if not is_free.any() or widths.min() > ESTIMATOR.tiny_width:
         return None
-    squares = np.array([squares_of(part[:, ::3]) for part in modal])
-    unbounded = is_free & (squares[widths <= TINY].sum(axis=0) > 0.05 * squares.sum(axis=0))
+    squares = np.array([squares_of(part) for part in modal])
+    unbounded = is_free & (
+        squares[widths <= ESTIMATOR.tiny_width].sum(axis=0)
+        > ESTIMATOR.tiny_part * squares.sum(axis=0)
+    )
     if not unbounded.any():
         return None
-    return np.where(unbounded, np.minimum(widths / NEAR, 1.0)[:, None] ** 2, 1.0)
-
-
-def squares_of(matrix: Array) -> Array:
-    return np.einsum("ik,ik->k", matrix.conj(), matrix).real
-
-
-def ratio(top: Array | float, bottom: Array | float) -> Array:
-    return top / np.where(np.asarray(bottom) > 0, bottom, np.inf)
-
-
-def as_indicators(sizes: Array) -> Array:
-    """Turn sizes that add by their squares into shares that add up to the same total."""
-    return ratio(sizes**2, float(np.linalg.norm(sizes)))
+    return np.where(unbounded, np.minimum(widths / ESTIMATOR.near_width, 1.0)[:, None] ** 2, 1.0)

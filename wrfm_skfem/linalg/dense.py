@@ -53,3 +53,13 @@ def independent_columns(matrix: Array, cut: float) -> tuple[Array, Array]:
     diagonal = np.abs(factors.diagonal())
     rank = int((diagonal > cut * diagonal[0]).sum())
     return pivots[:rank] - 1, invert_lower(np.tril(factors[:rank, :rank].T)).T
+
+
+def squares_of(matrix: Array) -> Array:
+    """Return the squared length of each column."""
+    return np.einsum("ik,ik->k", matrix.conj(), matrix).real
+
+
+def ratio(top: Array | float, bottom: Array | float) -> Array:
+    """Return top / bottom, or zero where the bottom is not positive."""
+    return top / np.where(np.asarray(bottom) > 0, bottom, np.inf)

@@ -5,6 +5,7 @@ from operator import attrgetter, getitem
 import numpy as np
 
 from ..arrays import Array
+from .dense import ratio
 from .dissection import Node, dissect
 from .fronts import Front, Update, backward, factorise, forward, gather, spread
 from .pool import Handle, Pool
@@ -186,9 +187,9 @@ class LeastSquares:
                 solution = np.zeros_like(step)
             elif (gain <= SETTLED**2 * _dots(residual, residual) + floor).all():
                 return solution + step, residual
-            direction = step + _ratio(gain, previous) * direction
+            direction = step + ratio(gain, previous) * direction
             image = matrix.times(direction)
-            length = _ratio(gain, _dots(image, image))
+            length = ratio(gain, _dots(image, image))
             solution += length * direction
             residual = residual - length * image
             previous = gain
@@ -198,7 +199,3 @@ class LeastSquares:
 
 def _dots(first: Array, second: Array) -> Array:
     return np.einsum("ik,ik->k", first.conj(), second).real
-
-
-def _ratio(top: Array, bottom: Array | float) -> Array:
-    return top / np.where(np.asarray(bottom) > 0, bottom, np.inf)

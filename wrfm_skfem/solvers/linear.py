@@ -1,15 +1,19 @@
 """The adaptive loop of a problem without time."""
 
 from dataclasses import dataclass, replace
+from math import inf
 
 import numpy as np
 
 from ..adaptivity.calibration import Calibration
 from ..adaptivity.conditioning import Conditioning
-from ..adaptivity.estimator import Approximation, Levels
+from ..adaptivity.estimator import Approximation, estimate, with_magnified_rounding
+from ..adaptivity.levels import Levels, Solutions
 from ..adaptivity.refinement import Refiner
+from ..arrays import Array
 from ..assembly.blocks import Moment
 from ..assembly.discretization import Discretization
+from ..clock import Clock, OutOfTime
 from ..solution.field import Field
 from ..spaces.subdomain import Subdomain
 from .rounds import Rounds, whereabouts
@@ -17,7 +21,14 @@ from .rounds import Rounds, whereabouts
 # The error has stalled once this many rounds have not lowered it by a fifth. A thin layer may
 # take that long to be found; near rounding there is nothing to wait for.
 STALLED_ROUNDS, STALLED_NEAR_ROUNDING, NEAR_ROUNDING = 12, 3, 1e-9
+# A round that has begun may run on to this multiple of the budget of time.
+OVERTIME = 1.25
+# An estimate that stays above this may belong to a singular problem.
+POOR = 0.05
+# Trouble is refined as if its error were this multiple of the tolerance.
+URGENCY = 100.0
 
+MEMORY_MESSAGE = "A larger size would not fit in memory."
 SINGULAR_MESSAGE = (
     "The problem is singular or resonant: it has no solution, or more than one. Check for a "
     "missing boundary condition, a wrong sign, or a frequency that is an eigenvalue."
@@ -62,11 +73,15 @@ class Budget:
                 "method=wrfm.Weak(max_unknowns=...) raises it."
             )
         if rounds.clock.total + expected / 2 > self.seconds:
-            return (
-                f"The budget of {self.seconds:g} seconds ran out; "
-                "method=wrfm.Weak(max_seconds=...) raises it."
-            )
+            return self.out_of_time
         return ""
+
+    @property
+    def out_of_time(self) -> str:
+        return (
+            f"The budget of {self.seconds:g} seconds ran out; "
+            "method=wrfm.Weak(max_seconds=...) raises it."
+        )
 
 
 def has_stalled(estimates: list[float]) -> bool:
@@ -82,67 +97,98 @@ def solve_steady(
     budget: Budget,
     rounds: Rounds,
 ) -> Outcome:
-    problem, clock = discretization.scheme.problem, rounds.clock
+    """Solve, estimate and refine, until the tolerance is met or the budget is spent."""
+    size, clock = discretization.scheme.problem.size, rounds.clock
     best: Outcome | None = None
     estimates: list[float] = []
     calibration = Calibration()
     while True:
         began = clock.total
-        system = discretization(subdomains)
-        loads = system.loads([Moment()] * len(subdomains))
-        clock.charge("assemble")
-        if not system.fits_in_memory():
+        try:
+            with clock.deadline(OVERTIME * budget.seconds, abandon=best is not None):
+                solved = solve_round(
+                    discretization, subdomains, tol, clock, calibration, len(estimates)
+                )
+        except (OutOfTime, MemoryError) as stop:
             if best is None:
-                raise MemoryError
-            return replace(best, trouble=f"A larger size would not fit in memory. {best.trouble}")
-        levels = Levels(system, discretization.scheme)
-        clock.charge("factorise")
-        approximation = levels.solve(loads)
-        approximation = replace(approximation, indicators=calibration(approximation))
-        indicators, estimate, trouble = approximation.indicators, approximation.estimate, ""
-        # The check costs about as much as the estimate, so it waits until it matters.
-        if tol is None or estimate <= tol or (estimate > 0.05 and len(estimates) > 1):
-            conditioning = Conditioning.of(levels)
-            if conditioning.singular:
-                clock.charge("solve")
-                rounds.record(system.unknowns, len(subdomains), float("inf"))
-                return _outcome(approximation, float("inf"), SINGULAR_MESSAGE)
-            approximation = replace(
-                approximation,
-                indicators=indicators
-                + conditioning.magnified(approximation, loads) / len(indicators),
-            )
-            indicators, estimate = approximation.indicators, approximation.estimate
-            if conditioning.suspect:
-                trouble = "The problem may be singular or resonant, which this size cannot settle."
-                indicators = indicators + 100 * (tol or 0.0) * conditioning.indicators
-            # A smooth load has a smooth near solution, which hides the waves that it excites.
-            blind = np.array([space.wave > space.subdomain.degree for space in system.spaces])
-            if blind.any() and not estimates and estimate <= (tol or 0.0):
-                trouble = "The operator's waves are shorter than this size can show."
-                indicators = indicators + 100 * (tol or 0.0) * blind / blind.sum()
-        del levels
-        clock.charge("solve")
-        rounds.record(system.unknowns, len(subdomains), estimate)
-        estimates.append(estimate)
-        if tol is None or (estimate <= tol and not trouble):
-            return _outcome(approximation, estimate, trouble)
+                raise
+            reason = budget.out_of_time if isinstance(stop, OutOfTime) else MEMORY_MESSAGE
+            return replace(best, trouble=f"{reason} {best.trouble}")
+        approximation, error, trouble = solved.approximation, solved.estimate, solved.trouble
+        rounds.record(approximation.system.unknowns, len(subdomains), error)
+        estimates.append(error)
+        if tol is None or error == inf or (error <= tol and not trouble):
+            return _outcome(approximation, error, trouble)
         # Spaces only grow, so a later solution is the better one until rounding takes over.
-        if best is None or estimate < best.estimate or best.estimate > NEAR_ROUNDING:
-            best = _outcome(
-                approximation, estimate, f"{trouble} {whereabouts(approximation)}".strip()
-            )
-        plan = refiner(approximation, indicators, tol)
+        if best is None or error < best.estimate or best.estimate > NEAR_ROUNDING:
+            best = _outcome(approximation, error, f"{trouble} {whereabouts(approximation)}".strip())
+        plan = refiner(approximation, solved.indicators, tol)
         subdomains = plan.subdomains
         clock.charge("refine")
-        growth = problem.size * sum(subdomain.count for subdomain in subdomains) / system.unknowns
-        reason = budget.spent(rounds, subdomains, problem.size, (clock.total - began) * growth)
+        growth = size * sum(s.count for s in subdomains) / approximation.system.unknowns
+        reason = budget.spent(rounds, subdomains, size, (clock.total - began) * growth)
         if not plan.changed or has_stalled(estimates):
             reason = "The error has stopped falling."
         if reason and best.estimate > HOPELESS:
             reason = f"{HOPELESS_MESSAGE} {reason}"
         if reason:
             return replace(best, trouble=f"{reason} {best.trouble}")
+
+
+@dataclass(frozen=True)
+class Round:
+    """A solution with its `estimate`, which is infinite for a singular problem. Refinement goes by
+    the `indicators`, which also point at the cause of any `trouble`."""
+
+    approximation: Approximation
+    estimate: float
+    indicators: Array
+    trouble: str = ""
+
+
+def solve_round(
+    discretization: Discretization,
+    subdomains: list[Subdomain],
+    tol: float | None,
+    clock: Clock,
+    calibration: Calibration,
+    number: int,
+) -> Round:
+    """Assemble, solve and estimate. `number` counts the rounds before this one."""
+    system = discretization(subdomains)
+    loads = system.loads([Moment()] * len(subdomains))
+    clock.charge("assemble")
+    if not system.fits_in_memory():
+        raise MemoryError
+    levels = Levels(system, discretization.scheme)
+    clock.charge("factorise")
+    solutions = levels.solve(loads)
+    approximation = estimate(solutions)
+    approximation = replace(approximation, indicators=calibration(approximation))
+    solved = Round(approximation, approximation.estimate, approximation.indicators)
+    # The check costs about as much as the estimate, so it waits until it matters.
+    if tol is None or solved.estimate <= tol or (solved.estimate > POOR and number > 1):
+        solved = _checked(approximation, solutions, tol or 0.0, number)
+    clock.charge("solve")
+    return solved
+
+
+def _checked(approximation: Approximation, solutions: Solutions, tol: float, number: int) -> Round:
+    """Look for what the estimate cannot see: a mode that the operator sends to nearly zero."""
+    conditioning = Conditioning.of(solutions.levels)
+    if conditioning.singular:
+        return Round(approximation, inf, approximation.indicators, SINGULAR_MESSAGE)
+    approximation = with_magnified_rounding(approximation, solutions, conditioning.fine)
+    indicators, error, trouble = approximation.indicators, approximation.estimate, ""
+    if conditioning.suspect:
+        trouble = "The problem may be singular or resonant, which this size cannot settle."
+        indicators = indicators + URGENCY * tol * conditioning.indicators
+    # A smooth load has a smooth near solution, which hides the waves that it excites.
+    blind = np.array([space.wave > space.subdomain.degree for space in approximation.system.spaces])
+    if blind.any() and not number and error <= tol:
+        trouble = "The operator's waves are shorter than this size can show."
+        indicators = indicators + URGENCY * tol * blind / blind.sum()
+    return Round(approximation, error, indicators, trouble)
 
 
 def _outcome(approximation: Approximation, estimate: float, trouble: str) -> Outcome:

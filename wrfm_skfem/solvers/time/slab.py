@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ...adaptivity.estimator import Approximation, Levels
+from ...adaptivity.estimator import Approximation, estimate
+from ...adaptivity.levels import Levels
 from ...arrays import Array
 from ...assembly.blocks import Moment
 from ...assembly.discretization import Discretization
@@ -67,7 +68,7 @@ class SlabSolver:
         levels = self._levels(start.subdomains, start.moments[0].start)
         loads = levels.system.loads(start.moments)
         self.clock.charge("assemble")
-        approximation = levels.solve(loads, least_norms)
+        approximation = estimate(levels.solve(loads), least_norms)
         self.clock.charge("solve")
         return approximation
 

@@ -1,0 +1,27 @@
+"""The estimate of one solve at a fixed size, against an error that is known."""
+
+import numpy as np
+import pytest
+from promise import case_of
+from sympy import exp, sin
+
+import wrfm_skfem as wrfm
+from demos.catalogue.manufactured import manufactured, x, y
+from demos.catalogue.meshes import UNIT, box
+
+SMOOTH = case_of(manufactured(box(UNIT, UNIT), exp(x * y) * sin(3 * x + y + 1), k=2 + x))
+
+
+@pytest.mark.parametrize("subdomains", [1, (2, 3)])
+@pytest.mark.parametrize("features", [21, 45, 78])
+def test_the_estimate_follows_a_known_error_over_eight_decades(subdomains, features):
+    u = wrfm.solve(SMOOTH.build(), subdomains=subdomains, features=features)
+    assert 0.8 <= u.report.estimated_error / SMOOTH.error(u) <= 6
+
+
+def test_the_indicators_point_at_the_subdomain_that_holds_the_error():
+    case = case_of(manufactured(box(UNIT), x + exp(-400 * (x - 0.625) ** 2), k=2 + x))
+    u = wrfm.solve(case.build(), subdomains=4, features=12)
+    points = np.linspace(0, 1, 400)[None]
+    misfit = (u(points) - case.exact(points)).reshape(4, -1)
+    assert u._field.errors.argmax() == np.linalg.norm(misfit, axis=1).argmax() == 2

@@ -1,0 +1,51 @@
+"""Solving a system twice: with all basis functions, and with the smoother ones alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.blocks import Load, Scheme
+from ..assembly.discretization import DiscreteSystem
+from ..assembly.measures import coarse_columns
+from ..linalg.least_squares import LeastSquares
+
+
+class Levels:
+    """The two factorisations of a system."""
+
+    def __init__(self, system: DiscreteSystem, scheme: Scheme) -> None:
+        self.system, self.problem, self.order = system, scheme.problem, scheme.order
+        self.fine = LeastSquares(system.matrix)
+        self.coarse = LeastSquares(system.matrix, coarse_columns(system))
+
+    def solve(self, loads: list[Load]) -> "Solutions":
+        target = np.vstack([load.target for load in loads])
+        target = np.vstack([target, np.zeros((self.system.gauge.height, target.shape[1]))])
+        fine, residual = self._solve(self.fine, target[:, :1])
+        coarse, coarse_residual = self._solve(self.coarse, target)
+        return Solutions(self, loads, fine, residual, coarse, coarse_residual[:, :1])
+
+    def _solve(self, level: LeastSquares, target: Array) -> tuple[Array, Array]:
+        system = self.system
+        target = target.astype(np.result_type(target, system.matrix.dtype))
+        solution, residual = level.solve(target)
+        if pins := system.gauge.height:
+            target[-pins:] = system.gauge.offsets(system.modal(solution), target.shape[1])
+            return level.solve(target)
+        return solution, residual
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """The solution and its residual on each level, as columns.
+
+    In time, `coarse` has a second column, from the state that includes the earlier error.
+    """
+
+    levels: Levels
+    loads: list[Load]
+    fine: Array
+    residual: Array
+    coarse: Array
+    coarse_residual: Array

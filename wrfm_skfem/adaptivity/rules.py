@@ -1,0 +1,241 @@
+"""The rules of refinement. The first of `RULES` that applies says what becomes of a subdomain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, exp, lgamma, log
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.blocks import Space
+from ..domain.patch import Patch
+from ..spaces.subdomain import Subdomain
+from .cuts import Cuts
+from .grading import Grading
+from .parameters import HIGHEST_DEGREE, REFINEMENT
+from .smoothness import Smoothness
+
+# The subdomains that take the place of one. An empty list says that a rule does not apply.
+Step = list[Subdomain] | Grading
+
+
+@dataclass(frozen=True)
+class Marked:
+    """A subdomain whose error must `fall` by a factor, and what is known about it.
+
+    `residual_fall` is what its last degrees achieved. New subdomains start from the `usual` degree,
+    and none has less than the `lowest`. `is_cheap` says that the whole round costs little.
+    """
+
+    space: Space
+    smoothness: Smoothness
+    fall: float
+    residual_fall: float
+    tol: float
+    cuts: Cuts
+    usual: int
+    lowest: int
+    is_cheap: bool
+
+    @property
+    def subdomain(self) -> Subdomain:
+        return self.space.subdomain
+
+    @property
+    def rate(self) -> float:
+        return min(max(self.smoothness.rate, REFINEMENT.rates[0]), REFINEMENT.rates[1])
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.rate < REFINEMENT.smooth_rate
+
+    @property
+    def degrees_are_dear(self) -> bool:
+        return self.subdomain.axes > 2 and self.rate > REFINEMENT.fast_rate
+
+    @property
+    def highest(self) -> int:
+        """The highest degree that is worth its cost here."""
+        highest = HIGHEST_DEGREE[self.subdomain.axes]
+        if self.degrees_are_dear:
+            return max(int(highest * REFINEMENT.rough_degrees), self.usual + 1)
+        return highest
+
+    @property
+    def places(self) -> Array:
+        """Where the rough part sits along each axis, from 0 to 1."""
+        patch = self.subdomain.patch
+        return (self.smoothness.centre - patch.lo) / (patch.hi - patch.lo)
+
+    @cached_property
+    def rough_axes(self) -> Array:
+        """The axes in space that are worth cutting, and wide enough for it."""
+        patch, roughness = self.subdomain.patch, self.smoothness.roughness
+        rough = roughness >= REFINEMENT.rough_axis * roughness.max()
+        return np.flatnonzero(rough[: len(patch.lo)] & (patch.hi - patch.lo >= self.cuts.narrowest))
+
+    @cached_property
+    def focus(self) -> Array | None:
+        """The singular point that explains a slow rate, if there is one."""
+        subdomain, has_three_axes = self.subdomain, self.subdomain.axes > 2
+        if self.is_smooth and not self.degrees_are_dear:
+            return None
+        if self.space.wave >= REFINEMENT.strong_wave * subdomain.degree:
+            return None
+        near = REFINEMENT.corner_reach[2 if has_three_axes else self.rate > REFINEMENT.fair_rate]
+        nearer = REFINEMENT.jump_reach[has_three_axes] * (self.rate > REFINEMENT.jump_rate)
+        centre = self.smoothness.centre
+        return self.cuts.focus(subdomain.patch, centre, self.rough_axes, near, nearer)
+
+    def parts(self, patches: list[Patch], degree: int) -> list[Subdomain]:
+        parent = self.subdomain
+        if len(patches) == 1 and degree <= parent.degree:
+            return [parent]
+        return [replace(parent.with_degree(degree), patch=patch, wave=0.0) for patch in patches]
+
+    def like_parts(self, patches: list[Patch]) -> list[Subdomain]:
+        return [replace(self.subdomain, patch=p) for p in patches] if len(patches) > 1 else []
+
+    def raised(self, degree: int) -> list[Subdomain]:
+        return [replace(self.subdomain.with_degree(degree), wave=self.smoothness.wave)]
+
+
+def cut_at_jumps(marked: Marked) -> Step:
+    """Cut along the planes on which data jump inside cells."""
+    return marked.like_parts(marked.cuts.at(marked.subdomain.patch, list(marked.space.planes)))
+
+
+def cut_off_layers(marked: Marked) -> Step:
+    """Cut off the outflow layers, which the solution hides until they are resolved."""
+    if marked.residual_fall <= REFINEMENT.unmoved_fall:
+        return []
+    widths = REFINEMENT.layer_margin - log(marked.tol)
+    layers = [(axis, end, width * widths) for axis, end, width in marked.space.layers]
+    return marked.like_parts(marked.cuts.layers(marked.subdomain.patch, layers))
+
+
+def resolve_waves(marked: Marked) -> Step:
+    """Go straight to the size that the operator's wave number asks for."""
+    subdomain, smoothness, wave = marked.subdomain, marked.smoothness, marked.space.wave
+    if wave <= REFINEMENT.unresolved_wave * subdomain.degree or smoothness.is_rough_in_time:
+        return []
+    widths, highest = subdomain.patch.hi - subdomain.patch.lo, HIGHEST_DEGREE[subdomain.axes]
+    for parts in range(1, int(REFINEMENT.most_wave_parts ** (1 / len(widths))) + 1):
+        if (degree := _degree_for_wave(wave / parts, marked.tol)) <= highest:
+            break
+    flat = smoothness.roughness[: len(widths)] < REFINEMENT.flat_axis * smoothness.roughness.max()
+    counts = np.where(flat, 1, np.ceil(parts * widths / widths.max() - 1e-9)).astype(int)
+    if counts.max() == 1 and degree <= subdomain.degree:
+        return []
+    return marked.parts(marked.cuts.evenly(subdomain.patch, counts), min(degree, highest))
+
+
+def resolve_ripples(marked: Marked) -> Step:
+    """Resolve a solution that oscillates all over a box. Its degrees fall ever faster."""
+    subdomain, smoothness, cuts = marked.subdomain, marked.smoothness, marked.cuts
+    patch, highest = subdomain.patch, HIGHEST_DEGREE[subdomain.axes]
+    if (
+        smoothness.wave < REFINEMENT.least_ripple
+        or not patch.is_box
+        or np.abs(marked.places - 0.5).max() > REFINEMENT.ripple_offset
+        or marked.space.wave > REFINEMENT.strong_wave * subdomain.degree
+        or cuts.holds(patch, cuts.sources).any()
+    ):
+        return []
+    wave = REFINEMENT.ripple_wave * smoothness.wave
+    error = min(exp(_log_term(wave, subdomain.degree)), REFINEMENT.unresolved_error)
+    target = marked.fall * error / REFINEMENT.ripple_margin
+    if (degree := max(_degree_for_wave(wave, target), subdomain.degree + 1)) <= highest:
+        return marked.raised(degree)
+    if smoothness.is_rough_in_time:
+        return []
+    degree = min(max(_degree_for_wave(wave / 2, target), subdomain.degree - 2), highest - 2)
+    patches = cuts.in_two(patch, marked.rough_axes, np.full(len(patch.lo), 0.5))
+    halves = marked.parts(patches, degree) if len(patches) > 1 else []
+    return [replace(half, wave=smoothness.wave / 2) for half in halves]
+
+
+def raise_degree(marked: Marked) -> Step:
+    """Add degrees, if a few are enough at the rate at which they fall."""
+    degree, rate, highest = marked.subdomain.degree, marked.rate, marked.highest
+    wanted = degree + max(ceil(log(marked.fall) / log(rate)), 1)
+    if not marked.is_smooth and marked.focus is not None:
+        # At a singular point the error falls only as a power of the degree.
+        power = degree * log(min(rate, REFINEMENT.singular_rate))
+        wanted = max(ceil(degree * marked.fall ** (1 / power)), wanted)
+    if not marked.is_smooth:
+        affordable = min(highest, degree + REFINEMENT.longest_rise) * (rate < REFINEMENT.fair_rate)
+    elif marked.degrees_are_dear and not marked.is_cheap:
+        affordable = highest + 1
+    else:
+        # While it is cheap, a higher degree also tells a smooth solution from a singular one.
+        affordable = HIGHEST_DEGREE[marked.subdomain.axes] + REFINEMENT.smooth_overshoot
+    return marked.raised(min(wanted, highest)) if degree < highest and wanted <= affordable else []
+
+
+def wait_for_a_shorter_slab(marked: Marked) -> Step:
+    return [marked.subdomain] if marked.smoothness.is_rough_in_time else []
+
+
+def grade(marked: Marked) -> Step:
+    """Close in on a singular point or edge."""
+    if marked.focus is None:
+        return []
+    return Grading.of(
+        marked.subdomain, marked.focus, marked.rough_axes, marked.rate, marked.fall, marked.cuts
+    )
+
+
+def halve_evenly(marked: Marked) -> Step:
+    """Halve a subdomain whose error is spread out, which about halves the rate."""
+    subdomain, degree, axes = marked.subdomain, marked.subdomain.degree, marked.rough_axes
+    has_waves = subdomain.patch.is_box and marked.space.wave > REFINEMENT.weak_wave * degree
+    if not (marked.is_smooth or has_waves):
+        return []
+    wanted = ceil((log(marked.fall) + degree * log(marked.rate)) / log(marked.rate / 2))
+    # An axis that is not cut still needs its degrees.
+    least = max(degree - REFINEMENT.halving_step * (len(axes) == subdomain.axes), marked.lowest)
+    degree = min(max(wanted, least), degree + REFINEMENT.halving_step, marked.highest)
+    middle = np.full(len(subdomain.patch.lo), 0.5)
+    return marked.parts(marked.cuts.in_two(subdomain.patch, axes, middle), degree)
+
+
+def cut_near_the_rough_part(marked: Marked) -> Step:
+    degree, rate = marked.subdomain.degree, marked.rate
+    if rate < REFINEMENT.fair_rate:
+        wanted = ceil((log(marked.fall) / log(rate) + degree) / REFINEMENT.halving_gain)
+        wanted = max(wanted, marked.usual, degree - REFINEMENT.halving_step)
+    else:
+        wanted = marked.usual + 2 * (rate < REFINEMENT.poor_rate)
+    patches = marked.cuts.in_two(marked.subdomain.patch, marked.rough_axes, marked.places)
+    return marked.parts(patches, min(wanted, degree))
+
+
+RULES: tuple[Callable[[Marked], Step], ...] = (
+    cut_at_jumps,
+    cut_off_layers,
+    resolve_waves,
+    resolve_ripples,
+    raise_degree,
+    wait_for_a_shorter_slab,
+    grade,
+    halve_evenly,
+    cut_near_the_rough_part,
+)
+
+
+def step_for(marked: Marked) -> Step:
+    return next(step for rule in RULES if (step := rule(marked)))
+
+
+def _degree_for_wave(wave: float, tol: float) -> int:
+    """Return the degree beyond which the series of sin(wave * xi) has fallen to the tolerance."""
+    degree = ceil(wave)
+    while _log_term(wave, degree) > log(3 * tol):
+        degree += 1
+    return degree
+
+
+def _log_term(wave: float, degree: int) -> float:
+    return degree * log(wave / 2) - lgamma(degree + 1)
