@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.blocks import Load, Scheme
 from ..assembly.discretization import DiscreteSystem
-from ..assembly.measures import coarse_columns
 from ..linalg.least_squares import LeastSquares
 
 
@@ -17,23 +16,14 @@ class Levels:
     def __init__(self, system: DiscreteSystem, scheme: Scheme) -> None:
         self.system, self.problem, self.order = system, scheme.problem, scheme.order
         self.fine = LeastSquares(system.matrix)
-        self.coarse = LeastSquares(system.matrix, coarse_columns(system))
+        self.coarse = LeastSquares(system.matrix, system.coarse_columns)
 
     def solve(self, loads: list[Load]) -> "Solutions":
         target = np.vstack([load.target for load in loads])
         target = np.vstack([target, np.zeros((self.system.gauge.height, target.shape[1]))])
-        fine, residual = self._solve(self.fine, target[:, :1])
-        coarse, coarse_residual = self._solve(self.coarse, target)
+        fine, residual = self.system.solve(self.fine, target[:, :1])
+        coarse, coarse_residual = self.system.solve(self.coarse, target)
         return Solutions(self, loads, fine, residual, coarse, coarse_residual[:, :1])
-
-    def _solve(self, level: LeastSquares, target: Array) -> tuple[Array, Array]:
-        system = self.system
-        target = target.astype(np.result_type(target, system.matrix.dtype))
-        solution, residual = level.solve(target)
-        if pins := system.gauge.height:
-            target[-pins:] = system.gauge.offsets(system.modal(solution), target.shape[1])
-            return level.solve(target)
-        return solution, residual
 
 
 @dataclass(frozen=True)

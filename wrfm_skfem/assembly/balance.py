@@ -19,7 +19,9 @@ class Balance:
     def of(cls, problem: Description, space: Space) -> "Balance":
         return cls(np.zeros((0, problem.size * len(space.basis.tests))))
 
-    def on_facets(self, x: Array, weights: Array, order: int = 0) -> Array:
+    def on_facets(
+        self, x: Array, weights: Array, order: int = 0, normals: Array | None = None
+    ) -> Array:
         """Return the functionals (modes, components, n) of a jump at x that must vanish.
 
         `weights` (components, n) are those of the jump's own rows, and zero where it is free.

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..domain.partition import Cutter
 from ..domain.points import Points
+from ..linalg.dense import squares_of
 from ..problem.description import Description
 from ..problem.nullspace import FreeMode
 from ..problem.sources import Source
@@ -90,6 +91,19 @@ class Space:
     def pull(self, modal: Array) -> Array:
         """Apply the adjoint of `modal`."""
         return (self.basis.modal.T @ (self.measure**0.5 * modal)).reshape(self.columns, -1)
+
+    def fine_squares(self, part: Array) -> Array:
+        """Return the squared L2 norms (components,) of what lies beyond the coarser level."""
+        coarse, part = self.coarse_columns // self.size, part.reshape(len(self.basis), -1)
+        return self.measure * squares_of(self.basis.modal[:, coarse:] @ part[coarse:])
+
+    def squared_weights(self, part: Array) -> float:
+        """Return the squared L2 norm that a vector would have if its features did not cancel."""
+        return self.measure * squares_of(self.coefficients(part)).sum()
+
+    def squared_slopes(self, modal: Array) -> Array:
+        """Return the squared L2 norm of the gradient of each column of coordinates."""
+        return self.basis.slopes(modal, self.subdomain)
 
     def modal_of(self, modes: list[FreeMode], degrees: int) -> Array:
         """Return the coordinates (tests * components, modes * degrees) of affine functions, each

@@ -1,6 +1,6 @@
 """From subdomains to the block matrix, reusing the blocks of those that did not change."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..clock import check_deadline
 from ..domain.partition import touching
 from ..domain.patch_finder import PatchFinder
+from ..domain.points import Points
 from ..linalg.least_squares import BlockMatrix, LeastSquares
 from ..linalg.pool import Handle, Pool
 from ..memory import available_memory
@@ -55,6 +56,10 @@ class DiscreteSystem:
     def unknowns(self) -> int:
         return sum(space.unknowns for space in self.spaces)
 
+    @property
+    def coarse_columns(self) -> Array:
+        return np.array([space.coarse_columns for space in self.spaces])
+
     @cached_property
     def softest(self) -> Array:
         return np.array([space.softest for space in self.spaces])
@@ -91,6 +96,11 @@ class DiscreteSystem:
         entries = np.concatenate([part.ravel() for part in parts])
         starts = np.append(0, np.cumsum(lengths))
         return csr_array((entries, np.concatenate(columns), starts), self.matrix.shape)
+
+    def project(self, read: Callable[[Points, Subdomain], Array]) -> Array:
+        """Return the vector nearest in L2 to the values (components, n) at a subdomain's points."""
+        calls = [(self.scheme, local, read) for local in self.locals]
+        return np.concatenate(self.matrix.pool.fetch(_project, calls))
 
     def solve(self, level: LeastSquares, target: Array) -> tuple[Array, Array]:
         """Return the solutions for the columns of a right side, and their residuals."""
@@ -289,6 +299,10 @@ def _block(
 
 def _cell_rows(scheme: WeakScheme, *arguments: Any) -> Array:
     return scheme.cell_rows(*arguments)
+
+
+def _project(scheme: WeakScheme, *arguments: Any) -> Array:
+    return scheme.project(*arguments)
 
 
 def _targets(block: Block, moments: list[Moment]) -> Array:

@@ -18,7 +18,7 @@ from ..spaces.subdomain import Subdomain
 from .blocks import Moment, Space
 from .facet_quadrature import FacetQuadrature, Span, named
 from .subdomain_boundary import depth
-from .survey import Survey
+from .survey import Survey, seen_from
 from .trace import Pairing
 
 # Data are read this share of a patch's width inside a face, so that a jump there does no harm.
@@ -42,6 +42,8 @@ class FacetData:
         rules: dict[Any, FacetQuadrature],
     ) -> None:
         self.survey, self.problem, self.start, self.rules = survey, survey.problem, start, rules
+        self.subdomain = subdomains[0]
+        self._inner: dict[tuple[Any, int], Points] = {}
         most = max(s.tests.degree + 1 + ceil(s.radius("sin") / 4) for s in subdomains)
         self.span = Span(subdomains[0].duration, most)
         self.order = Order(most + (not self.problem.mesh.affine), accuracy)
@@ -67,7 +69,9 @@ class FacetData:
         def evaluate(points: Points) -> Data:
             data = values(points) if values else {}
             for number, term in enumerate(varying):
-                read = partial(total, [term], self._oriented([term], points))
+                read = partial(
+                    total, seen_from(self.subdomain, [term]), self._oriented([term], points)
+                )
                 data |= survey.later(f"term {number}", read, term.varies_in_time)
                 data |= named(f"term {number}", self._facet_terms([term], points, self.start))
             for space, side in zip(spaces, (1, -1) if exact else (), strict=False):
@@ -139,7 +143,8 @@ class FacetData:
         return self._one_sided("operator", self.problem.operator, space, points, side, self.start)
 
     def _facet_terms(self, terms: list[Term], points: Points, start: float | None) -> Data:
-        return self.span.terms(terms, self._oriented(terms, points), start)
+        own = seen_from(self.subdomain, terms)
+        return self.span.terms(own, self._oriented(terms, points), start)
 
     def _oriented(self, terms: list[Term], points: Points) -> Points:
         if any(term.reads_normals or term.reads_cells for term in terms):
@@ -159,11 +164,8 @@ class FacetData:
         side: int,
         start: float | None,
     ) -> Data:
-        chart, width = self.survey.chart, depth(space.subdomain.patch, points.normals)
-        noise = 1e-11 * chart.diameter + 64 * chart.rounding.max()
-        step = -side * points.normals * np.clip(noise, NUDGE * width, 1e-2 * width)
-        x = np.hstack([points.x + step, points.x + 2 * step])
-        found = self.span.terms(terms, Points(x, np.full(x.shape[1], space.cell)), start)
+        terms = seen_from(space.subdomain, terms)
+        found = self.span.terms(terms, self._nudged(space, points, side), start)
         for key, value in found.items():
             if np.ndim(value):
                 near, far = np.split(value, 2, axis=-1)
@@ -172,6 +174,18 @@ class FacetData:
                 smooth = np.abs(near - far) < max(0.05 * np.abs(value).max(), 1e-4 * typical)
                 found[key] = near + smooth * (near - far)
         return found
+
+    def _nudged(self, space: Space, points: Points, side: int) -> Points:
+        """Return the points one step inside a space, and then two. Those of a rule are kept."""
+        name = next((name for name, rule in self.rules.items() if rule.points is points), None)
+        if (name, side) in self._inner:
+            return self._inner[name, side]
+        chart, width = self.survey.chart, depth(space.subdomain.patch, points.normals)
+        noise = 1e-11 * chart.diameter + 64 * chart.rounding.max()
+        step = -side * points.normals * np.clip(noise, NUDGE * width, 1e-2 * width)
+        x = np.hstack([points.x + step, points.x + 2 * step])
+        inner = Points(x, np.full(x.shape[1], space.cell))
+        return inner if name is None else self._inner.setdefault((name, side), inner)
 
 
 def _rows(read: Callable[[Any], Array], t: float | None) -> Data:

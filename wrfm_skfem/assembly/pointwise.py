@@ -118,7 +118,9 @@ def _functionals(
         components = [next(iter(conditions[n].images)) for n in numbers]
         table = np.zeros((size, x.shape[1]))
         table[components] = [weights[n] for n in numbers]
-        modes = balance.on_facets(x, table, order)
+        modes = balance.on_facets(
+            x, table, order, np.tile(quadrature.points.normals, quadrature.shape[0])
+        )
         found.append(np.zeros((len(modes), *found[0].shape[1:]), modes.dtype))
         found[-1][:, numbers] = modes[:, components]
     return np.concatenate(found)

@@ -6,7 +6,7 @@ the jump of the value. What depends on how the problem is stated is left to a `F
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -33,7 +33,7 @@ from .joint import JointRows
 from .pointwise import FacetRows
 from .region import Projector
 from .subdomain_boundary import SubdomainBoundary
-from .survey import Survey
+from .survey import Survey, seen_from
 from .trace import Rows, Trace, in_basis
 from .volume import Volume
 
@@ -143,7 +143,7 @@ class WeakScheme:
         def load(moment: Moment) -> tuple[Array, Array]:
             data = volume.first_load
             if moment.problem is not None or moment.start != start:
-                loads = (moment.problem or survey.problem).load
+                loads = seen_from(subdomain, (moment.problem or survey.problem).load)
                 data = volume.span.terms(loads, volume.region.points, moment.start)
             target, oscillation = volume.load(projector, data, moment.measures_oscillation)
             return target + sum(part(moment) for part in on_facets), oscillation / response
@@ -229,9 +229,19 @@ class WeakScheme:
     def cell_rows(self, local: Local, terms: list[Term], start: float | None) -> Array:
         """Return the first rows of a block for other cell terms, without a gradient of the test."""
         volume, space = local.volume, local.space
-        coefficients = volume.span.terms(terms, volume.region.points, start)
+        coefficients = volume.span.terms(
+            seen_from(space.subdomain, terms), volume.region.points, start
+        )
         rows = volume.rows(space.basis, local.count, coefficients)
         return local.tested(in_basis(rows, space, len(space.basis.tests)))
+
+    def project(self, local: Local, read: Callable[[Points, Subdomain], Array]) -> Array:
+        """Return the columns' factors for the L2 projection of values (components, n)."""
+        region, basis = local.volume.region, local.space.basis
+        values = read(region.points, local.space.subdomain)
+        means = region.moments(values, basis.tests.degree)[(..., *basis.tests.indices)].T
+        modal = means if basis.whiten is None else basis.whiten @ means
+        return np.linalg.lstsq(basis.modal, modal, rcond=None)[0].ravel()
 
     def facet_data(self, subdomains: list[Subdomain], start: Any, rules: Any = None) -> FacetData:
         return FacetData(self.survey, subdomains, self.accuracy, start, dict(rules or {}))

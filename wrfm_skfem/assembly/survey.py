@@ -15,6 +15,7 @@ from ..problem.description import Description
 from ..problem.forms import Term, total
 from ..quadrature.adaptive import Data
 from ..quadrature.jumps import changes, find_jumps
+from ..spaces.subdomain import Subdomain
 
 # Loads that part the mesh into more regions than this are integrated cell by cell instead.
 MOST_LOAD_REGIONS = 100
@@ -125,6 +126,11 @@ class Survey:
             if term.reads_cells or term.reads_normals:
                 kinds[term.mask & (self.interior | term.reads_cells)] = -1  # type: ignore[operator]
         return kinds
+
+
+def seen_from(subdomain: Subdomain, terms: list[Term]) -> list[Term]:
+    """A term that reads a solution has a method `on`, to learn whose side of a joint it is on."""
+    return [term.on(subdomain) if hasattr(term, "on") else term for term in terms]
 
 
 def _masks(terms: list[Term]) -> list[Array]:

@@ -22,7 +22,7 @@ from ..spaces.tests import legendre, legendre_at_gauss
 from .derivatives import axes_of, chain
 from .facet_quadrature import Span, named, part
 from .region import Projector, Region, in_time, volume_tiles
-from .survey import Survey
+from .survey import Survey, seen_from
 from .trace import Rows
 
 # A constant operator's strong residual is tested, which the solution makes zero under any rule.
@@ -52,9 +52,11 @@ class Volume:
             groups = {"operator": problem.operator, "mass": problem.mass, "load": problem.load}
             data: Data = {}
             for name, terms in groups.items():
-                data |= named(name, span.terms(terms, points, start))
+                data |= named(name, span.terms(seen_from(subdomain, terms), points, start))
             loads = [term for term in problem.load if term.varies_in_time and term.varies_in_space]
-            data |= survey.later("later", partial(total, loads, points), bool(loads))
+            data |= survey.later(
+                "later", partial(total, seen_from(subdomain, loads), points), bool(loads)
+            )
             if rough_start:
                 data |= {("initial", a): row for a, row in enumerate(self._initial(points)[0])}
             return data
