@@ -1,4 +1,4 @@
-"""The problems of the benchmark, stated once for all solvers."""
+"""The problems that peers solve too, stated once for all solvers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,18 +16,20 @@ from demos.catalogue.singular import corner_mode, corner_rule
 
 @dataclass(frozen=True)
 class Model:
-    """-Δu + reaction u = source, with `exact` as the Dirichlet data on the whole boundary.
+    """-div(conductivity grad u) + reaction u = source, with the data `exact` on the boundary.
 
     Formulas take `(m, x)`, where `m` offers sin, cos, exp, sinh and abs in the solver's own kind of
-    array. `sheet` is a source on the plane that halves the first axis.
+    array. `sheet` is a source on the plane that halves the first axis. Without `exact` the data
+    are zero. `conductivity` is a NumPy callable of x.
     """
 
     bounds: tuple[tuple[float, float], ...]
-    exact: Callable
+    exact: Callable | None
     source: Callable | None = None
     reaction: float = 0.0
     sheet: Callable | None = None
     notched: bool = False
+    conductivity: Callable | None = None
 
     @property
     def dim(self):

@@ -43,6 +43,11 @@ class Case:
         """The solution, a callable of `x` or of `(x, t)`."""
         return self._setup.exact
 
+    @property
+    def truth(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The points and weights of the rule, and the solution there."""
+        return *self._setup.rule, self._truth
+
     def error(self, u, components=slice(None)) -> float:
         """Return the relative L2 error over the domain, and over time if there is any.
 

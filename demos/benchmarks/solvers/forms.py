@@ -5,8 +5,13 @@ from skfem import BilinearForm, LinearForm
 from skfem.helpers import dot, grad
 from skfem.models import laplace
 
+import wrfm_skfem as wrfm
+from demos.catalogue.manufactured import conduction
+
 
 def left_side(model):
+    if model.conductivity:
+        return conduction
     if not model.reaction:
         return laplace
     return BilinearForm(lambda u, v, w: dot(grad(u), grad(v)) + model.reaction * u * v)
@@ -20,3 +25,14 @@ def load(v, w):
 
 def in_numpy(formula):
     return lambda x: formula(np, x)
+
+
+def state(model, mesh):
+    terms = [left_side(model)]
+    if model.conductivity:
+        terms = [wrfm.on(conduction, k=model.conductivity)]
+    if model.source:
+        terms.append(wrfm.on(load, f=in_numpy(model.source)))
+    if model.sheet:
+        terms.append(wrfm.on(load, facets=model.on_sheet, f=in_numpy(model.sheet)))
+    return wrfm.Problem(mesh, *terms, dirichlet=in_numpy(model.exact) if model.exact else 0.0)
