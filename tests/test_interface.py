@@ -20,6 +20,12 @@ SIGNATURES = {
     "Problem.from_equations": "mesh, equations, unknowns, dirichlet=None, boundary=None",
     "on": "form, *, cells=None, facets=None, **parameters",
     "PointSource": "x, strength=1.0",
+    "Normal": "value=0.0",
+    "Floating": "flux=0.0",
+    "Support": "where, value=0.0, *, radius=None",
+    "Constraint": "term, value=0.0",
+    "Periodic": "source, target, *, factor=1.0, offset=0.0",
+    "Interface": "facets, *, conductance=None, jump=None, cells=None",
     "dn": "expression",
     "solve": "problem, *, tol=None, method='weak', subdomains=None, features=None, tests=None, "
     "activation='sin', seed=0, executor=None, progress=None",

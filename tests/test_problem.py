@@ -164,7 +164,7 @@ def test_bad_systems():
     ("change", "cause"),
     [
         ({"mass": None}, "Give mass too"),
-        ({"initial": None, "time": None}, "Give initial and time too"),
+        ({"time": None}, "Give time too"),
         ({"time": 1.0}, r"pair \(t0, t1\)"),
         ({"time": (1.0, 0.0)}, "t0 < t1"),
         ({"time": (0.0, np.inf)}, "t0 < t1"),

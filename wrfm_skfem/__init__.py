@@ -9,6 +9,7 @@ from .fem.solve import solve_fem
 from .io.meshes import from_meshio, load_mesh
 from .io.views import export, plot, to_pyvista
 from .problem.equations import dn
+from .problem.holds import Constraint, Floating, Interface, Normal, Periodic, Support
 from .problem.problem import Problem
 from .problem.terms import PointSource, on
 from .solution.compare import compare
@@ -26,6 +27,12 @@ __all__ = [
     "PointSource",
     "Problem",
     "on",
+    "Normal",
+    "Floating",
+    "Support",
+    "Constraint",
+    "Periodic",
+    "Interface",
     "dn",
     "WRFMError",
     "WRFMWarning",

@@ -54,6 +54,7 @@ def solve(
     clock = Clock()
     stated = describe(problem)
     settings = _settings(method)
+    stated.require_only(getattr(settings, "_holds", ()), settings.name)
     options = SolveOptions.of(stated.dim, tol, subdomains, features, tests, activation, seed)
     rounds = Rounds(clock, progress)
     try:

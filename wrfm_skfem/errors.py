@@ -1,5 +1,9 @@
 """The exceptions and the warning that the library raises."""
 
+import sys
+import warnings
+from pathlib import Path
+
 
 class WRFMError(Exception):
     """A refusal. The message names the cause and what to do about it."""
@@ -11,3 +15,11 @@ class MeshError(WRFMError):
 
 class WRFMWarning(UserWarning):
     """A result that was returned but needs a second look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `WRFMWarning` that points at the user's line, however deep the call is."""
+    frame, level, package = sys._getframe(), 1, str(Path(__file__).parent)
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, WRFMWarning, stacklevel=level)

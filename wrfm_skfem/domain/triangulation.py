@@ -134,11 +134,15 @@ def _require_supported(mesh: Any) -> None:
     if not isinstance(mesh, skfem.Mesh):
         hint = "Pass basis.mesh." if hasattr(mesh, "mesh") else "Read a file with wrfm.load_mesh."
         raise MeshError(f"Expected a scikit-fem mesh, got {type(mesh).__name__}. {hint}")
-    periodic = type(mesh).__name__.endswith("DG")
-    if periodic or mesh.refdom not in (RefLine, RefTri, RefQuad, RefTet, RefHex):
+    if type(mesh).__name__.endswith("DG"):
+        raise MeshError(
+            f"{type(mesh).__name__} is not supported: it is a periodic mesh. Give the ordinary "
+            'mesh that it was made from, and add a term such as wrfm.Periodic("left", "right").'
+        )
+    if mesh.refdom not in (RefLine, RefTri, RefQuad, RefTet, RefHex):
         raise MeshError(
             f"{type(mesh).__name__} is not supported. Use a mesh of lines, triangles, "
-            "quadrilaterals, tetrahedra or hexahedra that is not periodic."
+            "quadrilaterals, tetrahedra or hexahedra."
         )
     if mesh.p.shape[0] != mesh.refdom.dim():
         raise MeshError(

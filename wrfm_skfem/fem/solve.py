@@ -53,6 +53,7 @@ def solve_fem(
     """
     clock = Clock()
     stated = describe(problem, "solve_fem")
+    stated.require_only((), "fem")
     _require_elements(stated)
     _require_settings(stated, degree, refine, tol)
     try:

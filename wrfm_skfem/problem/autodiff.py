@@ -22,7 +22,7 @@ class _Reading(FormExtraParams):
     """A `w` that fetches a value when the form first asks for it."""
 
     def __init__(self, fetch: Callable[[str], Any]) -> None:
-        vars(self)["_fetch"] = fetch
+        object.__setattr__(self, "_fetch", fetch)
 
     def __missing__(self, name: str) -> Any:
         self[name] = self._fetch(name)

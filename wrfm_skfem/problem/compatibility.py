@@ -1,5 +1,7 @@
 """The check that the data of a problem with free modes admit a solution."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Array
@@ -50,12 +52,12 @@ def _require_balance_at(problem: Description, tests: list[FreeMode], t: float | 
 
 def _work(problem: Description, tests: list[FreeMode], count: int, t: float | None) -> Array:
     """Return the net and the gross work (2, tests) of all data on each test."""
-    triangulation, mesh = problem.triangulation, problem.mesh
+    triangulation = problem.triangulation
     rule = triangulation.quadrature.rule
     work = np.zeros((2, len(tests)), dtype=np.result_type(problem.dtype, float))
 
     def add(points: Points, load: Coefficients, weights: Array | float) -> None:
-        bodies = triangulation.bodies[points.cells]
+        bodies = problem.bodies[points.cells]
         for index, test in enumerate(tests):
             jet, here = test(points.x), (bodies == test.body) * weights
             for (a, i), value in load.items():
@@ -72,10 +74,10 @@ def _work(problem: Description, tests: list[FreeMode], count: int, t: float | No
         add(points, total([term], points, t), points.weights)
     for source in problem.sources:
         add(source.point, {(a, 0): value for a, value in enumerate(source(t))}, 1.0)
-    held = np.flatnonzero(problem.dirichlet.fixed[:, :-1].any(axis=0) & (mesh.f2t[1] < 0))
-    if len(held):
-        points = rule(triangulation.facet_faces(held), count + 1)
-        data = problem.dirichlet(points, t)
+    for conductor in problem.dirichlet.conductors:
+        point = rule(triangulation.facet_faces(np.flatnonzero(conductor.facets)[:1]), 1)[:1]
+        add(point, {(conductor.component, 0): conductor.flux(t)}, 1.0)
+    for points, data in _prescribed(problem, count + 1, t):
         inflow: Coefficients = {}
         for (a, i, b, j), value in total(problem.operator, points, t).items():
             if j > 0:
@@ -88,6 +90,26 @@ def _work(problem: Description, tests: list[FreeMode], count: int, t: float | No
                 add(points, {(a, i): value * data[b]}, points.weights)
         work[0] = net
     return work
+
+
+def _prescribed(
+    problem: Description, count: int, t: float | None
+) -> Iterator[tuple[Points, Array]]:
+    """Yield rules on sides with the part of u that is prescribed there."""
+    triangulation, dirichlet = problem.triangulation, problem.dirichlet
+    rule = triangulation.quadrature.rule
+    held = np.flatnonzero(dirichlet.fixed[:, :-1].any(axis=0) & (problem.mesh.f2t[1] < 0))
+    if len(held):
+        points = rule(triangulation.facet_faces(held), count)
+        yield points, dirichlet(points, t)
+    for slip in dirichlet.slips:
+        points = rule(triangulation.facet_faces(np.flatnonzero(slip.facets)), count)
+        data: Array = np.zeros((problem.size, len(points)), dtype=problem.dtype)
+        data[slip.components] = points.normals * slip.value(points.x, t)
+        yield points, data
+    for joint in problem.joints:
+        points = joint.rule(triangulation, count)
+        yield points, joint.offset(points.x, t) * joint.tied[:, None]
 
 
 def _geometry_error(problem: Description) -> float:
@@ -103,7 +125,7 @@ def _geometry_error(problem: Description) -> float:
 
 
 def _explain(problem: Description, test: FreeMode, net: complex, gross: complex) -> str:
-    mesh, bodies = problem.mesh, problem.triangulation.bodies
+    mesh, bodies = problem.mesh, problem.bodies
     where = ""
     if bodies.max() > 0:
         middle = mesh.p[:, mesh.t[:, np.argmax(bodies == test.body)]].mean(axis=1)

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..domain.triangulation import describe_point
 from ..errors import WRFMError
+from ..quadrature.poles import almost_everywhere
 
 
 def takes_time(function: Callable[..., Any]) -> bool:
@@ -65,15 +66,19 @@ class Function:
         return self.function(x, t)
 
 
-def require_finite(values: Array, x: Array, name: str) -> None:
-    """Refuse values (..., n) at the points x (dim, n) that are NaN or infinite."""
+def require_numbers(values: Array, name: str) -> None:
     if values.dtype.kind not in "biufc":
         raise WRFMError(f"{name} must give numbers, but gave {values.dtype} values.")
+
+
+def require_finite(values: Array, x: Array, name: str) -> None:
+    """Refuse values (..., n) at the points x (dim, n) that are NaN or infinite."""
+    require_numbers(values, name)
     if not np.isfinite(values).all():
         point = np.nonzero(~np.isfinite(np.atleast_1d(values)))[-1][0]
         raise WRFMError(
             f"{name} gives NaN or infinity at x = {describe_point(x[:, point])}. "
-            "Make it finite on the whole domain."
+            "It may be so at single points or along a side, but not on a whole part of the domain."
         )
 
 
@@ -88,7 +93,7 @@ def stack(values: Any, count: int) -> Array:
 class Values:
     """Data for all components: a number, a flat sequence with None, or one callable.
 
-    `given` (components,) marks those that have a value.
+    `given` (components,) marks those that have a value. `uniform` data gave one value for all.
     """
 
     def __init__(self, data: Any, components: int, name: str, probe: Array, t: float | None):
@@ -100,16 +105,23 @@ class Values:
         functions = [f for f in (self.whole, *self.entries) if isinstance(f, Function)]
         self.constant = not functions
         self.varies_in_time = any(function.varies_in_time for function in functions)
-        self.given = np.array([row is not None for row in self._rows(probe, t)])
+        rows = self._rows(probe, t)
+        self.given = np.array([row is not None for row in rows])
+        self.uniform = not isinstance(data, list | tuple | np.ndarray) and rows[0] is rows[-1]
 
     def __call__(self, x: Array, t: float | None = None) -> Array:
         """Return (components, n) at x (dim, n), with zero for a free component."""
+        values = almost_everywhere(self._read(x, t), x, lambda _, moved: self._read(moved, t))
+        require_finite(values, x, self.name)
+        return values
+
+    def _read(self, x: Array, t: float | None) -> Array:
         count = x.shape[1]
         rows = [np.asarray(0.0 if row is None else row) for row in self._rows(x, t)]
         for row in rows:
             if row.shape not in ((), (1,), (count,), (1, count)):
                 raise self._wrong_shape(row.shape, x)
-            require_finite(row, x, self.name)
+            require_numbers(row, self.name)
         values = np.empty((self.components, count), dtype=np.result_type(float, *rows))
         for component, row in enumerate(rows):
             values[component] = row
@@ -153,3 +165,17 @@ class Values:
             f"{self.name} has the wrong shape: it gave {shape} for x of shape {x.shape}, "
             f"where {wanted} is needed. Points are columns: x[0] is the first coordinate of all."
         )
+
+
+def values_of_time(data: Any, components: int, name: str, x: Array, t: float | None) -> Values:
+    """Return data that belong to one place `x` (dim, 1): numbers, or callables of `t` alone."""
+
+    def of_time(entry: Any) -> Any:
+        if not callable(entry) or takes_time(entry):
+            return entry
+        if t is None:
+            raise WRFMError(f"{name} is a number unless there is time=.")
+        return lambda x, t: entry(t)
+
+    listed = isinstance(data, list | tuple)
+    return Values([*map(of_time, data)] if listed else of_time(data), components, name, x, t)

@@ -1,5 +1,6 @@
 """scikit-fem forms turned into coefficients, by calling them with unit fields."""
 
+from collections.abc import Callable
 from numbers import Number
 from typing import Any
 
@@ -9,6 +10,7 @@ from skfem import BilinearForm, DiscreteField
 from ..arrays import Array
 from ..domain.points import Points, Quadrature
 from ..errors import WRFMError
+from ..quadrature.poles import almost_everywhere
 from .data import Function, require_finite, stack
 from .terms import Placed, form_name
 
@@ -59,8 +61,10 @@ class Term:
     """A form on the cells or facets in `mask` (None for all cells).
 
     `layout` gives the number of components of each field. `probe` holds points where the form
-    is first tried and checked.
+    is first tried and checked. `was_nonzero` tells whether any sample so far has met the term.
     """
+
+    was_nonzero = False
 
     def __init__(
         self,
@@ -72,6 +76,7 @@ class Term:
         t: float | None,
     ) -> None:
         self.form, self.mask, self.layout, self.quadrature = placed.form, mask, layout, quadrature
+        self.scale = placed.scale
         self.bilinear = isinstance(placed.form, BilinearForm)
         self.on_facets = placed.facets is not None
         self.name = f"The form {form_name(placed.form)}"
@@ -97,12 +102,16 @@ class Term:
         if len(points) > step:
             chunks = [points[start : start + step] for start in range(0, len(points), step)]
             return concatenate([self.coefficients(c, t) for c in chunks], [len(c) for c in chunks])
-        table = self._tabulate(points, t)
+        table = almost_everywhere(
+            self._tabulate(points, t), points.x, lambda i, x: self._tabulate(points[i].moved(x), t)
+        )
         require_finite(table, points.x, self.name)
         varies = (table != table[:, :1]).any(axis=1)
+        rows = np.flatnonzero(varies | (table[:, 0] != 0))
+        self.was_nonzero |= len(rows) > 0
         return {
             self._keys[row]: table[row].copy() if varies[row] else table[row, 0].item()
-            for row in np.flatnonzero(varies | (table[:, 0] != 0))
+            for row in rows
         }
 
     def parameter(self, name: str, points: Points, t: float | None) -> Any:
@@ -149,6 +158,7 @@ class Term:
                 f"{function.name} has the wrong shape: for x of shape {points.x.shape} its last "
                 f"axis must have length {len(points)}."
             )
+        value = almost_everywhere(value, points.x, lambda i, x: stack(function(x, t), len(i)))
         require_finite(value, points.x, function.name)
         if not hasattr(function.function, "report"):
             return DiscreteField(value)
@@ -191,6 +201,9 @@ class Term:
                 "`return`, a dot() or a ddot() missing?"
             )
         result = result.astype(np.result_type(result, float), copy=False)
+        if self.scale != 1:
+            with np.errstate(invalid="ignore"):
+                result = self.scale * result
         return np.broadcast_to(result, (rows, result.shape[-1] if result.ndim else 1))
 
     def _fields(self, jet: Array) -> list[DiscreteField]:
@@ -217,12 +230,13 @@ class Term:
                     continue
                 raise
             products = (jets[1][:, None] * jets[0][None]) if self.bilinear else jets[0]
-            parts = products.reshape(-1, 3, count) * table[:, None]
-            if (np.abs(parts.sum(axis=0) - actual) <= 1e-9 * np.abs(parts).sum(axis=0)).all():
+            if not (finite := np.isfinite(table).all(axis=0)).all():
+                self.coefficients(probe, t)
+            parts = products.reshape(-1, 3, count) * np.where(finite, table, 0)[:, None]
+            agrees = np.abs(parts.sum(axis=0) - actual) <= 1e-9 * np.abs(parts).sum(axis=0)
+            if (agrees | ~finite).all():
                 break
         else:
-            if not np.isfinite(table).any(axis=0).all():
-                require_finite(table, probe.x, self.name)
             kind = "bilinear: each summand needs u once and v once"
             if not self.bilinear:
                 kind = "linear: each summand needs v once"
@@ -232,6 +246,29 @@ class Term:
             )
         if not (self.varies_in_space or self.varies_in_time):
             self._constant = self.coefficients(probe, t)
+
+
+class DerivedTerm(Term):
+    """A linear term whose coefficients come from `function(points, t)` rather than from a form."""
+
+    def __init__(
+        self,
+        function: Callable[[Points, float | None], Coefficients],
+        name: str,
+        mask: Array | None,
+        probe: Points,
+        *,
+        on_facets: bool = False,
+        varies_in_time: bool = False,
+    ) -> None:
+        self.function, self.name, self.mask, self.probe = function, name, mask, probe
+        self.bilinear, self.on_facets, self.parameters = False, on_facets, {}
+        self.varies_in_space, self.varies_in_time = True, varies_in_time
+        self.reads_cells = self.reads_normals = on_facets
+        self._constant, self.was_nonzero = None, True
+
+    def coefficients(self, points: Points, t: float | None = None) -> Coefficients:
+        return self.function(points, t)
 
 
 def concatenate(parts: list[Coefficients], counts: list[int]) -> Coefficients:

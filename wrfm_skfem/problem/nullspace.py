@@ -26,7 +26,7 @@ FEW_CELLS = 16
 class FreeMode:
     """The function `affine[:, 0] + affine[:, 1:] @ x` on one body, and zero on the others.
 
-    `body` is a label of `Triangulation.bodies`, and `affine` has shape (components, 1 + dim).
+    `body` is a label of `Description.bodies`, and `affine` has shape (components, 1 + dim).
     """
 
     body: int
@@ -44,7 +44,7 @@ def free_modes(problem: Description, *, adjoint: bool = False) -> list[FreeMode]
     """
     if not problem.operator:
         return []
-    bodies = problem.triangulation.bodies
+    bodies = problem.bodies
     clamped = problem.dirichlet.fixed[:, :-1].all(axis=0)
     loose = np.ones(bodies.max() + 1, dtype=bool)
     loose[bodies[problem.mesh.f2t[0, clamped]]] = False
@@ -59,22 +59,27 @@ def free_modes(problem: Description, *, adjoint: bool = False) -> list[FreeMode]
             inside[bodies[inside.cells] == body] if len(loose) > 1 else inside,
             on_facets[bodies[on_facets.cells] == body],
             adjoint,
-        ).modes(int(body))
+            int(body),
+        ).modes()
     ]
 
 
 def _samples(problem: Description, loose: Array) -> tuple[Points, Points]:
     triangulation, mesh = problem.triangulation, problem.mesh
-    roots = np.flatnonzero(loose[triangulation.bodies[triangulation.cells]])
+    roots = np.flatnonzero(loose[problem.bodies[triangulation.cells]])
     count = max(int((COARSE_POINTS / len(roots)) ** (1 / problem.dim)), 1)
-    if np.bincount(triangulation.bodies)[loose].min() < FEW_CELLS:
+    if np.bincount(problem.bodies)[loose].min() < FEW_CELLS:
         count = max(count, 2)
     inside = triangulation.quadrature.rule(triangulation.simplices(roots), min(count, 16))
-    wanted = (mesh.f2t[1] < 0) | problem.dirichlet.fixed[:, :-1].any(axis=0)
+    wanted = (mesh.f2t[1] < 0) | problem.dirichlet.held[:, :-1].any(axis=0)
     for term in problem.facet_operator:
         wanted |= term.mask[:-1]  # type: ignore[index]
     faces = triangulation.facet_faces(np.flatnonzero(wanted))
-    return inside, triangulation.quadrature.rule(faces, 2)
+    on_facets = [triangulation.quadrature.rule(faces, 2)]
+    for joint in problem.joints:
+        if joint.conductance is not None:
+            on_facets += [joint.rule(triangulation, 2, target=side) for side in (False, True)]
+    return inside, Points.join(on_facets)
 
 
 class _Conditions:
@@ -85,16 +90,16 @@ class _Conditions:
     """
 
     def __init__(
-        self, problem: Description, inside: Points, on_facets: Points, adjoint: bool
+        self, problem: Description, inside: Points, on_facets: Points, adjoint: bool, body: int
     ) -> None:
         self.problem, self.inside, self.on_facets = problem, inside, on_facets
-        self.adjoint = adjoint
+        self.adjoint, self.body = adjoint, body
         self.shape = (problem.size, 1 + problem.dim)
         low, high = on_facets.x.min(axis=1), on_facets.x.max(axis=1)
         self.centre, self.length = (low + high) / 2, (high - low).max() / 2
 
-    def modes(self, body: int) -> list[FreeMode]:
-        pairs = [*self._in_cells(), *self._on_facets()]
+    def modes(self) -> list[FreeMode]:
+        pairs = [*self._in_cells(), *self._on_facets(), *self._of_holds()]
         rows, sizes = (np.concatenate(part) for part in zip(*pairs, strict=True))
         # Far from the origin, positions and normals carry more rounding.
         cut = CANCELLED + 1e-14 * np.abs(self.centre).max() / self.length
@@ -102,7 +107,7 @@ class _Conditions:
         for local in _null_vectors(rows, sizes, cut):
             slope = local[:, 1:] / self.length
             modes.append(
-                FreeMode(body, np.column_stack([local[:, 0] - slope @ self.centre, slope]))
+                FreeMode(self.body, np.column_stack([local[:, 0] - slope @ self.centre, slope]))
             )
         return modes
 
@@ -123,10 +128,15 @@ class _Conditions:
         """Fixed components vanish. On the others so do the normal flux and the facet terms."""
         problem, points = self.problem, self.on_facets
         fixed = problem.dirichlet.fixed[:, points.facets]
-        rows, sizes = self._apply({(a, 0, a, 0): 1.0 for a in range(problem.size)}, points.x)
-        yield rows[:, 0][fixed], sizes[:, 0][fixed]
+        rows, sizes = self._values(points.x)
+        yield rows[fixed], sizes[fixed]
 
         outer = problem.mesh.f2t[1, points.facets] < 0
+        for joint in problem.joints:
+            on_joint = np.isin(points.facets, [*joint.source, *joint.target])
+            outer |= on_joint & (joint.conductance is not None)
+            # A constant flux leaves one side as it enters the other, unless there is a factor.
+            fixed |= np.outer(joint.tied & (joint.factor == 1), on_joint)
         rows, sizes = self._apply(self._coefficients(problem.operator, points), points.x)
         flux = np.einsum("ainbj,in->anbj", rows[:, 1:], points.normals * outer)
         flux_sizes = sizes[:, 1:].sum(axis=1) * outer[:, None, None]
@@ -139,7 +149,55 @@ class _Conditions:
                 source[:, 0, :, pressure] = 0
             for index in range(self.shape[1]):
                 yield rows[:, index][~fixed], sizes[:, index][~fixed]
+        for slip in problem.dirichlet.slips:
+            on_slip = slip.facets[points.facets]
+            own, normals = np.ix_(slip.components, on_slip), points.normals[:, on_slip]
+            flux[own] -= np.einsum("an,cn,cnbj->anbj", normals, normals, flux[own])
+            flux_sizes[own] = flux_sizes[own].sum(axis=0)
+        for conductor in problem.dirichlet.conductors:
+            own = conductor.component, conductor.facets[points.facets]  # type: ignore[assignment]
+            weights = points.weights[own[1]]
+            yield tuple(np.tensordot(weights, each[own], 1)[None] for each in (flux, flux_sizes))  # type: ignore[misc]
+            fixed[own] = True
         yield flux[~fixed], flux_sizes[~fixed]
+
+    def _of_holds(self) -> Iterator[tuple[Array, Array]]:
+        """What slips, conductors, periodic sides and constraints ask of the values."""
+        problem, points = self.problem, self.on_facets
+        for slip in problem.dirichlet.slips:
+            here = self._slip_points(slip.facets)
+            rows, sizes = (part[slip.components] for part in self._values(here.x))
+            yield np.einsum("an,anbj->nbj", here.normals, rows), sizes.sum(axis=0)
+        for conductor in problem.dirichlet.conductors:
+            x = points.x[:, conductor.facets[points.facets]]
+            rows, sizes = (part[conductor.component] for part in self._values(x))
+            yield rows - rows[:1], sizes
+        for joint in (joint for joint in problem.joints if joint.periodic):
+            x = points.x[:, np.isin(points.facets, joint.source)]
+            (source, sizes), (target, _) = self._values(x), self._values(x + joint.shift[:, None])
+            rows = target - source * joint.factor ** (-1.0 if self.adjoint else 1.0)
+            yield tuple(part[joint.tied].reshape(-1, *self.shape) for part in (rows, sizes))  # type: ignore[misc]
+        for constraint in problem.constraints:
+            for_terms = [np.zeros((2, 1, *self.shape))]
+            for rule, found in constraint.samples(problem.triangulation):
+                weights = rule.weights * (problem.bodies[rule.cells] == self.body)
+                parts = self._apply({(0, 0, *key): value for key, value in found.items()}, rule.x)
+                for_terms.append(np.tensordot(np.array(parts)[:, :1, 0], weights, (2, 0)))
+            rows, sizes = sum(for_terms)  # type: ignore[misc]
+            yield rows, sizes.real
+
+    def _slip_points(self, facets: Array) -> Points:
+        """A parabola has the normal of its circle only in the middle, where a disc turns freely."""
+        triangulation, mesh = self.problem.triangulation, self.problem.mesh
+        chosen = np.flatnonzero(facets[:-1] & (self.problem.bodies[mesh.f2t[0]] == self.body))
+        if mesh.affine or len(chosen) < FEW_CELLS / 2:
+            return self.on_facets[facets[self.on_facets.facets]]
+        return triangulation.quadrature.rule(triangulation.facet_faces(chosen), 1)
+
+    def _values(self, x: Array) -> tuple[Array, Array]:
+        """Return the values (a, n, b, j) of each affine function, and their sizes."""
+        rows, sizes = self._apply({(a, 0, a, 0): 1.0 for a in range(self.problem.size)}, x)
+        return rows[:, 0], sizes[:, 0]
 
     def _coefficients(self, terms: list[Term], points: Points) -> Coefficients:
         time = self.problem.time

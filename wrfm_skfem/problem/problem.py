@@ -14,14 +14,17 @@ class Problem:
 
     Args:
         mesh: A scikit-fem mesh of lines, triangles, quadrilaterals, tetrahedra or hexahedra.
-        *terms: Forms, forms placed by `on`, and `PointSource`s.
+        *terms: Forms, forms placed by `on`, and any `PointSource`, `Support`, `Constraint`,
+            `Periodic` or `Interface`.
         dirichlet: One value for the whole boundary, or a dict or list of pairs from selector to
             value. A value is a number or a callable of `x`; for a system, a flat sequence with
-            `None` for a free component, or one callable. Other boundary is natural.
+            `None` for a free component, or one callable. It may also be `Normal` or `Floating`.
+            Other boundary is natural.
         components: The size of one vector field, or a tuple with the size of each field.
         mass: The bilinear form, or a list of them, that takes the time derivative.
         initial: The value at the first time: a number, a callable of `x` or a solution.
-        time: The interval `(t0, t1)`.
+        time: The interval `(t0, t1)`. In `(t0, t1, ..., tn)` the times between mark events,
+            such as a short pulse, which the solver looks at closely.
     """
 
     def __init__(
@@ -32,7 +35,7 @@ class Problem:
         components: int | tuple[int, ...] | None = None,
         mass: Any = None,
         initial: Any = None,
-        time: tuple[float, float] | None = None,
+        time: tuple[float, ...] | None = None,
     ) -> None:
         self._hold(state_forms(mesh, terms, dirichlet, components, mass, initial, time))
 
@@ -71,6 +74,7 @@ class Problem:
         parts.append(f"Dirichlet data on {fixed} facets")
         if stated.sources:
             parts.append(f"{len(stated.sources)} point source(s)")
+        parts += sorted(stated.holds)
         if self.time is not None:
             parts.append(f"time={self.time}")
         return f"<Problem: {', '.join(parts)}>"
@@ -83,4 +87,10 @@ def describe(problem: Any, caller: str = "solve") -> Description:
             f"{caller} takes a wrfm.Problem, not {type(problem).__name__}. "
             "State one with wrfm.Problem(mesh, *forms, dirichlet=...)."
         )
-    return problem._description
+    stated = problem._description
+    if stated.mass and stated.time is None and not caller.startswith("eigen"):
+        raise WRFMError(
+            "A problem in time needs mass=, initial= and time=. Give initial and time too. For the "
+            f"modes of a(u, v) = λ m(u, v), use wrfm.eigen{caller}."
+        )
+    return stated

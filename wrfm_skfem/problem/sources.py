@@ -10,7 +10,7 @@ from ..domain.locate import Locator
 from ..domain.points import Points
 from ..domain.triangulation import describe_point
 from ..errors import WRFMError
-from .data import Function, Values
+from .data import Values, values_of_time
 from .terms import PointSource
 
 
@@ -41,11 +41,9 @@ def locate_source(source: PointSource, mesh: Mesh, size: int, start: float | Non
             "Move it onto the mesh."
         )
     strength = source.strength
-    if callable(strength) and not Function(strength, "").varies_in_time:
-        if start is None:
-            raise WRFMError("A point source's strength is a number unless there is time=.")
-        strength = lambda x, t: source.strength(t)  # noqa: E731
-    elif size > 1 and not callable(strength) and np.ndim(strength) == 0:
+    if size > 1 and not callable(strength) and np.isscalar(strength):
         raise WRFMError(f"The point source needs {size} strengths, one per component.")
     name = "The point source's strength"
-    return Source(point, Values(strength, size, name, x, start))
+    if isinstance(strength, list | tuple):
+        return Source(point, Values(strength, size, name, x, start))
+    return Source(point, values_of_time(strength, size, name, x, start))

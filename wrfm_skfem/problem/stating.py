@@ -1,18 +1,22 @@
 """From forms and data, as a user writes them, to a description."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from skfem import Mesh
+from skfem import BilinearForm, Mesh
 
 from ..domain.selectors import select_cells, select_facets
 from ..domain.triangulation import Triangulation, describe_point
 from ..errors import WRFMError
-from .data import Values
+from .constraints import LinearConstraint, independent, resolve_support
+from .data import Values, values_of_time
 from .description import Description
 from .dirichlet import Dirichlet
 from .forms import Term, total
+from .holds import Constraint, Interface, Periodic, Support
+from .joints import pressure_load, require_apart, resolve_interface, resolve_periodic
 from .sources import locate_source
 from .terms import Placed, PointSource, on
 
@@ -24,14 +28,16 @@ def state_forms(
     mesh: Mesh, terms: Any, dirichlet: Any, components: Any, mass: Any, initial: Any, time: Any
 ) -> Description:
     """Check the arguments of `Problem`, and try each form on a part of the mesh."""
-    layout, time = _layout(components), _interval(time, mass, initial)
+    layout, times = _layout(components), _times(time, mass, initial)
+    time = (times[0], times[-1]) if times else None
     triangulation, size, start = Triangulation(mesh), sum(layout), time[0] if time else None
     listed = _flatten(terms)
+    holds = [t for t in listed if isinstance(t, Support | Constraint | Periodic | Interface)]
     sources = [locate_source(s, mesh, size, start) for s in listed if isinstance(s, PointSource)]
     forms, masses = (
         [_resolve(on(term), triangulation, layout, start) for term in some]
         for some in (
-            [term for term in listed if not isinstance(term, PointSource)],
+            [term for term in listed if not isinstance(term, (PointSource, *map(type, holds)))],
             _flatten([] if mass is None else [mass]),
         )
     )
@@ -43,7 +49,7 @@ def state_forms(
     for term in operator + masses:
         has_trace[[key[2] for key in samples[term] if key[3] > 0]] = True
     has_trace = has_trace if has_trace.any() else ~has_trace
-    dirichlet = Dirichlet(dirichlet, triangulation, has_trace, start)
+    dirichlet = Dirichlet(dirichlet, triangulation, has_trace, start, layout)
 
     values = [value for sample in samples.values() for value in sample.values()]
     values += [source(start) for source in sources]
@@ -52,7 +58,7 @@ def state_forms(
         values.append(initial(masses[0].probe.x, start))
     declared = any(np.issubdtype(term.form.dtype, np.complexfloating) for term in forms)
     is_complex = declared or dirichlet.is_complex or any(map(np.iscomplexobj, values))
-    return Description(
+    problem = Description(
         triangulation=triangulation,
         layout=layout,
         has_trace=has_trace,
@@ -66,7 +72,57 @@ def state_forms(
         mass=masses,
         initial=initial,
         time=time,
+        events=times[1:-1],
     )
+    return _with_holds(problem, holds) if holds else problem
+
+
+def _with_holds(problem: Description, holds: list[Any]) -> Description:
+    triangulation, has_trace, start = problem.triangulation, problem.has_trace, problem.start
+    joints = [
+        resolve(hold, triangulation, has_trace, start)  # type: ignore[arg-type]
+        for kind, resolve in ((Periodic, resolve_periodic), (Interface, resolve_interface))
+        for hold in holds
+        if isinstance(hold, kind)
+    ]
+    on_facets = problem.facet_operator + problem.facet_load
+    tractions = [
+        term
+        for joint in joints
+        for term in pressure_load(joint, triangulation, has_trace, problem.operator, start)
+    ]
+    problem = replace(problem, joints=joints, facet_load=problem.facet_load + tractions)
+    constraints = []
+    for hold in holds:
+        if isinstance(hold, Support):
+            constraints += resolve_support(hold, triangulation, problem.bodies, has_trace, start)
+        elif isinstance(hold, Constraint):
+            constraints.append(_resolve_constraint(hold, problem))
+    functionals = [term for each in constraints if each.patch is None for term in each.terms]
+    require_apart(joints, triangulation, problem.dirichlet, on_facets + functionals)
+    if constraints:
+        times = [None] if problem.time is None else list(np.linspace(*problem.time, 4))
+        constraints = independent(constraints, triangulation, problem.dirichlet, joints, times)
+    problem = replace(problem, constraints=constraints)
+    values: list[Any] = [problem.hold_data(start), *(joint.factor for joint in joints)]
+    values += [value for term in functionals for value in total([term], term.probe).values()]
+    return replace(problem, dtype=complex) if any(map(np.iscomplexobj, values)) else problem
+
+
+def _resolve_constraint(constraint: Constraint, problem: Description) -> LinearConstraint:
+    terms = [
+        _resolve(on(term), problem.triangulation, problem.layout, problem.start)
+        for term in _flatten([constraint.term])
+    ]
+    if not terms or any(isinstance(term.form, BilinearForm) for term in terms):
+        raise WRFMError("wrfm.Constraint takes a LinearForm, or a wrfm.on(...) of one.")
+    if any(term.varies_in_time for term in terms):
+        raise WRFMError("The form of a constraint cannot vary in time. Its value can.")
+    x = terms[0].probe.x[:, :1]
+    value = values_of_time(constraint.value, 1, "The value of a constraint", x, problem.start)
+    if not value.given.all():
+        raise WRFMError("The value of a constraint is a number, not None.")
+    return LinearConstraint(constraint, terms, value, x)
 
 
 def _require_operator(mesh: Mesh, operator: list[Term], mass: list[Term]) -> None:
@@ -81,7 +137,8 @@ def _require_operator(mesh: Mesh, operator: list[Term], mass: list[Term]) -> Non
             where = describe_point(mesh.p[:, mesh.t[:, bare[0]]].mean(axis=1))
             raise WRFMError(
                 f"{len(bare)} cells, such as cell {bare[0]} near {where}, lie under no "
-                "BilinearForm. Give every material a term."
+                "BilinearForm. Give every material a term, or leave the empty cells out with "
+                "mesh.restrict(cells)."
             )
 
 
@@ -121,18 +178,22 @@ def _layout(components: Any) -> tuple[int, ...]:
     return tuple(int(size) for size in sizes)
 
 
-def _interval(time: Any, mass: Any, initial: Any) -> tuple[float, float] | None:
+def _times(time: Any, mass: Any, initial: Any) -> tuple[float, ...]:
+    """Return the start, the events and the end. A mass alone belongs to an eigenproblem."""
+    if time is None and initial is None:
+        return ()
     missing = [k for k, v in {"mass": mass, "initial": initial, "time": time}.items() if v is None]
-    if len(missing) == 3:
-        return None
     if missing:
         raise WRFMError(
             f"A problem in time needs mass=, initial= and time=. Give {' and '.join(missing)} too."
         )
     try:
-        start, end = (float(t) for t in time)
+        times = tuple(float(t) for t in time)
     except (TypeError, ValueError):
-        start = end = np.nan
-    if not -np.inf < start < end < np.inf:
-        raise WRFMError(f"time must be a pair (t0, t1) with t0 < t1, not {time!r}.")
-    return start, end
+        times = ()
+    if len(times) < 2 or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
+        raise WRFMError(
+            "time must be a pair (t0, t1) with t0 < t1, or rising times (t0, t1, ..., tn) whose "
+            f"inner ones mark events, not {time!r}."
+        )
+    return times
