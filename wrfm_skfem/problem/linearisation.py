@@ -9,6 +9,7 @@ That is Newton's method if w is the frozen state, and the chord method otherwise
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..arrays import Array
 from ..domain.points import Points
 from .description import Description
 from .forms import Coefficients, Term
-from .residual import ResidualTerm, sparse
+from .residual import ResidualForm, ResidualTerm, sparse
 
 # A function's jet (components, 1 + dim, n) at points.
 State = Callable[[Points], Array]
@@ -96,3 +97,12 @@ def _with_terms(problem: Description, terms: list[Term]) -> Description:
         load=problem.load + chosen(False, False),
         facet_load=problem.facet_load + chosen(False, True),
     )
+
+
+def residual_term(placed: Any, *arguments: Any) -> "ResidualTerm":
+    """Return the term of a nonlinear form. The arguments are those of `Term`."""
+    if isinstance(placed.form, ResidualForm):
+        return ResidualTerm(placed, *arguments)
+    from .autodiff import AutodiffTerm
+
+    return AutodiffTerm(placed, *arguments)

@@ -44,15 +44,6 @@ def is_nonlinear(form: Any) -> bool:
     return isinstance(form, (ResidualForm, autodiff.NonlinearForm) if autodiff else ResidualForm)
 
 
-def residual_term(placed: Any, *arguments: Any) -> "ResidualTerm":
-    """Return the term of a nonlinear form. The arguments are those of `Term`."""
-    if isinstance(placed.form, ResidualForm):
-        return ResidualTerm(placed, *arguments)
-    from .autodiff import AutodiffTerm
-
-    return AutodiffTerm(placed, *arguments)
-
-
 class ResidualTerm(Term):
     """A nonlinear form. Asked for `coefficients`, it answers as its derivative at an arbitrary
     state, which shows what it couples and where its data jump."""
