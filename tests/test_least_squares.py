@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.linalg import null_space
 
 from wrfm_skfem.linalg import kernels
 from wrfm_skfem.linalg.least_squares import BlockMatrix, LeastSquares
@@ -99,3 +100,39 @@ def test_dependent_columns_still_give_the_least_residual():
 def test_kernels_refuse_arrays_that_blas_would_misread(rows):
     with pytest.raises(ValueError, match="column-major"):
         kernels.add_gram(np.zeros((3, 3), order="F"), rows)
+
+
+def constrained(dense, target, exact):
+    """Solve in the null space of the constraints."""
+    start, free = np.linalg.lstsq(dense[exact], target[exact])[0], null_space(dense[exact])
+    return start + free @ np.linalg.lstsq(dense @ free, target - dense @ start)[0]
+
+
+@pytest.mark.parametrize("name", ["one block", "chain", "plane", "two bodies", "star"])
+@pytest.mark.parametrize("kind", ["real", "partly complex"])
+def test_constraints_hold_exactly(name, kind, monkeypatch):
+    monkeypatch.setattr("wrfm_skfem.linalg.subtrees.TASK_FLOPS", 1e4)
+    monkeypatch.setattr("wrfm_skfem.linalg.strips.STRIP", 70)
+    monkeypatch.setattr("wrfm_skfem.linalg.fronts.STRIP", 70)
+    matrix, dense, target = system(name, lambda row: kind != "real" and row % 50 == 0)
+    exact = np.concatenate([matrix.row_starts[::2], matrix.row_starts[::3] + 2])
+    target = target.astype(matrix.dtype)
+    solution, residual = LeastSquares(matrix, constraints=exact).solve(target)
+    np.testing.assert_allclose(solution, constrained(dense, target, exact), atol=1e-9)
+    np.testing.assert_allclose(residual[exact], 0, atol=1e-11)
+
+
+@pytest.mark.parametrize("mismatch", [0.0, 1e-9, 1e-4])
+def test_dependent_constraints_share_out_a_mismatch(mismatch):
+    """Differences around a ring must sum to zero."""
+    rng, count = np.random.default_rng(0), 12
+    stencils = [[n, (n + 1) % count] for n in range(count)]
+    rows = [np.vstack([[1, 0, 0, -1, 0, 0], rng.normal(size=(7, 6))]) for _ in stencils]
+    keys = np.arange(count, dtype=float)[:, None]
+    matrix = BlockMatrix(stencils, rows, np.full(count, 8), np.full(count, 3), keys)
+    dense, exact = matrix.times(np.eye(3 * count)), matrix.row_starts
+    target = rng.normal(size=(len(dense), 1))
+    target[exact] += mismatch - target[exact].mean()
+    solution, _ = LeastSquares(matrix, constraints=exact).solve(target)
+    truth = constrained(dense, target, exact)
+    np.testing.assert_allclose(solution, truth, atol=1e-11 + 3 * mismatch)

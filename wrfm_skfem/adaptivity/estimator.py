@@ -162,7 +162,7 @@ class _Terms:
         if not errors.any():
             return 0.0
         errors = np.pad(errors, (0, system.matrix.shape[0] - len(errors)))[:, None]
-        response = self.levels.fine.precondition(system.matrix.adjoint_times(errors))
+        response = self.levels.fine.roughly(errors)
         size = np.sqrt(sum(squares_of(part) for part in system.modal(response)) @ self.weights**2)
         squares = system.by_block(errors) ** 2
         return size * ratio(squares, squares.sum())

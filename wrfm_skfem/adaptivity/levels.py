@@ -15,8 +15,8 @@ class Levels:
 
     def __init__(self, system: DiscreteSystem, scheme: Scheme) -> None:
         self.system, self.problem, self.order = system, scheme.problem, scheme.order
-        self.fine = LeastSquares(system.matrix)
-        self.coarse = LeastSquares(system.matrix, system.coarse_columns)
+        self.fine = LeastSquares(system.matrix, None, system.constraints)
+        self.coarse = LeastSquares(system.matrix, system.coarse_columns, system.constraints)
 
     def solve(self, loads: list[Load]) -> "Solutions":
         target = np.vstack([load.target for load in loads])

@@ -1,7 +1,7 @@
 """Multifrontal Cholesky factorisation of the normal equations, one subtree at a time.
 
 Read by columns, a row-major block is its own transpose. So what is factorised is A^T conj(A), the
-conjugate of the normal matrix.
+conjugate of the normal matrix. With constraints it is L D L^H, where D is -1 for the multipliers.
 """
 
 from dataclasses import dataclass
@@ -17,17 +17,32 @@ from .kernels import add_gram, add_product, substitute
 from .pool import Pool
 from .strips import STRIP, cholesky, eliminate
 
-# Keeps the factorisation alive where the normal equations are singular to rounding.
+# Keeps the factorisation alive where the normal equations are singular to rounding, or the
+# constraints dependent.
 SHIFT = 2e-15
 # Adding an entry to a front takes as long as this many flops.
 ADD_FLOPS = 100
 
 
 @dataclass(frozen=True)
+class Layout:
+    """`sizes` gives the columns of each block, and `exact` the constraints among the rows of a row
+    block. `used` counts the unknowns of each block, and then the multipliers of each row block."""
+
+    sizes: list[int]
+    used: list[int]
+    exact: dict[int, Array]
+
+
+@dataclass(frozen=True)
 class Front:
-    """One block column of the factor, and the places of its rows in the vector of a subtree."""
+    """One block column of the factor, and the places of its rows in the vector of a subtree.
+
+    Its `own` end with the `multipliers`.
+    """
 
     own: slice
+    multipliers: slice
     border: Array
     lower: Array
     below: Array
@@ -45,11 +60,12 @@ class Update:
 
 class _Frontal:
     """The lower triangle of a node's matrix: `own` and `below` go into the factor, and `rest` to
-    the parent. `used` gives the columns of each block."""
+    the parent. Of its `count` own unknowns, the first `columns` are no multipliers."""
 
-    def __init__(self, node: Node, used: list[int], dtype: np.dtype) -> None:
-        blocks, self.used = node.blocks + node.border, used
-        starts = [0, *accumulate(used[block] for block in blocks)]
+    def __init__(self, node: Node, layout: Layout, dtype: np.dtype) -> None:
+        blocks, self.layout, self.used = node.blocks + node.border, layout, layout.used
+        starts = [0, *accumulate(self.used[block] for block in blocks)]
+        self.columns = starts[sum(block < len(layout.sizes) for block in node.blocks)]
         self.start = dict(zip(blocks, starts, strict=False))
         self.count, beyond = starts[len(node.blocks)], starts[-1] - starts[len(node.blocks)]
         self.own = np.zeros((self.count, self.count), dtype, "F")
@@ -65,7 +81,8 @@ class _Frontal:
             matrix = self.own
         return matrix[row : row + height, column : column + width]
 
-    def add_rows(self, stencil: list[int], matrix: Array, sizes: list[int]) -> None:
+    def add_rows(self, number: int, stencil: list[int], matrix: Array) -> None:
+        sizes = self.layout.sizes
         offsets = accumulate((sizes[block] for block in stencil), initial=0)
         spans = [
             (self.start[block], offset, self.used[block])
@@ -78,6 +95,10 @@ class _Frontal:
             for (column, _, width), other in zip(runs, strips, strict=True):
                 if column < row:
                     add_product(self.part(row, height, column, width), strip, other)
+        if number in self.layout.exact:
+            exact, row = matrix[self.layout.exact[number]].conj(), self.start[len(sizes) + number]
+            for column, offset, width in runs:
+                self.part(row, len(exact), column, width)[:] += exact[:, offset : offset + width]
 
     def note_diagonal(self) -> None:
         """Keep the diagonal of the rows, before updates lower it."""
@@ -102,17 +123,19 @@ class _Frontal:
 
     def eliminate(self, team: Pool) -> None:
         """Turn `own` and `below` into the factor, and `rest` into the Schur complement."""
-        scale, matrix, shift = self.diagonal[: self.count], self.own, SHIFT
+        n, own, below = self.columns, self.own, self.below
+        scale = self.diagonal[:n]
         scale = np.where(scale > 0, scale, scale.max(initial=0.0) or 1.0)
-        while True:
-            self.own = matrix.copy("F")
-            self.own.ravel("F")[:: self.count + 1] += shift * scale
-            if cholesky(self.own, team):
-                break
-            if not shift < 1:
-                raise np.linalg.LinAlgError("The normal equations are not finite.")
-            shift *= 30
-        eliminate(self.own, self.below, self.rest, team)
+        _shifted_cholesky(own[:n, :n], scale, team)
+        eliminate(own[:n, :n], below[:, :n], self.rest, team)
+        if n < self.count:
+            eliminate(own[:n, :n], own[n:, :n], own[n:, n:], team)
+            add_product(below[:, n:], below[:, :n], own[n:, :n], subtract=True)
+            own[n:, n:] *= -1
+            below[:, n:] *= -1
+            # A constraint is one of the rows too, so its pivot is at most one.
+            _shifted_cholesky(own[n:, n:], 1.0, team)
+            eliminate(own[n:, n:], below[:, n:], self.rest, team, subtract=False)
 
     def _runs(self, spans: list[tuple[int, int, int]]) -> list[list[int]]:
         """Join spans (start here, start there, count) that are adjacent in both places."""
@@ -126,36 +149,52 @@ class _Frontal:
         return runs
 
 
+def _shifted_cholesky(matrix: Array, scale: Array | float, team: Pool) -> None:
+    """Overwrite a matrix with its factor, after the least shift of its diagonal that allows one."""
+    original, shift = matrix.copy("F"), SHIFT
+    while True:
+        np.einsum("ii->i", matrix)[:] += shift * scale
+        if cholesky(matrix, team):
+            return
+        if not shift < 1:
+            raise np.linalg.LinAlgError("The normal equations are not finite.")
+        matrix[:], shift = original, 30 * shift
+
+
 def factorise(
     rows: dict[int, tuple[list[int], Array]],
     nodes: list[Node],
     updates: list[Update],
-    sizes: list[int],
-    used: list[int],
+    layout: Layout,
     team: Pool,
 ) -> tuple[list[Front], Update]:
     """Eliminate nodes in order. `updates` come from children outside this list.
 
-    The vector of a subtree holds the `used` columns of its nodes' blocks, and then of its border.
+    The vector of a subtree holds the unknowns of its nodes' blocks, and then of its border.
     """
     fronts, waiting = [], {update.node: update for update in updates}
     matrices = [matrix for _, matrix in rows.values()] + [update.matrix for update in updates]
     dtype = np.result_type(float, *{matrix.dtype for matrix in matrices})
-    places = spread([block for node in nodes for block in node.blocks] + nodes[-1].border, used)
+    blocks = [block for node in nodes for block in node.blocks] + nodes[-1].border
+    places = spread(blocks, layout.used)
     done = 0
     for node in nodes:
         check_deadline()
-        frontal = _Frontal(node, used, dtype)
+        frontal = _Frontal(node, layout, dtype)
         for row in node.rows:
             stencil, matrix = rows[row]
-            frontal.add_rows(stencil, np.ascontiguousarray(matrix, dtype), sizes)
+            frontal.add_rows(row, stencil, np.ascontiguousarray(matrix, dtype))
         frontal.note_diagonal()
         for child in node.children:
             frontal.add_update(waiting.pop(child), team)
         frontal.eliminate(team)
         own, done = slice(done, done + frontal.count), done + frontal.count
         if frontal.count:
-            fronts.append(Front(own, gather(places, node.border), frontal.own, frontal.below))
+            multipliers, border = (
+                slice(own.start + frontal.columns, done),
+                gather(places, node.border),
+            )
+            fronts.append(Front(own, multipliers, border, frontal.own, frontal.below))
         left = frontal.rest, frontal.diagonal[frontal.count :]
         waiting[node.number] = Update(node.number, node.border, *left)
     return fronts, waiting[nodes[-1].number]
@@ -168,6 +207,7 @@ def forward(fronts: list[Front], own: Array, beyond: int) -> Array:
         substitute(front.lower, vector[front.own])
         # Unlike @, dot releases the interpreter's lock when the result is small.
         vector[front.border] -= front.below.dot(vector[front.own])
+        vector[front.multipliers] *= -1
     return result
 
 

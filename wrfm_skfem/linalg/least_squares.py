@@ -1,13 +1,21 @@
-"""Block-sparse least squares by Cholesky of the normal equations and conjugate gradients."""
+"""Block-sparse least squares with constraints: minimise |A z - b| where some rows, C z = d, hold.
+
+    | A^H A   C^H | | z |   | A^H b |
+    | C       0   | | y | = | d     |
+
+Heavy weights on those rows would be squared in the normal equations. The multipliers y instead keep
+the condition of a slender or stiff body that of its stiffness matrix.
+"""
 
 from operator import attrgetter, getitem
 
 import numpy as np
 
 from ..arrays import Array
-from .dense import ratio
 from .dissection import Node, dissect
-from .fronts import Front, Update, backward, factorise, forward, gather, spread
+from .fronts import Front, Layout, Update, backward, factorise, forward, gather, spread
+from .iteration import conjugate_gradients, refine
+from .multipliers import with_multipliers
 from .pool import Handle, Pool
 from .subtrees import subtrees
 
@@ -15,9 +23,6 @@ from .subtrees import subtrees
 READ_FLOPS = 20
 # The top three levels of a dissection, which hold half of its flops.
 FEW_TASKS = 4
-# Iteration stops once a step changes the residual by less than this share of it.
-SETTLED = 1e-4
-MAX_STEPS = 40
 
 
 class BlockMatrix:
@@ -44,7 +49,8 @@ class BlockMatrix:
         self.starts = np.cumsum(sizes) - sizes
         self.row_starts = np.cumsum(heights) - heights
         self.shape = int(heights.sum()), int(sizes.sum())
-        self.tasks = subtrees(dissect(stencils, sizes, keys), widths)
+        self.stencils, self.nodes = stencils, dissect(stencils, sizes, keys)
+        self.tasks = subtrees(self.nodes, widths)
         self.places = spread(range(len(sizes)), widths)
         owned = [[row for node in task.nodes for row in node.rows] for task in self.tasks]
         touched = [sorted({block for row in own for block in stencils[row]}) for own in owned]
@@ -88,8 +94,7 @@ class BlockMatrix:
 
     def factor_entries(self) -> int:
         """Return the size of the factor, and of the largest front while it is worked on."""
-        nodes = [node for task in self.tasks for node in task.nodes]
-        widest = max(self.sizes[node.blocks + node.border].sum() for node in nodes)
+        widest = max(self.sizes[node.blocks + node.border].sum() for node in self.nodes)
         return int(sum(task.entries for task in self.tasks) + 2 * widest**2)
 
 
@@ -120,20 +125,66 @@ class _Part:
         return result
 
     def factorise(
-        self, nodes: list[Node], updates: list[Update], sizes: Array, used: Array, team: Pool
+        self, nodes: list[Node], updates: list[Update], layout: Layout, team: Pool
     ) -> tuple[list[Front], Update]:
-        return factorise(self.rows, nodes, updates, sizes.tolist(), used.tolist(), team)
+        return factorise(self.rows, nodes, updates, layout, team)
 
 
 class LeastSquares:
-    """A factorised problem on the `used` leading columns of each block; the rest stay zero."""
+    """A factorised problem on the `used` leading columns of each block; the rest stay zero.
 
-    def __init__(self, matrix: BlockMatrix, used: Array | None = None) -> None:
-        self.matrix, pool, tasks = matrix, matrix.pool, matrix.tasks
-        used = matrix.sizes if used is None else used
-        places = {block: at[: used[block]] for block, at in matrix.places.items()}
-        self._own = [gather(places, [b for n in task.nodes for b in n.blocks]) for task in tasks]
-        self._border = [gather(places, task.nodes[-1].border) for task in tasks]
+    The rows numbered `constraints` hold exactly, and should weigh about as much as the others. They
+    may be dependent, and then share out a slight inconsistency. `unsettled` is the largest share
+    of a solution that rounding has left in doubt.
+    """
+
+    def __init__(
+        self, matrix: BlockMatrix, used: Array | None = None, constraints: Array | None = None
+    ) -> None:
+        self.matrix, self.unsettled = matrix, 0.0
+        self.constraints = np.zeros(0, int) if constraints is None else np.sort(constraints)
+        layout = _layout(matrix, matrix.sizes if used is None else used, self.constraints)
+        nodes, blocks = matrix.nodes, len(matrix.sizes)
+        places = {block: at[: layout.used[block]] for block, at in matrix.places.items()}
+        if layout.exact:
+            nodes = with_multipliers(nodes, matrix.stencils, list(layout.exact), blocks)
+            multipliers = spread([blocks + row for row in layout.exact], layout.used)
+            places |= {block: matrix.shape[1] + at for block, at in multipliers.items()}
+        groups = [[nodes[node.number] for node in task.nodes] for task in matrix.tasks]
+        self._own = [gather(places, [b for n in group for b in n.blocks]) for group in groups]
+        self._border = [gather(places, group[-1].border) for group in groups]
+        self._factorise(groups, layout)
+
+    def solve(self, target: Array) -> tuple[Array, Array]:
+        """Return the solution for each column of `target`, and the residuals."""
+        matrix, exact, columns = self.matrix, self.constraints, self.matrix.shape[1]
+        if not len(exact):
+            return conjugate_gradients(matrix, self.precondition, target)
+
+        def correction(state: Array) -> Array:
+            return self._correction(target - matrix.times(state[:columns]), state[columns:])
+
+        state, doubt = refine(correction, self._correction(target, 0.0), columns)
+        self.unsettled = max(self.unsettled, doubt)
+        return state[:columns], target - matrix.times(state[:columns])
+
+    def roughly(self, target: Array) -> Array:
+        """Return the solutions as the factor alone gives them, without iterating."""
+        return self._correction(target, 0.0)[: self.matrix.shape[1]]
+
+    def precondition(self, vector: Array) -> Array:
+        """Return about inv(A^H A) @ vector (columns, k), among the solutions of C z = 0."""
+        padding = np.zeros((len(self.constraints), vector.shape[1]))
+        return self._substitute(np.vstack([vector, padding]))[: len(vector)]
+
+    def _correction(self, residual: Array, multipliers: Array | float) -> Array:
+        forces = residual.astype(np.result_type(residual, multipliers))
+        forces[self.constraints] -= multipliers
+        gradient = self.matrix.adjoint_times(forces)
+        return self._substitute(np.vstack([gradient, residual[self.constraints]]))
+
+    def _factorise(self, groups: list[list[Node]], layout: Layout) -> None:
+        matrix, pool, tasks = self.matrix, self.matrix.pool, self.matrix.tasks
         self._levels: list[list[int]] = [[] for _ in range(tasks[-1].level + 1)]
         # The heaviest first, so that no worker starts one when the others are about to finish.
         for index in sorted(range(len(tasks)), key=lambda index: -tasks[index].flops):
@@ -142,12 +193,12 @@ class LeastSquares:
         updates: dict[int, Handle] = {}
         for level in self._levels:
             calls = [
-                (matrix.parts[i], tasks[i].nodes, [updates.pop(c) for c in tasks[i].children])
+                (matrix.parts[i], groups[i], [updates.pop(c) for c in tasks[i].children])
                 for i in level
             ]
             flops = tasks[level[0]].flops
             # Threads share a task only where there are too few tasks to go round.
-            rest = matrix.sizes, used, pool.team if len(level) <= FEW_TASKS else Pool()
+            rest = layout, pool.team if len(level) <= FEW_TASKS else Pool()
             done = pool.map(_Part.factorise, [(*call, *rest) for call in calls], flops)
             del calls
             halves = pool.map(getitem, [(result, half) for half in (0, 1) for result in done])
@@ -155,8 +206,7 @@ class LeastSquares:
             updates.update(zip(level, halves[len(level) :], strict=True))
             del done, halves
 
-    def precondition(self, vector: Array) -> Array:
-        """Return about inv(A^H A) @ vector, for a vector of shape (columns, k)."""
+    def _substitute(self, vector: Array) -> Array:
         pool, tasks, own, border = self.matrix.pool, self.matrix.tasks, self._own, self._border
         vector = vector.conj().astype(np.result_type(self.matrix.dtype, vector))
         result = np.zeros_like(vector)
@@ -173,29 +223,12 @@ class LeastSquares:
                 result[own[index]] = piece
         return result
 
-    def solve(self, target: Array) -> tuple[Array, Array]:
-        """Minimise |A z - target| for each column of `target`; return z and the residuals."""
-        matrix, residual = self.matrix, target.copy()
-        floor = 1e-31 * _dots(target, target)
-        solution: Array | None = None
-        direction, previous = np.zeros(1), np.ones(1)
-        for _ in range(MAX_STEPS):
-            gradient = matrix.adjoint_times(residual)
-            step = self.precondition(gradient)
-            gain = _dots(gradient, step)
-            if solution is None:
-                solution = np.zeros_like(step)
-            elif (gain <= SETTLED**2 * _dots(residual, residual) + floor).all():
-                return solution + step, residual
-            direction = step + ratio(gain, previous) * direction
-            image = matrix.times(direction)
-            length = ratio(gain, _dots(image, image))
-            solution += length * direction
-            residual = residual - length * image
-            previous = gain
-        assert solution is not None
-        return solution, residual
 
-
-def _dots(first: Array, second: Array) -> Array:
-    return np.einsum("ik,ik->k", first.conj(), second).real
+def _layout(matrix: BlockMatrix, used: Array, constraints: Array) -> Layout:
+    firsts = np.searchsorted(constraints, np.append(matrix.row_starts, matrix.shape[0]))
+    counts = np.diff(firsts)
+    exact = {
+        row: constraints[firsts[row] : firsts[row + 1]] - matrix.row_starts[row]
+        for row in np.flatnonzero(counts).tolist()
+    }
+    return Layout(matrix.sizes.tolist(), used.tolist() + counts.tolist(), exact)

@@ -22,17 +22,17 @@ def cholesky(matrix: Array, team: Pool) -> bool:
     return cholesky(rest, team)
 
 
-def eliminate(lower: Array, below: Array, rest: Array, team: Pool) -> None:
-    """Divide `below` by the factor `lower`, and take its Gram matrix from `rest`."""
+def eliminate(lower: Array, below: Array, rest: Array, team: Pool, subtract: bool = True) -> None:
+    """Divide `below` by the factor `lower`, and take its Gram matrix from `rest`, or add it."""
     height, width = below.shape
     starts = range(0, height, STRIP)
     strips = [(below[start : start + STRIP], lower) for start in starts]
     team.map(kernels.divide, strips, STRIP * width**2)
-    corners = [(rest[start:, start : start + STRIP], below[start:]) for start in starts]
-    team.map(_subtract_gram, corners, STRIP * width * height)
+    corners = [(rest[start:, start : start + STRIP], below[start:], subtract) for start in starts]
+    team.map(_add_gram, corners, STRIP * width * height)
 
 
-def _subtract_gram(strip: Array, rows: Array) -> None:
+def _add_gram(strip: Array, rows: Array, subtract: bool) -> None:
     width = strip.shape[1]
-    kernels.add_gram(strip[:width], rows[:width], subtract=True)
-    kernels.add_product(strip[width:], rows[width:], rows[:width], subtract=True)
+    kernels.add_gram(strip[:width], rows[:width], subtract)
+    kernels.add_product(strip[width:], rows[width:], rows[:width], subtract)
