@@ -1,8 +1,8 @@
 """Frames as an XDMF file, with the numbers in an HDF5 file beside it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, Self
 from urllib.parse import quote
 from xml.etree.ElementTree import Element, SubElement
 
@@ -13,6 +13,36 @@ from .vtk_files import write_xml
 
 TOPOLOGIES = {2: "Polyline", 3: "Triangle", 4: "Tetrahedron"}
 ATTRIBUTES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
+
+
+class _Shielded:
+    """A file that keeps its failures from HDF5, which crashes on closing after one."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        method = getattr(self._file, name)
+
+        def call(*arguments: Any) -> Any:
+            try:
+                return method(*arguments)
+            except OSError as error:
+                self._failure = self._failure or error
+                return 0
+
+        return call
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *raised: object) -> None:
+        self.check()
 
 
 def write_xdmf(create: Opener, path: Path, frame: Snapshot) -> None:
@@ -35,13 +65,14 @@ def _write(create: Opener, path: Path, frames: Iterable[Snapshot], series: bool)
         parent = SubElement(
             parent, "Grid", Name="series", GridType="Collection", CollectionType="Temporal"
         )
-    with create(heavy) as file, h5py.File(file, "w") as store:
+    with create(heavy) as file, _Shielded(file) as shield, h5py.File(shield, "w") as store:
         for index, frame in enumerate(frames):
             grid = SubElement(parent, "Grid", Name="solution", GridType="Uniform")
             if series:
                 SubElement(grid, "Time", Value=repr(frame.t))
             for element, key, array in _entries(grid, frame, index):
                 _store(store, heavy.name, element, key, array)
+                shield.check()
     write_xml(create, path, root)
 
 
