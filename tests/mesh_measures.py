@@ -22,3 +22,9 @@ def facet_measure(mesh, facets):
 def facet_points(mesh, name):
     """The vertices of a tag's facets, with shape (dim, points)."""
     return mesh.p[:, np.unique(mesh.facets[:, mesh.boundaries[name]])]
+
+
+def tag_measures(mesh):
+    """The measure of each tag of cells and of facets."""
+    cells = {name: measure(mesh, name) for name in mesh.subdomains}
+    return cells | {name: facet_measure(mesh, name) for name in mesh.boundaries}

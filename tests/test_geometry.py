@@ -160,3 +160,15 @@ def test_missing_gmsh_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "gmsh", None)
     with pytest.raises(wrfm.WRFMError, match="pip install gmsh"):
         wrfm.geometry.square_with_hole()
+
+
+def test_cells_in_a_thin_curved_wall_do_not_fold(needs_gmsh, capfd):
+    import pygmsh
+
+    with pygmsh.occ.Geometry() as geometry:
+        geometry.boolean_difference(
+            geometry.add_disk([0, 0], 1), geometry.add_disk([0.01, 0], 0.97)
+        )
+        mesh = wrfm.geometry.from_pygmsh(geometry, mesh_size=1)
+    assert measure(mesh) == approx(np.pi * (1 - 0.97**2), rel=1e-3)
+    assert capfd.readouterr() == ("", "")

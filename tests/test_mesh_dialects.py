@@ -79,7 +79,7 @@ def test_abaqus_assembly(tmp_path):
     (tmp_path / "nodes.inp").write_text("*Node\n" + "".join(rows))
     mesh = load(tmp_path, "bricks.inp", ASSEMBLY)
     assert {name: measure(mesh, name) for name in mesh.subdomains} == approx(
-        {"Clay": 4, "First": 2}
+        {"Clay": 4, "First": 2, "A": 2, "B": 2, "A.Clay": 2, "B.Clay": 2}
     )
     areas = {name: facet_measure(mesh, name) for name in mesh.boundaries}
     assert areas == approx({"Hot, wet side": 1, "Floor": 2, "Skin": 10})

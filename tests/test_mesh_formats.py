@@ -188,7 +188,7 @@ def test_files_from_vtk(gmsh, kind, order, tmp_path):
     grid.get_data_range("vélocité")
     for name, binary in [("a.vtk", 0), ("b.vtk", 1), ("a.vtu", 0), ("b.vtu", 1)]:
         grid.save(tmp_path / name, binary=binary)
-    for encoded, compressor in [(0, 0), (0, 1), (1, 0), (1, 3)]:
+    for encoded, compressor in [(0, 0), (0, 1), (0, 2), (1, 0), (1, 3)]:
         writer = vtkXMLUnstructuredGridWriter()
         writer.SetInputData(grid)
         writer.SetFileName(str(tmp_path / f"appended_{encoded}_{compressor}.vtu"))

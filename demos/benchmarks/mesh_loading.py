@@ -21,19 +21,33 @@ FORMATS = {
     "text.msh": {"file_format": "gmsh22", "binary": False},
     "binary.msh": {"file_format": "gmsh22"},
     "zlib.vtu": {},
+    "plain.inp": {},
+    "sets.inp": {},
 }
+CELLS_PER_SET = 50
 
 
 def write(path, cells):
     """A square of about this many triangles, with one side tagged."""
     axis = np.linspace(0, 1, round((cells / 2) ** 0.5) + 1)
     mesh = skfem.MeshTri.init_tensor(axis, axis)
+    if path.suffix == ".inp":
+        return write_abaqus(path, mesh)
     side = np.flatnonzero(mesh.p[0] == 0)
     blocks = [("line", np.column_stack([side[:-1], side[1:]])), ("triangle", mesh.t.T)]
     tags = [np.full(len(nodes), tag) for tag, (_, nodes) in enumerate(blocks, start=1)]
     data = {"gmsh:physical": tags, "gmsh:geometrical": tags}
     points = np.pad(mesh.p.T, ((0, 0), (0, 1)))
-    meshio.write_points_cells(path, points, blocks, cell_data=data, **FORMATS[path.name])
+    return meshio.write_points_cells(path, points, blocks, cell_data=data, **FORMATS[path.name])
+
+
+def write_abaqus(path, mesh):
+    """In `sets.inp` each few cells are a set, as the grains of a polycrystal are."""
+    meshio.write_points_cells(path, mesh.p.T, [("triangle", mesh.t.T)])
+    with open(path, "a") as file:
+        for first in range(1, mesh.nelements, CELLS_PER_SET) if path.stem == "sets" else ():
+            last = min(first + CELLS_PER_SET - 1, mesh.nelements)
+            file.write(f"*Elset, elset=grain{first}, generate\n{first}, {last}, 1\n")
 
 
 def peak_bytes():
@@ -43,10 +57,10 @@ def peak_bytes():
 
 
 def load(path):
-    """The cells, the processor seconds and the growth of peak memory."""
-    memory, start = peak_bytes(), time.process_time()
+    """The cells, the seconds, and the growth of peak memory outside VTK's own process."""
+    memory, start = peak_bytes(), time.perf_counter()
     mesh = wrfm.load_mesh(path)
-    return mesh.nelements, time.process_time() - start, peak_bytes() - memory
+    return mesh.nelements, time.perf_counter() - start, peak_bytes() - memory
 
 
 def main(sizes=(62_500, 250_000, 1_000_000)):

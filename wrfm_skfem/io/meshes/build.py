@@ -6,9 +6,10 @@ import skfem
 from ...errors import MeshError
 from .cells import cell_mesh
 from .checks import check_cells, check_seams
+from .diagonals import follow_diagonals
 from .node_order import with_node_order
 from .raw import Block, RawMesh, merge_blocks
-from .tags import facet_groups, node_group_tags
+from .tags import NodeGroups, facet_groups
 
 # A mesh this thin along an axis, relative to its size, is flat up to the digits that files keep.
 _FLAT = 1e-6
@@ -32,22 +33,24 @@ def build_mesh(raw: RawMesh) -> tuple[skfem.Mesh, list[str]]:
         notes.append(
             f"its cells of order {order} were reduced to second order, scikit-fem's highest."
         )
-    mesh, used, subdomains = cell_mesh([with_node_order(b, points) for b in cells], points)
+    cells, points = follow_diagonals([with_node_order(block, points) for block in cells], points)
+    mesh, used, subdomains = cell_mesh(cells, points)
     notes += check_cells(mesh) + check_seams(mesh)
 
     vertex = np.full(len(points), -1)
     vertex[used] = np.arange(len(used))
     facets = [block for block in blocks if block.shape.dim == dim - 1]
-    boundaries, incomplete = facet_groups(mesh, facets, vertex, points)
+    boundaries, incomplete = facet_groups(mesh, facets, vertex)
     if incomplete:
         notes.append(
             f"parts of the groups {sorted(incomplete)} are not facets of any cell and were left "
             "out. In Gmsh, embed them in the domain and give all of the domain a physical group."
         )
     lost = {name for block in blocks if block.shape.dim < dim - 1 for name in block.groups}
+    node_groups = NodeGroups(mesh)
     for name, nodes in raw.node_groups.items():
         if name not in boundaries:
-            sides, inside = node_group_tags(mesh, vertex[nodes][vertex[nodes] >= 0])
+            sides, inside = node_groups.tags(vertex[nodes][vertex[nodes] >= 0])
             if sides.size:
                 boundaries[name] = sides
             elif inside.size:

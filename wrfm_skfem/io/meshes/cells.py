@@ -29,7 +29,7 @@ def cell_mesh(blocks: list[Block], points: np.ndarray) -> tuple[skfem.Mesh, np.n
     """The mesh, the index in `points` of each of its vertices, and its groups of cells."""
     shape = _common_shape(blocks)
     # Curved blocks come last, so that they decide an edge shared with a straight cell.
-    blocks = sorted(map(_without_repeats, blocks), key=lambda block: block.is_curved)
+    blocks = sorted(map(without_repeats, blocks), key=lambda block: block.is_curved)
     pieces = [_pieces(block, shape, points) for block in blocks]
     cells = np.concatenate([block.corners[rows[:, None], local] for block, rows, local in pieces])
     labels, first = label_rows(cells)
@@ -54,7 +54,7 @@ def _common_shape(blocks: list[Block]) -> Shape:
     return SIMPLICES[shape.dim]
 
 
-def _without_repeats(block: Block) -> Block:
+def without_repeats(block: Block) -> Block:
     """Copies of a cell may start at different corners, and would then be split differently."""
     if block.shape.is_simplex:
         return block

@@ -42,9 +42,12 @@ def check_cells(mesh: skfem.Mesh) -> list[str]:
     tangled = np.flatnonzero((volumes.min(axis=0) < -_FLAT) & (volumes.max(axis=0) > _FLAT))
     if not tangled.size:
         return _check_overlap(mesh, np.sign(volumes.sum(axis=0)))
+    cure = "Refine or optimise the mesh there."
+    if mesh.p.shape[1] > mesh.nvertices:
+        cure = 'Refine there, or in Gmsh call `gmsh.model.mesh.optimize("HighOrder")` and save.'
     return [
         f"{tangled.size} cells fold over themselves; the first is at "
-        f"{_cell_place(mesh, tangled[0])}. Refine or optimise the mesh there."
+        f"{_cell_place(mesh, tangled[0])}. {cure}"
     ]
 
 

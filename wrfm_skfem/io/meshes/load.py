@@ -12,7 +12,7 @@ import skfem
 
 from ...errors import MeshError, WRFMWarning
 from .build import build_mesh
-from .formats import abaqus, in_memory, med, medit, msh, vtk, vtu, xdmf
+from .formats import abaqus, in_memory, med, medit, msh, vtk, xdmf
 from .formats.text import read_bytes
 from .raw import RawMesh
 
@@ -23,12 +23,12 @@ if TYPE_CHECKING:
 _FORMATS: list[tuple[str, Callable[[bytes, Path], RawMesh], bytes]] = [
     ("MED", med.read, rb"\x89HDF"),
     ("binary Medit", medit.read_binary, rb"\x01\0\0\0[\1-\4]\0\0\0|\0\0\0\x01\0\0\0[\1-\4]"),
-    ("VTK", vtk.read, rb"\s*# *vtk DataFile"),
+    ("VTK", vtk.read_legacy, rb"\s*# *vtk DataFile"),
     ("Gmsh", msh.read, rb"\s*(\$Comments.*?\$EndComments\s*)?\$MeshFormat"),
-    ("VTU", vtu.read, rb"(?=\s*<).*?<VTKFile"),
+    ("VTK XML", vtk.read_xml, rb"(?=\s*<).*?<VTKFile"),
     ("XDMF", xdmf.read, rb"(?=\s*<).*?<Xdmf"),
     ("Medit", medit.read_text, rb"(\s|#[^\n]*+)*+MeshVersionFormatted"),
-    ("Abaqus", abaqus.read, rb"(.*?\n)?[ \t]*\* *(heading|node|part|include)\b"),
+    ("Abaqus", abaqus.read, rb"(.*?\n)?[ \t]*\* *(head|nod|part|inc|elem)|\s*\*\*"),
 ]
 _OTHER_FILES = {
     rb"\s*\(\d+ ": 'an ANSYS mesh. With meshio, write it with `file_format="gmsh22"`',
@@ -42,7 +42,7 @@ _HEAD = 1 << 16
 
 
 def load_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
-    """Read a Gmsh, VTK, VTU, XDMF, MED, Medit or Abaqus file as a scikit-fem mesh.
+    """Read a Gmsh, VTK, XDMF, MED, Medit, Abaqus or CalculiX file as a scikit-fem mesh.
 
     Groups of facets are in `mesh.boundaries` and groups of cells in `mesh.subdomains`, under
     their names, or else under their numbers as strings. Curved cells stay curved, and mixed

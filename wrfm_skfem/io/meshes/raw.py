@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import MeshError
-from .shapes import Corners, Shape
+from .shapes import QUAD, SIMPLICES, Corners, Shape
 
 Groups = dict[str, np.ndarray]
 
@@ -23,8 +23,6 @@ class Block:
     middles: tuple[Corners, ...] | None = None
     #: Above two, each edge has `order - 1` nodes in a row and the rest are not used.
     order: int = 2
-    #: Whether its groups mean only those of these facets that are on the boundary.
-    outer_only: bool = False
 
     @property
     def corners(self) -> np.ndarray:
@@ -33,6 +31,12 @@ class Block:
     @property
     def is_curved(self) -> bool:
         return self.nodes.shape[1] > self.shape.corners
+
+    def side(self, rows: np.ndarray, corners: Corners, names: Iterable[str]) -> "Block":
+        """One face, edge or end of each of these cells, as the members of some groups."""
+        nodes = self.nodes[rows][:, corners]
+        shape = QUAD if len(corners) == 4 else SIMPLICES[len(corners) - 1]
+        return Block(shape, nodes, dict.fromkeys(names, np.arange(len(nodes))))
 
 
 @dataclass
@@ -57,16 +61,40 @@ class Numbering:
         if repeated.size:
             raise MeshError(f"{what} {repeated[0]} is defined twice. Renumber the mesh.")
 
-    def positions(self, numbers: np.ndarray) -> np.ndarray:
+    def defines(self, numbers: np.ndarray) -> np.ndarray:
+        return self._search(numbers)[1]
+
+    def _search(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found = np.searchsorted(self.numbers, numbers)
         known = found < len(self.numbers)
         known[known] = self.numbers[found[known]] == numbers[known]
+        return found, known
+
+    def positions(self, numbers: np.ndarray) -> np.ndarray:
+        found, known = self._search(numbers)
         if not known.all():
             raise MeshError(
                 f"{self.what} {numbers[~known][0]} is used but never defined. "
                 "The file is damaged: export the mesh again."
             )
         return self.order[found]
+
+
+class GroupNames:
+    """The tag of each of Gmsh's physical groups, which are known by dimension and number."""
+
+    def __init__(self, names: dict[tuple[int, int], str]) -> None:
+        self.names = names
+        self._taken = {(dim, name) for (dim, _), name in names.items()}
+
+    def __call__(self, dim: int, number: int) -> str:
+        return self.names.get((dim, number)) or self.unnamed(dim, number)
+
+    def unnamed(self, dim: int, number: int) -> str:
+        """The number, unless another group has that as its name."""
+        name = str(number)
+        is_taken = (dim, name) in self._taken and self.names.get((dim, number)) != name
+        return f"unnamed:{number}" if is_taken else name
 
 
 def distinct(values: np.ndarray) -> np.ndarray:
@@ -96,7 +124,7 @@ def merge_blocks(blocks: Iterable[Block]) -> list[Block]:
     kinds: dict[tuple, list[Block]] = {}
     for block in blocks:
         if len(block.nodes):
-            key = (block.shape, block.nodes.shape[1], block.middles, block.order, block.outer_only)
+            key = (block.shape, block.nodes.shape[1], block.middles, block.order)
             kinds.setdefault(key, []).append(block)
     merged = []
     for (shape, _, *details), parts in kinds.items():

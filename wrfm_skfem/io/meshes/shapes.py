@@ -5,7 +5,8 @@ from dataclasses import dataclass
 Corners = tuple[int, ...]
 
 
-def _parts(text: str) -> tuple[Corners, ...]:
+def corner_lists(text: str) -> tuple[Corners, ...]:
+    """Edges or faces, each written as the digits of its corners."""
     return tuple(tuple(int(corner) for corner in word) for word in text.split())
 
 
@@ -37,32 +38,32 @@ class Shape:
 
 
 VERTEX = Shape("vertex", 0, 1)
-LINE = Shape("line", 1, 2, _parts("01"), _parts("01"))
-TRIANGLE = Shape("triangle", 2, 3, _parts("01 12 20"), _parts("01 12 20"))
-QUAD = Shape("quad", 2, 4, _parts("01 12 23 30 0123"), _parts("01 12 23 30 0123"))
-TETRA = Shape("tetra", 3, 4, _parts("01 12 20 03 13 23"), _parts("01 12 20 30 32 31"))
+LINE = Shape("line", 1, 2, corner_lists("01"), corner_lists("01"))
+TRIANGLE = Shape("triangle", 2, 3, corner_lists("01 12 20"), corner_lists("01 12 20"))
+QUAD = Shape("quad", 2, 4, corner_lists("01 12 23 30 0123"), corner_lists("01 12 23 30 0123"))
+TETRA = Shape("tetra", 3, 4, corner_lists("01 12 20 03 13 23"), corner_lists("01 12 20 30 32 31"))
 HEXAHEDRON = Shape(
     "hexahedron",
     3,
     8,
-    _parts("01 12 23 30 45 56 67 74 04 15 26 37 0374 1265 0154 2376 0123 4567 01234567"),
-    _parts("01 03 04 12 15 23 26 37 45 47 56 67 0123 0154 0374 1265 2376 4567 01234567"),
+    corner_lists("01 12 23 30 45 56 67 74 04 15 26 37 0374 1265 0154 2376 0123 4567 01234567"),
+    corner_lists("01 03 04 12 15 23 26 37 45 47 56 67 0123 0154 0374 1265 2376 4567 01234567"),
 )
 WEDGE = Shape(
     "wedge",
     3,
     6,
-    _parts("01 12 20 34 45 53 03 14 25 0143 1254 2035"),
-    _parts("01 02 03 12 14 25 34 35 45 0143 2035 1254"),
-    _parts("012 345"),
+    corner_lists("01 12 20 34 45 53 03 14 25 0143 1254 2035"),
+    corner_lists("01 02 03 12 14 25 34 35 45 0143 2035 1254"),
+    corner_lists("012 345"),
 )
 PYRAMID = Shape(
     "pyramid",
     3,
     5,
-    _parts("01 12 23 30 04 14 24 34 0123"),
-    _parts("01 03 04 12 14 23 24 34 0123"),
-    _parts("014 124 234 304"),
+    corner_lists("01 12 23 30 04 14 24 34 0123"),
+    corner_lists("01 03 04 12 14 23 24 34 0123"),
+    corner_lists("014 124 234 304"),
 )
 
 SHAPES = {

@@ -11,12 +11,7 @@ def simplices(block: Block, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     shape, corners = block.shape, block.corners
     if shape.is_simplex:
         return np.arange(len(corners)), np.broadcast_to(np.arange(shape.corners), corners.shape)
-    if shape is not QUAD:
-        local = _cones(shape, corners)
-    elif points.shape[1] == 2:
-        local = _halves(_better_diagonal(points[corners]))
-    else:
-        local = _halves(corners.argmin(axis=1))
+    local = halves(_better_diagonal(points[corners])) if shape is QUAD else _cones(shape, corners)
     parents = np.repeat(np.arange(len(corners)), local.shape[1])
     local = local.reshape(len(parents), -1)
     proper = ~repeats_a_node(corners[parents[:, None], local])
@@ -28,7 +23,7 @@ def repeats_a_node(cells: np.ndarray) -> np.ndarray:
     return (np.diff(np.sort(cells, axis=1), axis=1) == 0).any(axis=1)
 
 
-def _halves(start: np.ndarray) -> np.ndarray:
+def halves(start: np.ndarray) -> np.ndarray:
     """The two triangles of each quadrilateral, cut along the diagonal from corner `start`."""
     return (start[:, None, None] + np.array([[0, 1, 2], [0, 2, 3]])) % 4
 
@@ -52,7 +47,7 @@ def _cones(shape: Shape, corners: np.ndarray) -> np.ndarray:
         if len(face) == 3:
             triangles.append(np.broadcast_to(face, (len(corners), 1, 3)))
         else:
-            triangles.append(face[_halves(corners[:, face].argmin(axis=1))])
+            triangles.append(face[halves(corners[:, face].argmin(axis=1))])
     bases = np.concatenate(triangles, axis=1)
     apex = np.broadcast_to(corners.argmin(axis=1)[:, None, None], (*bases.shape[:2], 1))
     return np.concatenate([apex, bases], axis=2)

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..meshes.formats.gmsh_types import gmsh_block
-from ..meshes.raw import Numbering, RawMesh
+from ..meshes.formats.gmsh_types import element_type, gmsh_block
+from ..meshes.raw import GroupNames, Numbering, RawMesh
+from .session import options
 
 #: Gmsh's name for a point, curve, surface or volume: its dimension and its number.
 Entity = tuple[int, int]
@@ -18,10 +19,11 @@ def current_mesh(gmsh: Any, groups: list[tuple[str, list[Entity]]]) -> RawMesh:
     """The cells of highest dimension and all those in `groups` or in a physical group."""
     model = gmsh.model
     names: dict[Entity, list[str]] = {}
-    for dim, number in model.getPhysicalGroups():
+    physical = {group: model.getPhysicalName(*group) for group in model.getPhysicalGroups()}
+    tag_of = GroupNames({group: name for group, name in physical.items() if name})
+    for dim, number in physical:
         for tag in model.getEntitiesForPhysicalGroup(dim, number):
-            name = model.getPhysicalName(dim, number) or str(number)
-            names.setdefault((dim, int(tag)), []).append(name)
+            names.setdefault((dim, int(tag)), []).append(tag_of(dim, number))
     for name, entities in groups:
         for entity in entities:
             names.setdefault(entity, []).append(name)
@@ -33,6 +35,19 @@ def current_mesh(gmsh: Any, groups: list[tuple[str, list[Entity]]]) -> RawMesh:
             members = dict.fromkeys(names.get(entity, []), np.arange(len(cells)))
             blocks.append(gmsh_block(kind, numbering.positions(nodes), members))
     return RawMesh(coordinates.reshape(-1, 3), blocks)
+
+
+def unfold(gmsh: Any) -> None:
+    """Move nodes so that no second-order cell folds where it bends to a curved boundary."""
+    mesh = gmsh.model.mesh
+    dim = gmsh.model.getDimension()
+    for kind, cells in zip(*mesh.getElements(dim)[:2], strict=True):
+        is_curved = dim > 1 and element_type(kind)[1] > 1
+        if is_curved and mesh.getElementQualities(cells, "minSJ").min() <= 0:
+            # Where Gmsh falls short of its aim it reports an error. The mesh's own check follows.
+            with options({"General.AbortOnError": 0}):
+                mesh.optimize("HighOrder")
+            return
 
 
 def straighten(raw: RawMesh) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import MeshError
 from ..meshes.raw import RawMesh
-from .extract import Entity, current_mesh, straighten
+from .extract import Entity, current_mesh, straighten, unfold
 from .session import options, scratch_model
 
 # Cell size gained per distance from a hole. More would make thin triangles.
@@ -58,6 +58,7 @@ def mesh_plate(
             _grade(gmsh, (disks[:, :2] - origin) / scale, disks[:, 2] / scale, rims / scale)
         gmsh.model.mesh.generate(2)
         gmsh.model.mesh.setOrder(2)
+        unfold(gmsh)
         raw = current_mesh(gmsh, groups)
     straighten(raw)
     raw.points = origin + scale * raw.points[:, :2]

@@ -4,7 +4,7 @@ from typing import Any
 
 from ...errors import MeshError
 from ..meshes.raw import RawMesh
-from .extract import current_mesh, straighten
+from .extract import current_mesh, straighten, unfold
 from .session import QUIET, import_gmsh, options
 from .tracing import entity_of, trace_groups
 
@@ -38,6 +38,7 @@ def mesh_user_model(geometry: Any, mesh_size: float | None, order: int | None) -
             geometry.generate_mesh(order=order or 2)
         finally:
             geometry._PHYSICAL_QUEUE = physical
+        unfold(gmsh)
         named = [(label or str(n), shapes) for n, (shapes, label) in enumerate(physical, start=1)]
         if geometry.env is gmsh.model.occ:
             groups, notes = trace_groups(gmsh, named)

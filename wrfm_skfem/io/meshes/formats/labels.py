@@ -7,8 +7,8 @@ import numpy as np
 from skfem import refdom
 
 from ..cells import SKFEM_CORNERS
-from ..raw import Block, groups_by_value, merge_groups
-from ..shapes import HEXAHEDRON, LINE, QUAD, SIMPLICES, TETRA, TRIANGLE
+from ..raw import Block, GroupNames, groups_by_value, merge_groups
+from ..shapes import HEXAHEDRON, LINE, QUAD, TETRA, TRIANGLE
 from .numbers import damaged
 
 #: For each array's name, its values on each block, or None where it has none.
@@ -61,13 +61,11 @@ def label_blocks(
                 facets += _skfem_facets(block, name[8:], column)
         block.groups = merge_groups(members)
     for dim in {block.shape.dim for block in blocks}:
-        _add_numbered(blocks, data, dim, names)
+        _add_numbered(blocks, data, dim, GroupNames(names))
     return blocks + facets
 
 
-def _add_numbered(
-    blocks: list[Block], data: CellData, dim: int, names: dict[tuple[int, int], str]
-) -> None:
+def _add_numbered(blocks: list[Block], data: CellData, dim: int, names: GroupNames) -> None:
     is_main = True
     for array in sorted(data, key=_rank):
         pairs = [
@@ -85,14 +83,28 @@ def _add_numbered(
         if is_stray or is_blank:
             continue
         untagged = (0, -1) if array == "gmsh:physical" else (-1,)
+        numbers = [number for number in distinct.tolist() if number not in untagged]
+        tags = _tags(array, dim, numbers, names) if is_main else None
         for (block, _), column in zip(pairs, columns, strict=True):
             numbered = [
-                (names.get((dim, number), str(number)) if is_main else f"{array}:{number}", rows)
+                (tag, rows)
                 for number, rows in groups_by_value(column).items()
                 if number not in untagged
+                for tag in (tags[number] if tags else [f"{array}:{number}"])
             ]
             block.groups = merge_groups([*block.groups.items(), *numbered])
         is_main = False
+
+
+def _tags(array: str, dim: int, numbers: list[int], names: GroupNames) -> dict[int, list[str]]:
+    """Any pair of integers in field data looks like a name, so it replaces only Gmsh's numbers."""
+    if array == "gmsh:physical":
+        return {number: [names(dim, number)] for number in numbers}
+    named = {n: [names.names[dim, n]] for n in numbers if (dim, n) in names.names}
+    # Converters copy Gmsh's numbers to other arrays. Then the names cover them all.
+    if _rank(array) >= _CHOSEN_NAME and len(named) < len(numbers):
+        named = {}
+    return {number: named.get(number, []) + [names.unnamed(dim, number)] for number in numbers}
 
 
 def _rank(name: str) -> int:
@@ -118,8 +130,8 @@ def _skfem_facets(block: Block, name: str, masks: np.ndarray) -> list[Block]:
     """`Mesh.save` writes a boundary as one bit for each facet of each cell."""
     if block.shape not in _REFDOMS:
         return []
-    corners = block.corners[:, SKFEM_CORNERS.get(block.shape, slice(None))]
-    sides = enumerate(_REFDOMS[block.shape].facets)
-    nodes = np.concatenate([corners[(masks >> bit) & 1 == 1][:, side] for bit, side in sides])
-    shape = QUAD if block.shape is HEXAHEDRON else SIMPLICES[block.shape.dim - 1]
-    return [Block(shape, nodes, {name: np.arange(len(nodes))})]
+    order = np.array(SKFEM_CORNERS.get(block.shape, range(block.shape.corners)))
+    return [
+        block.side(np.flatnonzero((masks >> bit) & 1), tuple(order[side]), [name])
+        for bit, side in enumerate(_REFDOMS[block.shape].facets)
+    ]

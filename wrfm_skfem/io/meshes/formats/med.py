@@ -51,7 +51,8 @@ def read(data: bytes, path: Path) -> RawMesh:
 
 def stored(dataset: Any) -> np.ndarray:
     """The values of an HDF5 dataset, unless its shape claims more than was written."""
-    if dataset.nbytes > _BEST_COMPRESSION * dataset.id.get_storage_size():
+    written = dataset.id.get_storage_size()
+    if not dataset.is_virtual and dataset.nbytes > _BEST_COMPRESSION * written:
         raise damaged(f"{dataset.name} claims {dataset.size} values, which it does not hold")
     return dataset[()]
 

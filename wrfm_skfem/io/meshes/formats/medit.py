@@ -9,7 +9,7 @@ from ....errors import MeshError
 from ..raw import Block, RawMesh
 from .labels import label_blocks
 from .named_cells import named_block
-from .numbers import BinaryNumbers, Numbers, TextNumbers, damaged
+from .numbers import BinaryNumbers, Numbers, TextNumbers, check_last_number, damaged
 
 _CELLS = {
     "Edges": ("line", {"": 2, "P2": 3, "P3": 4, "P4": 5}),
@@ -27,6 +27,34 @@ _KINDS = {
     for keyword, (kind, counts) in _CELLS.items()
     for order, count in counts.items()
 }
+# The numbers that stand for these keywords in a binary file.
+_CODES = {
+    3: "Dimension",
+    4: "Vertices",
+    5: "Edges",
+    6: "Triangles",
+    7: "Quadrilaterals",
+    8: "Tetrahedra",
+    9: "Prisms",
+    10: "Hexahedra",
+    24: "TrianglesP2",
+    25: "EdgesP2",
+    27: "QuadrilateralsQ2",
+    30: "TetrahedraP2",
+    33: "HexahedraQ2",
+    49: "Pyramids",
+    54: "End",
+    86: "PrismsP2",
+    87: "PyramidsP2",
+    88: "QuadrilateralsQ3",
+    89: "QuadrilateralsQ4",
+    90: "TrianglesP3",
+    91: "TrianglesP4",
+    92: "EdgesP3",
+    93: "EdgesP4",
+    96: "TetrahedraP3",
+    97: "TetrahedraP4",
+}
 _SECOND_ORDER = {"quad": (8, 9), "hexahedron": (20, 27)}
 _KEYWORD = re.compile(rb"([A-Za-z](?<!\S.)\w{2,})")
 
@@ -41,21 +69,19 @@ def read_text(data: bytes, path: Path) -> RawMesh:
             numbers = TextNumbers(body, keyword)
             file.read(keyword, numbers)
             numbers.check_end()
-    # Some programs leave the closing keyword out, and the counts show that no list is cut.
-    if not data[-1:].isspace() or not file.needs(keyword):
-        raise damaged("it does not close with the keyword End")
+    # Many programs leave the closing keyword out, and the counts show that no list is cut.
+    if not body and not file.needs(keyword):
+        raise damaged(f"it ends at {keyword[:20]!r}")
     mesh = file.mesh()
-    mesh.notes.append("it does not close with the keyword End, so later sections may be missing.")
+    mesh.notes += check_last_number(data, file.references[-1:])
     return mesh
 
 
 def read_binary(data: bytes, path: Path) -> RawMesh:
-    from meshio.medit._medit_internal import medit_codes
-
     numbers = BinaryNumbers(data, 4, "<" if data[0] else ">", "a section")
     version = numbers.integer("i4")
     file = _File("i8" if version == 4 else "i4", "f4" if version == 1 else "f8")
-    while (keyword := medit_codes.get(numbers.integer("i4"), ["Gmf"])[0][3:]) != "End":
+    while (keyword := _CODES.get(numbers.integer("i4"), "")) != "End":
         following = numbers.integer("i8" if version >= 3 else "i4")
         if file.needs(keyword):
             numbers.section = keyword

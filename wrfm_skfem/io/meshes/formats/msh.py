@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ....errors import MeshError
-from ..raw import Block, Numbering, RawMesh, groups_by_value, merge_groups
+from ..raw import Block, GroupNames, Numbering, RawMesh, groups_by_value, merge_groups
 from .gmsh_types import element_type, gmsh_block
 from .labels import label_blocks
 from .msh_elements import skfem_data, version_2_rows
@@ -38,7 +38,7 @@ def read(data: bytes, path: Path) -> RawMesh:
     for block in file.blocks:
         block.nodes = numbering.positions(block.nodes)
     notes = []
-    if empty := set(file.names.values()).difference(*(block.groups for block in file.blocks)):
+    if empty := set(file.tag.names.values()).difference(*(block.groups for block in file.blocks)):
         notes.append(
             f"the groups {sorted(empty)} have no elements. Gmsh drops them from a version 2 file "
             "with Mesh.SaveAll: turn that off, or save as version 4.1."
@@ -64,7 +64,7 @@ def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
 class _File:
     def __init__(self) -> None:
         self.version, self.byte_order, self.size = 0.0, "", "u8"
-        self.names: dict[tuple[int, int], str] = {}
+        self.tag = GroupNames({})
         self.physical: dict[tuple[int, int], np.ndarray] = {}
         self.numbers: list[np.ndarray] = []
         self.points: list[np.ndarray] = []
@@ -95,10 +95,11 @@ class _File:
         names = _NAME.findall(body)
         if len(names) != int(body.split()[0]):
             raise damaged("$PhysicalNames does not hold as many names as it claims")
-        self.names |= {(int(dim), int(tag)): decode(name) for dim, tag, name in names if name}
+        named = {(int(dim), int(tag)): decode(name) for dim, tag, name in names if name}
+        self.tag = GroupNames(self.tag.names | named)
 
     def name(self, dim: int, number: int) -> str:
-        return self.names.get((dim, abs(number)), str(abs(number)))
+        return self.tag(dim, abs(number))
 
     def open(self, body: bytes, section: str) -> Numbers:
         if self.byte_order:

@@ -1,7 +1,9 @@
 """Numbers from text or bytes. A count is checked against the file before anything is allocated."""
 
 import re
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from ....errors import MeshError
 
 #: The NumPy type of some columns of a table, and how many they are.
 Columns = tuple[str, int]
+# Fortran writes 1D0.
+_FORTRAN = bytes.maketrans(b"Dd", b"ee")
 
 
 def damaged(cause: str) -> MeshError:
@@ -18,12 +22,18 @@ def damaged(cause: str) -> MeshError:
 def parse_numbers(text: bytes, section: str) -> np.ndarray:
     if not text or text.isspace():
         return np.empty(0)
-    try:
-        return np.fromstring(text.replace(b"D", b"e"), sep=" ")  # Fortran writes 1D0.
-    except ValueError:
-        word = re.search(rb"(?<!\S)(?![-+]?(\d+\.?\d*|\.\d+)([eED][-+]?\d+)?(?!\S))\S{1,20}", text)
-        found = word[0].decode("latin-1") if word else "text"
-        raise damaged(f"{section} holds {found!r} in place of a number") from None
+    # Before version 2.3 NumPy only warns at a word that is no number, and stops there. The mark
+    # at the end shows that it did not.
+    with (
+        warnings.catch_warnings(action="ignore", category=DeprecationWarning),
+        suppress(ValueError),
+    ):
+        values = np.fromstring(text.translate(_FORTRAN) + b" -inf", sep=" ")
+        if values[-1:].tolist() == [-np.inf]:
+            return values[:-1]
+    word = re.search(rb"(?<!\S)(?![-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?(?!\S))\S{1,20}", text)
+    found = word[0].decode("latin-1") if word else "text"
+    raise damaged(f"{section} holds {found!r} in place of a number")
 
 
 def integers(values: np.ndarray, section: str) -> np.ndarray:
@@ -31,6 +41,17 @@ def integers(values: np.ndarray, section: str) -> np.ndarray:
     if (whole != values).any():
         raise damaged(f"{section} holds {values[whole != values][0]} in place of an integer")
     return whole
+
+
+def check_last_number(data: bytes, values: Iterable[np.ndarray]) -> list[str]:
+    """The warning for a text with no end mark, where a last 1 could be what is left of a 10."""
+    if last := re.search(rb"\s(\d{1,9})\Z", data[-11:]):
+        number = int(last[1])
+        for array in (array.ravel() for array in values if array.dtype.kind in "iu"):
+            starts = array.astype(np.int64)[:, None] // 10 ** np.arange(1, 4)
+            if number and array[-1:].tolist() == [number] and (starts == number).any():
+                return ["its last number has no line end, so it may be cut short. Add one."]
+    return []
 
 
 class Numbers:

@@ -45,10 +45,17 @@ def decode(name: bytes) -> str:
     return name.decode("latin-1")
 
 
-def parse_xml(data: bytes) -> ElementTree.Element:
-    """The root element. Editors change a file's encoding but not its declaration."""
-    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", data)
+def decode_xml(data: bytes) -> str:
+    """The text without its declaration. Editors change a file's encoding but not that."""
+    declaration = re.match(rb"\s*(<\?xml[^>]*>)?", data)
+    assert declaration is not None
+    declared = re.search(rb"encoding=[\"']([\w-]+)", declaration[0])
+    body = data[declaration.end() :]
     if declared and not declared[1].lower().startswith(b"utf"):
         with suppress(UnicodeDecodeError, LookupError):
-            return ElementTree.fromstring(data.decode(declared[1].decode()).strip())
-    return ElementTree.fromstring(decode(data).strip())
+            return body.decode(declared[1].decode())
+    return decode(body)
+
+
+def parse_xml(data: bytes) -> ElementTree.Element:
+    return ElementTree.fromstring(decode_xml(data).strip())
