@@ -28,8 +28,8 @@ SIGNATURES = {
     "Interface": "facets, *, conductance=None, jump=None, cells=None",
     "dn": "expression",
     "solve": "problem, *, tol=None, method='weak', subdomains=None, features=None, tests=None, "
-    "activation='sin', seed=0, executor=None, progress=None",
-    "solve_fem": "problem, *, degree=None, refine=None, tol=None",
+    "activation='sin', seed=0, executor=None, progress=None, guess=None",
+    "solve_fem": "problem, *, degree=None, refine=None, tol=None, guess=None",
     "Weak": "*, max_unknowns=None, max_seconds=120.0",
     "Ultraweak": "*, boundary='collocation', points=None, feature_range=None, window=0.0001",
     "Strong": "*, partition_of_unity='a', points=None, feature_range=None",
@@ -52,12 +52,12 @@ SIGNATURES = {
     "mesh_size=None",
     "geometry.from_pygmsh": "geometry, *, mesh_size=None, order=None",
 }
-OTHER_NAMES = {"Report", "WRFMError", "MeshError", "WRFMWarning"}
+OTHER_NAMES = {"Report", "ResidualForm", "WRFMError", "MeshError", "WRFMWarning"}
 ATTRIBUTES = {
     "problem": "from_equations mesh time",
     "solution": "grad integrate mesh project report save time",
-    "report": "converged estimated_error history message method seconds seed slabs subdomains tol "
-    "total_seconds unknowns",
+    "report": "converged estimated_error history message method newton_steps seconds seed slabs "
+    "subdomains tol total_seconds unknowns",
     "comparison": "h1 l2 linf",
 }
 

@@ -11,7 +11,7 @@ from .io.views import export, plot, to_pyvista
 from .problem.equations import dn
 from .problem.holds import Constraint, Floating, Interface, Normal, Periodic, Support
 from .problem.problem import Problem
-from .problem.terms import PointSource, on
+from .problem.terms import PointSource, ResidualForm, on
 from .solution.compare import compare
 from .solution.loading import load
 from .solution.report import Report
@@ -26,6 +26,7 @@ __all__ = [
     "MeshError",
     "PointSource",
     "Problem",
+    "ResidualForm",
     "on",
     "Normal",
     "Floating",

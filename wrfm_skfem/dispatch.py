@@ -12,6 +12,9 @@ from .parallel import pool_for
 from .problem.problem import Problem, describe
 from .solution.report import Report
 from .solution.solution import Solution
+from .solvers.guess import checked_guess
+from .solvers.newton import Newton
+from .solvers.nonlinear import solve_nonlinear
 from .solvers.options import DEFAULT_TOL, SolveOptions
 from .solvers.rounds import Rounds
 from .solvers.weak import Weak
@@ -31,6 +34,7 @@ def solve(
     seed: int = 0,
     executor: Any = None,
     progress: bool | None = None,
+    guess: Any = None,
 ) -> Solution:
     """Solve a problem with random features.
 
@@ -50,16 +54,28 @@ def solve(
         executor: A `concurrent.futures` executor or a Dask client. The default is all cores.
         progress: Whether to show a progress bar. The default shows one on a terminal or in a
             notebook after two seconds.
+        guess: Where Newton's method starts for a nonlinear problem: a number, a callable of `x` or
+            a solution. The default is zero.
     """
     clock = Clock()
     stated = describe(problem)
     settings = _settings(method)
     stated.require_only(getattr(settings, "_holds", ()), settings.name)
+    if stated.residual and stated.time is not None:
+        raise WRFMError("A nonlinear problem in time cannot be solved yet.")
     options = SolveOptions.of(stated.dim, tol, subdomains, features, tests, activation, seed)
-    rounds = Rounds(clock, progress)
+    start, newton, rounds = checked_guess(stated, guess), Newton(), Rounds(clock, progress)
+    if stated.residual and not isinstance(settings, Weak):
+        raise WRFMError(
+            f"The method {settings.name!r} solves linear problems only, since it assembles its "
+            "rows once. Use the default method, or solve_fem."
+        )
     try:
         with pool_for(executor) as pool:
-            outcome = settings._solve(stated, options, pool, rounds)
+            if stated.residual and stated.time is None:
+                outcome = solve_nonlinear(stated, newton, start, settings, options, pool, rounds)
+            else:
+                outcome = settings._solve(stated, options, pool, rounds)
     except MemoryError:
         raise WRFMError(
             "The solve ran out of memory. Lower features= or subdomains=, or raise tol=."
@@ -89,6 +105,7 @@ def solve(
         seed=options.seed,
         history=tuple(rounds.history),
         slabs=outcome.slabs,
+        newton_steps=newton.steps if stated.residual else None,
         message=f"{message} {outcome.remark}".strip(),
     )
     return Solution(stated.triangulation, outcome.field, stated.layout, report, stated.time)

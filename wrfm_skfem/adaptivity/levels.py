@@ -1,6 +1,7 @@
 """Solving a system twice: with all basis functions, and with the smoother ones alone."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,12 @@ class Levels:
     def __init__(self, system: DiscreteSystem, scheme: Scheme) -> None:
         self.system, self.problem, self.order = system, scheme.problem, scheme.order
         self.fine = LeastSquares(system.matrix, None, system.constraints)
-        self.coarse = LeastSquares(system.matrix, system.coarse_columns, system.constraints)
+
+    @cached_property
+    def coarse(self) -> LeastSquares:
+        """Made when first needed: a step of Newton's method does without."""
+        system = self.system
+        return LeastSquares(system.matrix, system.coarse_columns, system.constraints)
 
     def solve(self, loads: list[Load]) -> "Solutions":
         target = np.vstack([load.target for load in loads])

@@ -166,13 +166,15 @@ class FacetData:
     ) -> Data:
         terms = seen_from(space.subdomain, terms)
         found = self.span.terms(terms, self._nudged(space, points, side), start)
+        # An iterate is smooth, and its terms cancel only if operator and load are read alike.
+        reads_iterate = any(hasattr(term, "on") for term in terms)
         for key, value in found.items():
             if np.ndim(value):
                 near, far = np.split(value, 2, axis=-1)
                 # A coefficient that passes through zero on the face is smooth too.
                 typical = self.survey.typical.get((name, *key), 0.0)
                 smooth = np.abs(near - far) < max(0.05 * np.abs(value).max(), 1e-4 * typical)
-                found[key] = near + smooth * (near - far)
+                found[key] = near + (smooth | reads_iterate) * (near - far)
         return found
 
     def _nudged(self, space: Space, points: Points, side: int) -> Points:

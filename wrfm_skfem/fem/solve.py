@@ -1,24 +1,28 @@
 """The finite element reference: from a problem and settings to a solution."""
 
-import warnings
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from ..clock import Clock
-from ..errors import WRFMError, WRFMWarning
+from ..errors import WRFMError, warn
 from ..problem.compatibility import require_compatible
 from ..problem.description import Description
+from ..problem.linearisation import structure
 from ..problem.nullspace import free_modes
 from ..problem.problem import Problem, describe
 from ..solution.report import Report
 from ..solution.solution import Solution
+from ..solvers.guess import Guess, checked_guess
+from ..solvers.newton import Failures, Newton
 from ..threads import one_blas_thread
 from . import sizes
 from .adapt import History, adapt
 from .estimate import Attempt
 from .grid import RefinedMesh
+from .nonlinear import NonlinearSteady, Unsolved
 from .space import ElementSpace, pressures
 from .steady import Steady
 from .transient import Transient
@@ -29,6 +33,8 @@ DEFAULT_AIM, DEFAULT_AIM_IN_TIME = 1e-7, 1e-6
 CONVERGED = 1e-4
 # Adaptive rounds start with at least this many elements, so that narrow data are met.
 FEWEST_ELEMENTS = 32
+# Where Newton's method fails it tries a finer grid, up to this share of the budget of unknowns.
+RETRY_SHARE = 0.1
 
 
 def solve_fem(
@@ -37,6 +43,7 @@ def solve_fem(
     degree: int | None = None,
     refine: int | None = None,
     tol: float | None = None,
+    guess: Any = None,
 ) -> Solution:
     """Solve a problem with scikit-fem, as a reference for `solve`.
 
@@ -50,16 +57,20 @@ def solve_fem(
         refine: The number of uniform refinements, before any adaptive ones.
         tol: The relative L2 error to reach by adaptive refinement. If the budget runs out first,
             the best solution comes back with a `WRFMWarning` and `report.converged` false.
+        guess: Where Newton's method starts for a nonlinear problem, as for `solve`.
     """
     clock = Clock()
     stated = describe(problem, "solve_fem")
     stated.require_only((), "fem")
     _require_elements(stated)
     _require_settings(stated, degree, refine, tol)
+    if stated.residual and stated.time is not None:
+        raise WRFMError("A nonlinear problem in time cannot be solved yet.")
+    start, newton = checked_guess(stated, guess), Newton()
     try:
         # The BLAS pools of NumPy and SciPy hinder each other on small blocks.
-        with one_blas_thread():
-            trial, history, reason = _solve(stated, degree, refine, tol, clock)
+        with one_blas_thread(), clock.deadline(sizes.MOST_SECONDS, abandon=False):
+            trial, history, reason = _solve(stated, degree, refine, tol, clock, newton, start)
     except MemoryError:
         raise WRFMError(
             "The finite element solve ran out of memory. Lower refine= or degree=, or raise tol=."
@@ -70,8 +81,10 @@ def solve_fem(
         message = f"The estimated error is {trial.estimate:.1e}: {reason}."
         if np.isnan(trial.estimate):
             message = "The mesh is too large for an error estimate at the lowest degree."
-    if tol is not None and not converged:
-        warnings.warn(f"solve_fem did not reach tol={tol:g}. {message}", WRFMWarning, stacklevel=2)
+    if trial.estimate == np.inf:
+        warn(message := reason)
+    elif tol is not None and not converged:
+        warn(f"solve_fem did not reach tol={tol:g}. {message}")
     report = Report(
         method="fem",
         unknowns=trial.unknowns,
@@ -82,14 +95,22 @@ def solve_fem(
         seconds=dict(clock.seconds),
         history=tuple(history),
         slabs=trial.steps,
+        newton_steps=newton.steps if stated.residual else None,
         message=message,
     )
     return Solution(stated.triangulation, trial.field, stated.layout, report, stated.time)
 
 
 def _solve(
-    problem: Description, degree: int | None, refine: int | None, tol: float | None, clock: Clock
+    stated: Description,
+    degree: int | None,
+    refine: int | None,
+    tol: float | None,
+    clock: Clock,
+    newton: Newton,
+    guess: Guess | None,
 ) -> tuple[Attempt, History, str]:
+    problem = structure(stated)
     adaptive = tol is not None or (degree is None and refine is None)
     lowered = pressures(problem)
     lowest = 1 + int(lowered.any())
@@ -100,13 +121,18 @@ def _solve(
     chosen = int(degree or sizes.default_degree(problem, elements, lowest, tol))
     sizes.require_memory(problem, elements, chosen)
     modes = free_modes(problem)
-    require_compatible(problem, modes)
+    if not stated.residual:
+        require_compatible(problem, modes)
 
     grid = RefinedMesh.of(problem.triangulation)
     while len(grid) < max(elements, adaptive * FEWEST_ELEMENTS):
         grid = grid.refined()
     aim = tol or (DEFAULT_AIM if problem.time is None else DEFAULT_AIM_IN_TIME)
-    solver = Steady(modes, clock) if problem.time is None else Transient(modes, clock, aim)
+    solver: Callable[[ElementSpace, ElementSpace | None], Attempt] = Steady(modes, clock)
+    if problem.time is not None:
+        solver = Transient(modes, clock, aim)
+    elif stated.residual:
+        solver = NonlinearSteady(stated, newton, guess, modes, clock, aim)
     clock.charge("refine")
 
     def attempt(grid: RefinedMesh) -> Attempt:
@@ -117,14 +143,23 @@ def _solve(
         clock.charge("estimate")
         return solver(space, check)
 
-    if adaptive:
-        return adapt(attempt, grid, aim, sizes.budget(problem, tol), clock)
-    trial = attempt(grid)
-    return trial, [(trial.unknowns, trial.estimate)], "give tol= to refine where it is needed"
+    failures, budget = Failures(), sizes.budget(problem, tol)
+    while True:
+        try:
+            if adaptive:
+                return adapt(attempt, grid, aim, budget, clock)
+            trial, reason = attempt(grid), "give tol= to refine where it is needed"
+        except Unsolved as stop:
+            trial, reason = stop.attempt, str(stop.failure)
+            has_room = sizes.unknowns(problem, len(grid) << grid.dim, chosen) < RETRY_SHARE * budget
+            if adaptive and has_room and not failures.are_final(stop.failure, np.inf):
+                grid = grid.refined()
+                continue
+        return trial, [(trial.unknowns, trial.estimate)], reason
 
 
 def _require_elements(problem: Any) -> None:
-    if not problem.operator and not problem.mass:
+    if not (problem.operator or problem.mass or problem.residual):
         raise WRFMError(
             "solve_fem has no element for this problem: its continuous elements take neither an "
             "order above two, nor two conditions on one component (a wave's initial data), nor a "

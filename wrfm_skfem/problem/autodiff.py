@@ -116,7 +116,8 @@ class AutodiffTerm(ResidualTerm):
                 slope = own[1:] if len(part) == 1 else part[:, 1:]
                 fields.append(JaxDiscreteField(own[0], slope))
         result = self.form.form(*fields, extra)
-        return jnp.squeeze(result.value if isinstance(result, JaxDiscreteField) else result)
+        result = result.value if isinstance(result, JaxDiscreteField) else result
+        return self.scale * jnp.squeeze(result)
 
     def _residual(self, extra: Any, jet: Any) -> Any:
         # The points are independent, so the gradient of the sum holds the gradient at each.

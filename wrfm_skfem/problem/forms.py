@@ -241,8 +241,8 @@ class Term:
             if not self.bilinear:
                 kind = "linear: each summand needs v once"
             raise WRFMError(
-                f"{self.name} is not {kind}. Put loads in a LinearForm; a nonlinear problem needs "
-                "an iteration around solve."
+                f"{self.name} is not {kind}. Put loads in a LinearForm, and a term that is "
+                "nonlinear in u in a wrfm.ResidualForm."
             )
         if not (self.varies_in_space or self.varies_in_time):
             self._constant = self.coefficients(probe, t)

@@ -9,45 +9,54 @@ That is Newton's method if w is the frozen state, and the chord method otherwise
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import Array
 from ..domain.points import Points
+from .compatibility import require_compatible
 from .description import Description
 from .forms import Coefficients, Term
-from .residual import ResidualForm, ResidualTerm, sparse
+from .nullspace import FreeMode
+from .residual import ResidualTerm, sparse
 
 # A function's jet (components, 1 + dim, n) at points.
 State = Callable[[Points], Array]
+
+# A difference below this share of its terms is rounding.
+CANCELLED = 1e-14
 
 
 class Inadmissible(ArithmeticError):
     """A residual or its derivative is NaN or infinite at a state. The argument is such a point."""
 
 
-class _AtState(Term):
-    def __init__(self, term: ResidualTerm, frozen: State) -> None:
+class _AtStates(Term):
+    """A linear term that comes from a nonlinear one at some states."""
+
+    def __init__(self, term: ResidualTerm, *states: State) -> None:
         vars(self).update(vars(term))
-        self.term, self.frozen, self.varies_in_space = term, frozen, True
+        self.term, self.states, self.varies_in_space = term, states, True
+        self.bilinear, self.was_nonzero = isinstance(self, Jacobian), True
+
+    def on(self, subdomain: Any) -> Self:
+        """Return the term for one subdomain, on whose faces a state has that side's values."""
+        states = (each.on(subdomain) if hasattr(each, "on") else each for each in self.states)
+        return type(self)(self.term, *states)
 
 
-class Jacobian(_AtState):
-    """The bilinear term J."""
+class Jacobian(_AtStates):
+    """The bilinear term J, at one state."""
 
     def coefficients(self, points: Points, t: float | None = None) -> Coefficients:
         if points is self.probe:
             return self.term.coefficients(points, t)
-        return sparse(admissible(self.term.jacobian(points, self.frozen(points), t), points))
+        return sparse(admissible(self.term.jacobian(points, self.states[0](points), t), points))
 
 
-class Remainder(_AtState):
-    """The load J(w, v) - r(w; v)."""
-
-    def __init__(self, term: ResidualTerm, frozen: State, iterate: State) -> None:
-        super().__init__(term, frozen)
-        self.iterate, self.bilinear = iterate, False
+class Remainder(_AtStates):
+    """The load J(w, v) - r(w; v), for the states w and frozen. With w alone, J is left out."""
 
     def coefficients(self, points: Points, t: float | None = None) -> Coefficients:
         if points is self.probe:
@@ -55,23 +64,31 @@ class Remainder(_AtState):
             jet = np.repeat(self.term.state, len(points), axis=-1)
             own = dict.fromkeys(sparse(self.term.flux(points, jet, t)), 1.0)
             return own | {key[:2]: 1.0 for key in self.term.coefficients(points, t)}
-        jet = self.iterate(points)
-        frozen = jet if self.frozen is self.iterate else self.frozen(points)
+        jet, *frozen = (state(points) for state in self.states)
         with np.errstate(all="ignore"):
-            load = self.term.along(points, frozen, jet, t) - self.term.flux(points, jet, t)
+            flux = self.term.flux(points, jet, t)
+            load = self.term.along(points, frozen[0], jet, t) - flux if frozen else -flux
+            # Where the term is linear the two cancel, and no rule could resolve what is left.
+            load[np.abs(load) < CANCELLED * np.abs(flux).max(axis=-1, keepdims=True)] = 0
         return sparse(admissible(load, points))
 
 
 def linearised(problem: Description, frozen: State, iterate: State | None = None) -> Description:
     """Return the linear problem for the iterate after `iterate`, which defaults to `frozen`."""
     terms = residual_terms(problem)
-    loads = [Remainder(term, frozen, iterate or frozen) for term in terms]
+    loads = [Remainder(term, iterate or frozen, frozen) for term in terms]
     return _with_terms(problem, [*(Jacobian(term, frozen) for term in terms), *loads])
 
 
 def structure(problem: Description) -> Description:
     """Return a linear problem with the same couplings, free modes and jumps of the data."""
     return _with_terms(problem, list(problem.residual)) if problem.residual else problem
+
+
+def require_no_net_inflow(problem: Description, modes: list[FreeMode]) -> None:
+    """Refuse walls that let more in than out. No other balance is known before the solution."""
+    if not any(mode.affine[problem.has_trace].any() for mode in modes):
+        require_compatible(structure(problem), modes)
 
 
 def residual_terms(problem: Description) -> list[ResidualTerm]:
@@ -97,12 +114,3 @@ def _with_terms(problem: Description, terms: list[Term]) -> Description:
         load=problem.load + chosen(False, False),
         facet_load=problem.facet_load + chosen(False, True),
     )
-
-
-def residual_term(placed: Any, *arguments: Any) -> "ResidualTerm":
-    """Return the term of a nonlinear form. The arguments are those of `Term`."""
-    if isinstance(placed.form, ResidualForm):
-        return ResidualTerm(placed, *arguments)
-    from .autodiff import AutodiffTerm
-
-    return AutodiffTerm(placed, *arguments)

@@ -10,7 +10,7 @@ from .stating import state_forms
 
 
 class Problem:
-    """A linear problem in weak form: the bilinear terms on the left, the linear on the right.
+    """A problem in weak form: bilinear and residual terms on the left, linear ones on the right.
 
     Args:
         mesh: A scikit-fem mesh of lines, triangles, quadrilaterals, tetrahedra or hexahedra.
@@ -21,7 +21,8 @@ class Problem:
             `None` for a free component, or one callable. It may also be `Normal` or `Floating`.
             Other boundary is natural.
         components: The size of one vector field, or a tuple with the size of each field.
-        mass: The bilinear form, or a list of them, that takes the time derivative.
+        mass: The bilinear form, or a list of them, that takes the time derivative. Without
+            `time`, it is the right side of an eigenproblem.
         initial: The value at the first time: a number, a callable of `x` or a solution.
         time: The interval `(t0, t1)`. In `(t0, t1, ..., tn)` the times between mark events,
             such as a short pulse, which the solver looks at closely.

@@ -4,44 +4,26 @@ A jet is an array (components, 1 + dim, n) of values and gradients. The flux of 
 that multiplies the jet of v.
 """
 
-import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from skfem.assembly.form.form import Form
 
 from ..arrays import Array
 from ..domain.points import Points
 from ..errors import WRFMError
 from .forms import Coefficients, Term, _Extra
 
-# An imaginary step loses no digits to cancellation, so it can be far below rounding.
-COMPLEX_STEP = 1e-40
+# An imaginary step loses no digits to cancellation, so it can be far below rounding. Its cube
+# underflows, so that the derivative of u^3 at zero is zero.
+COMPLEX_STEP = 1e-120
 # The relative step of central differences, which balances their rounding and truncation.
 DIFFERENCE_STEP = 6e-6
 # Values and slopes of the states at which a form is tried: both signs, and both sides of one.
 TRIAL_STATES = ((0.6, 0.05), (-0.6, 0.05), (2.5, 0.05), (400.0, 0.05), (0.6, 2.0), (1e-3, 1e-4))
 # Points in one call of a form, whose temporary arrays then stay in the cache.
 POINTS_PER_CALL = 4096
-
-
-class ResidualForm(Form):
-    """A nonlinear term of the left side, written in NumPy. It is linear in `v` only.
-
-        @wrfm.ResidualForm
-        def conduction(u, v, w):
-            return (1 + u**2) * dot(grad(u), grad(v))
-
-    It takes the arguments of a `BilinearForm`. The solvers find its derivative themselves.
-    """
-
-
-def is_nonlinear(form: Any) -> bool:
-    """Whether a form is a `ResidualForm`, or scikit-fem's `NonlinearForm`, which needs JAX."""
-    autodiff = sys.modules.get("skfem.autodiff")
-    return isinstance(form, (ResidualForm, autodiff.NonlinearForm) if autodiff else ResidualForm)
 
 
 class ResidualTerm(Term):
@@ -124,7 +106,8 @@ class ResidualTerm(Term):
             result = result[0]
         if result.shape not in ((), (rows, 1), (rows, count), (1, count)) or result.dtype == object:
             raise self._wrong_shape(result.shape, (rows, count))
-        return np.broadcast_to(result.astype(np.result_type(result, float)), (rows, count))
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(result * (1.0 * self.scale), (rows, count))
 
     def _guarded(self, function: Any, *arguments: Any) -> Any:
         try:

@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from skfem import BilinearForm, Mesh
+from skfem import Mesh
 
 from ..domain.selectors import select_cells, select_facets
 from ..domain.triangulation import Triangulation, describe_point
@@ -17,8 +17,9 @@ from .dirichlet import Dirichlet
 from .forms import Term, total
 from .holds import Constraint, Interface, Periodic, Support
 from .joints import pressure_load, require_apart, resolve_interface, resolve_periodic
+from .residual import ResidualTerm
 from .sources import locate_source
-from .terms import Placed, PointSource, on
+from .terms import Placed, PointSource, ResidualForm, is_nonlinear, on
 
 # Cells on which each form is tried when the problem is stated: enough to meet most faults early.
 PROBED_CELLS = 200
@@ -58,18 +59,20 @@ def state_forms(
         values.append(initial(masses[0].probe.x, start))
     declared = any(np.issubdtype(term.form.dtype, np.complexfloating) for term in forms)
     is_complex = declared or dirichlet.is_complex or any(map(np.iscomplexobj, values))
+    linear = [term for term in forms if not isinstance(term, ResidualTerm)]
     problem = Description(
         triangulation=triangulation,
         layout=layout,
         has_trace=has_trace,
         dirichlet=dirichlet,
         dtype=complex if is_complex else float,
-        operator=operator,
-        facet_operator=[term for term in forms if term.bilinear and term.on_facets],
+        operator=[term for term in operator if term in linear],
+        facet_operator=[term for term in linear if term.bilinear and term.on_facets],
         load=[term for term in forms if not term.bilinear and not term.on_facets],
         facet_load=[term for term in forms if not term.bilinear and term.on_facets],
         sources=sources,
         mass=masses,
+        residual=[term for term in forms if term not in linear],
         initial=initial,
         time=time,
         events=times[1:-1],
@@ -86,6 +89,7 @@ def _with_holds(problem: Description, holds: list[Any]) -> Description:
         if isinstance(hold, kind)
     ]
     on_facets = problem.facet_operator + problem.facet_load
+    on_facets += [term for term in problem.residual if term.on_facets]
     tractions = [
         term
         for joint in joints
@@ -114,7 +118,7 @@ def _resolve_constraint(constraint: Constraint, problem: Description) -> LinearC
         _resolve(on(term), problem.triangulation, problem.layout, problem.start)
         for term in _flatten([constraint.term])
     ]
-    if not terms or any(isinstance(term.form, BilinearForm) for term in terms):
+    if not terms or any(term.bilinear for term in terms):
         raise WRFMError("wrfm.Constraint takes a LinearForm, or a wrfm.on(...) of one.")
     if any(term.varies_in_time for term in terms):
         raise WRFMError("The form of a constraint cannot vary in time. Its value can.")
@@ -128,7 +132,7 @@ def _resolve_constraint(constraint: Constraint, problem: Description) -> LinearC
 def _require_operator(mesh: Mesh, operator: list[Term], mass: list[Term]) -> None:
     if not operator and not mass:
         raise WRFMError("The problem has no BilinearForm over cells, so it has no left side.")
-    if any(not term.bilinear or term.on_facets for term in mass):
+    if any(not term.bilinear or term.on_facets or is_nonlinear(term.form) for term in mass):
         raise WRFMError("mass= takes a BilinearForm over cells, such as u * v.")
     masks = [term.mask for term in operator + mass]
     if all(mask is not None for mask in masks):
@@ -160,7 +164,17 @@ def _resolve(
             roots = roots[mask[triangulation.cells]]
         simplices = triangulation.simplices(roots[:: -(-len(roots) // PROBED_CELLS)])
     probe = triangulation.quadrature.rule(simplices, 2 if len(simplices) > 8 else 4)
-    return Term(placed, mask, layout, triangulation.quadrature, probe, start)
+    return _kind_of(placed.form)(placed, mask, layout, triangulation.quadrature, probe, start)
+
+
+def _kind_of(form: Any) -> type[Term]:
+    if not is_nonlinear(form):
+        return Term
+    if isinstance(form, ResidualForm):
+        return ResidualTerm
+    from .autodiff import AutodiffTerm  # Only those who use JAX need to have it.
+
+    return AutodiffTerm
 
 
 def _flatten(terms: Any) -> list[Any]:

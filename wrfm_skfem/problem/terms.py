@@ -1,5 +1,6 @@
 """The terms that a user writes: forms placed on a part of the mesh, and point sources."""
 
+import sys
 from cmath import isfinite
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -7,10 +8,28 @@ from numbers import Complex
 from typing import Any
 
 from skfem import BilinearForm, Functional, LinearForm
+from skfem.assembly.form.form import Form
 
 from ..domain.selectors import Selector
 from ..errors import WRFMError
 from .holds import Floating, Normal
+
+
+class ResidualForm(Form):
+    """A nonlinear term of the left side, written in NumPy. It is linear in `v` only.
+
+        @wrfm.ResidualForm
+        def conduction(u, v, w):
+            return (1 + u**2) * dot(grad(u), grad(v))
+
+    It takes the arguments of a `BilinearForm`. The solvers find its derivative themselves.
+    """
+
+
+def is_nonlinear(form: Any) -> bool:
+    """Whether a form is a `ResidualForm`, or scikit-fem's `NonlinearForm`, which needs JAX."""
+    autodiff = sys.modules.get("skfem.autodiff")
+    return isinstance(form, (ResidualForm, autodiff.NonlinearForm) if autodiff else ResidualForm)
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +75,7 @@ def on(form: Any, *, cells: Selector = None, facets: Selector = None, **paramete
     """Place a form on some cells or facets, or give it parameters. A number scales the result.
 
     Args:
-        form: A scikit-fem `BilinearForm` or `LinearForm`.
+        form: A scikit-fem `BilinearForm`, `LinearForm` or `NonlinearForm`, or a `ResidualForm`.
         cells: A selector of the cells to integrate over. The default is all cells.
         facets: A selector of the facets to integrate over. An interior facet counts once.
         **parameters: Values that the form reads as `w.name`: a number, a callable of `x` or
@@ -68,14 +87,14 @@ def on(form: Any, *, cells: Selector = None, facets: Selector = None, **paramete
         cells = form.cells if cells is None else cells
         facets = form.facets if facets is None else facets
         form, parameters = form.form, {**form.parameters, **parameters}
-    if not isinstance(form, BilinearForm | LinearForm) or form.form is None:
+    if not (isinstance(form, BilinearForm | LinearForm) or is_nonlinear(form)) or form.form is None:
         hint = "Pass the forms themselves, not assembled matrices, and boundary data as dirichlet=."
         if isinstance(form, Functional):
             hint = "A Functional is for the solution: u.integrate(functional)."
         elif isinstance(form, Normal | Floating):
             hint = f"Give it as a value: dirichlet={{side: wrfm.{type(form).__name__}()}}."
         elif callable(form):
-            hint = "Decorate it with @BilinearForm or @LinearForm."
+            hint = "Decorate it with @BilinearForm, @LinearForm or @wrfm.ResidualForm."
         raise WRFMError(f"The term {form_name(form)} is not a BilinearForm or LinearForm. {hint}")
     if cells is not None and facets is not None:
         raise WRFMError("A term lies on cells or on facets. Give one of cells= and facets=.")

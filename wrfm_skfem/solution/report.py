@@ -18,6 +18,7 @@ class Report:
         seed: The seed of the random features; None for finite elements.
         history: The unknowns and the estimated error of each adaptive round.
         slabs: The number of time slabs or steps; None without time.
+        newton_steps: The number of Newton steps over all rounds; None for a linear problem.
         message: Why the solve did not converge, and where the error sits.
     """
 
@@ -31,6 +32,7 @@ class Report:
     seed: int | None = None
     history: tuple[tuple[int, float], ...] = ()
     slabs: int | None = None
+    newton_steps: int | None = None
     message: str = ""
 
     @property
@@ -45,6 +47,7 @@ class Report:
             "unknowns": self.unknowns,
             "cells" if self.method == "fem" else "subdomains": self.subdomains,
             "time slabs": self.slabs,
+            "Newton steps": self.newton_steps,
             "estimated error": f"{self.estimated_error:.1e}",
             "tol": None if self.tol is None else f"{self.tol:g}",
             "converged": self.converged,

@@ -1,5 +1,6 @@
 """The adaptive loop of a problem without time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -11,7 +12,7 @@ from ..adaptivity.estimator import Approximation, estimate, with_magnified_round
 from ..adaptivity.levels import Levels, Solutions
 from ..adaptivity.refinement import Refiner
 from ..arrays import Array
-from ..assembly.blocks import Moment
+from ..assembly.blocks import Load, Moment
 from ..assembly.discretization import Discretization
 from ..clock import Clock, OutOfTime
 from ..solution.field import Field
@@ -96,8 +97,12 @@ def solve_steady(
     tol: float | None,
     budget: Budget,
     rounds: Rounds,
+    one_round: Callable[..., "Round"] | None = None,
 ) -> Outcome:
-    """Solve, estimate and refine, until the tolerance is met or the budget is spent."""
+    """Solve, estimate and refine, until the tolerance is met or the budget is spent.
+
+    `one_round` takes the place of `solve_round`.
+    """
     size, clock = discretization.scheme.problem.size, rounds.clock
     best: Outcome | None = None
     estimates: list[float] = []
@@ -106,7 +111,7 @@ def solve_steady(
         began = clock.total
         try:
             with clock.deadline(OVERTIME * budget.seconds, abandon=best is not None):
-                solved = solve_round(
+                solved = (one_round or solve_round)(
                     discretization, subdomains, tol, clock, calibration, len(estimates)
                 )
         except (OutOfTime, MemoryError) as stop:
@@ -162,6 +167,18 @@ def solve_round(
         raise MemoryError
     levels = Levels(system, discretization.scheme)
     clock.charge("factorise")
+    return assess(levels, loads, tol, clock, calibration, number)
+
+
+def assess(
+    levels: Levels,
+    loads: list[Load],
+    tol: float | None,
+    clock: Clock,
+    calibration: Calibration,
+    number: int,
+) -> Round:
+    """Solve a factorised system, and estimate the error."""
     solutions = levels.solve(loads)
     approximation = estimate(solutions)
     approximation = replace(approximation, indicators=calibration(approximation))

@@ -12,6 +12,7 @@ from ..linalg.pool import Pool
 from ..problem.compatibility import require_compatible
 from ..problem.description import Description
 from ..problem.nullspace import free_modes
+from ..spaces.subdomain import Subdomain
 from . import sizes
 from .linear import Budget, Outcome, solve_steady
 from .options import SolveOptions, whole_number
@@ -50,15 +51,35 @@ class Weak:
     def _solve(
         self, problem: Description, options: SolveOptions, pool: Pool, rounds: Rounds
     ) -> Outcome:
+        discretization, refiner, subdomains, budget, schedule = self._prepare(
+            problem, options, pool, rounds
+        )
+        tol = options.tol
+        if schedule is None:
+            return solve_steady(discretization, refiner, subdomains, tol, budget, rounds)
+        return solve_transient(discretization, refiner, subdomains, tol, budget, rounds, schedule)
+
+    def _prepare(
+        self,
+        problem: Description,
+        options: SolveOptions,
+        pool: Pool,
+        rounds: Rounds,
+        lasting: bool = False,
+    ) -> tuple[Discretization, Refiner, list[Subdomain], Budget, Schedule | None]:
+        """For a `lasting` discretisation, the problem only stands in for those that will come."""
         tol, axes = options.tol, sizes.axes_of(problem)
         sizes.require_memory(problem, sizes.requested_subdomains(options), options.features)
         accuracy = FIXED_ACCURACY[axes > 2] if tol is None else max(QUADRATURE_SHARE * tol, 1e-13)
         with rounds.clock.deadline(self.max_seconds, abandon=False):
             modes = free_modes(problem)
-            require_compatible(problem, modes)
+            if not lasting:
+                require_compatible(problem, modes)
             schedule = None if problem.time is None else Schedule.of(problem, accuracy)
             times = schedule.samples if schedule else []
-            scheme = WeakScheme.of(problem, options.activation, options.seed, accuracy, times)
+            scheme = WeakScheme.of(
+                problem, options.activation, options.seed, accuracy, times, lasting
+            )
             modes = modes if problem.operator else scheme.formulation.free_modes()
         degree = sizes.DEFAULT_DEGREE[axes]
         if tol is not None:
@@ -69,7 +90,5 @@ class Weak:
             subdomains = sizes.within_budget(subdomains, budget.unknowns // problem.size)
             degree = min(degree, max(subdomains[0].degree, 2 + scheme.order))
         rounds.clock.charge("prepare")
-        discretization, refiner = Discretization(scheme, modes, pool), Refiner(scheme, degree)
-        if schedule is None:
-            return solve_steady(discretization, refiner, subdomains, tol, budget, rounds)
-        return solve_transient(discretization, refiner, subdomains, tol, budget, rounds, schedule)
+        discretization = Discretization(scheme, modes, pool)
+        return discretization, Refiner(scheme, degree), subdomains, budget, schedule
