@@ -26,7 +26,7 @@ STEPS = {1: [0.61803399], 2: [0.61803399, 0.41421356], 3: [0.61803399, 0.4142135
 
 def grouped(tiles: Tiles, order: Order) -> Iterator[tuple[Tiles, int]]:
     """Group tiles by the points per axis that they need."""
-    counts = order(tiles.shares)
+    counts = tiles.counts(order)
     sizes, top = np.bincount(counts).tolist(), int(counts.max())
     tops = [top]
     for count in range(top - 1, 0, -1):
@@ -48,7 +48,7 @@ def scanned(tiles: Tiles, order: Order, marks: Array | None = None) -> Groups:
         return [(tiles.split(parts) if parts > 1 else tiles, order.most)]
     groups: Groups = []
     while True:
-        counts = order(tiles.shares)
+        counts = tiles.counts(order)
         coarse = tiles.lengths > spacing * counts
         if len(homes):
             coarse |= np.bincount(homes, minlength=len(tiles)) > counts**tiles.dim

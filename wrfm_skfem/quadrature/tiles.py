@@ -17,6 +17,10 @@ from ..domain.rules import cube_rule, tensor_points
 
 # A thinned simplex counts as a cube of this share of the edge that its own size suggests.
 THINNED = 0.7
+# Thinned tiles integrate polynomials of the tests' degree to this error, by their dimension.
+THINNED_ERROR = (0.0, 1e-3, 1e-3, 1e-2)
+# Together they hold this many times the points of one tile that is as large as they all.
+THINNED_DENSITY = 1.5
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,16 @@ class Tiles:
         """The distance over which each tile spreads its points per axis."""
         raise NotImplementedError
 
+    def counts(self, order: Order) -> Array:
+        """Return the points per axis that each tile needs."""
+        return order(self.shares)
+
     def thinned(self, frame: Frame) -> Self:
-        """Return the tiles with shares by their size, so that slivers get few points."""
+        """Return the tiles for rows that the solution satisfies under any rule.
+
+        Their rule need not integrate products of tests. It must give the tests a norm like the
+        true one, and the rows that hold a subdomain in balance their means.
+        """
         return self
 
     def also_in(self, frame: Frame) -> Self:
@@ -80,10 +92,14 @@ class Tiles:
 
 @dataclass(frozen=True)
 class SimplexTiles(Tiles):
-    """Simplices in mesh cells, with their first `edges` (n, k, dim) in straight coordinates."""
+    """Simplices in mesh cells, with their first `edges` (n, k, dim) in straight coordinates.
+
+    Thinned ones have `portions` (n,): the share of their points per axis that each is due.
+    """
 
     simplices: Simplices
     edges: Array
+    portions: Any = None
 
     @classmethod
     def of(cls, chart: Chart, cut: CutCells, frame: Frame) -> "SimplexTiles":
@@ -101,12 +117,23 @@ class SimplexTiles(Tiles):
     def facets(self) -> Any:
         return self.simplices.facets
 
+    def counts(self, order: Order) -> Array:
+        if self.portions is None:
+            return order(self.shares)
+        means = Order(order.most // 2 + 1, THINNED_ERROR[self.dim], min(order.least, order.most))
+        due = np.maximum(np.ceil(order.most * self.portions), min(order.least, order.most))
+        return np.maximum(means(self.shares), np.minimum(due, order.most).astype(int))
+
     def thinned(self, frame: Frame) -> Self:
         if self.chart.dim < 3:
             return self
         local = self.edges @ (frame.scaling @ self.chart.rotation).T / 2
-        sizes = np.abs(determinant(local @ local.transpose(0, 2, 1))) ** (0.5 / self.dim)
-        return replace(self, shares=np.minimum(self.shares, THINNED * sizes))
+        measures = np.sqrt(np.abs(determinant(local @ local.transpose(0, 2, 1))))
+        # Tiles that cover little of the frame still need enough points between them.
+        whole = min(measures.sum(), factorial(self.dim)) + np.finfo(float).tiny
+        shares = np.minimum(self.shares, THINNED * measures ** (1 / self.dim))
+        portions = (THINNED_DENSITY * measures / whole) ** (1 / self.dim)
+        return replace(self, shares=shares, portions=portions)
 
     def also_in(self, frame: Frame) -> Self:
         local = self.edges.reshape(-1, self.chart.dim) @ (frame.scaling @ self.chart.rotation).T
@@ -118,7 +145,10 @@ class SimplexTiles(Tiles):
         return self.simplices.vertices.shape[1] - 1
 
     def __getitem__(self, index: Any) -> Self:
-        return type(self)(self.chart, self.shares[index], self.simplices[index], self.edges[index])
+        parts = self.shares[index], self.simplices[index], self.edges[index]
+        return type(self)(
+            self.chart, *parts, None if self.portions is None else self.portions[index]
+        )
 
     def halved(self) -> Self:
         children = halving(self.dim)
@@ -126,7 +156,8 @@ class SimplexTiles(Tiles):
         vertices = children @ self.simplices.vertices[:, None]
         vertices = vertices.reshape(copies.simplices.vertices.shape)
         simplices = replace(copies.simplices, vertices=vertices)
-        return type(self)(self.chart, copies.shares / 2, simplices, copies.edges / 2)
+        portions = None if copies.portions is None else copies.portions / 2
+        return type(self)(self.chart, copies.shares / 2, simplices, copies.edges / 2, portions)
 
     def rule(self, count: int, closed: bool = False) -> Points:
         return self.chart.triangulation.quadrature.rule(self.simplices, count, closed)

@@ -6,7 +6,7 @@ from math import comb, exp, lgamma, log
 import numpy as np
 
 from ..arrays import Array
-from .activations import ACTIVATIONS, sine_and_cosine
+from .activations import ACTIVATIONS, CACHED_ENTRIES, sine_and_cosine
 
 # Size of the highest mode that a feature set adds. Lower frequencies fit smooth functions better,
 # until the features become dependent to rounding.
@@ -18,8 +18,6 @@ OSCILLATORY = 4.0
 MIXED_MODES = 300.0
 # Random frequencies that are drawn along an axis for each one that is kept.
 CANDIDATES = 8
-# Entries per temporary array that stay in the processor's cache.
-CACHED_ENTRIES = 2**14
 
 
 @dataclass(frozen=True, eq=False)
