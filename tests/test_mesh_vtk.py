@@ -40,6 +40,17 @@ def test_structured_grids(dimensions, size, binary, tmp_path):
             assert set(mesh.p[0, mesh.t[:, mesh.subdomains["1"]]].flat) == {5, 6}
 
 
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("value", [np.nan, np.inf, 1e-320])
+def test_results_that_are_not_finite_do_no_harm(value, binary, tmp_path):
+    grid = image((4, 3, 1)).cast_to_unstructured_grid()
+    grid.cell_data["flux"] = np.full((grid.n_cells, 3), value)
+    grid.point_data["u"] = np.full(grid.n_points, value)
+    for name in ("a.vtu", "a.vtk"):
+        grid.save(tmp_path / name, binary=binary)
+        assert tag_measures(wrfm.load_mesh(tmp_path / name)) == approx({"1": 2, "2": 4})
+
+
 def test_hidden_cells_are_left_out(tmp_path):
     grid = image((4, 3, 1)).cast_to_structured_grid()
     grid.hide_cells([0], inplace=True)

@@ -3,6 +3,7 @@
 import numpy as np
 import skfem
 
+from ...domain.point_groups import remember_point_groups
 from ...errors import MeshError
 from .cells import cell_mesh
 from .checks import check_cells, check_seams
@@ -59,8 +60,10 @@ def build_mesh(raw: RawMesh) -> tuple[skfem.Mesh, list[str]]:
     if lost := lost - set(boundaries) - set(subdomains):
         notes.append(
             f"the groups {sorted(lost)} hold only {'points or edges' if dim == 3 else 'points'} "
-            "and were left out: a scikit-fem mesh can tag only cells and facets."
+            "and were left out: a scikit-fem mesh can tag only cells and facets. To hold the "
+            "solution there, give their coordinates to wrfm.Support."
         )
+        remember_point_groups(mesh, lost)
     # `with_boundaries` would copy the mesh, which then finds all its facets a second time.
     mesh._boundaries, mesh._subdomains = boundaries, subdomains
     return mesh, notes

@@ -33,6 +33,8 @@ def read(data: bytes, path: Path) -> RawMesh:
     import h5py
 
     with h5py.File(BytesIO(data), "r") as file:
+        if "VTKHDF" in file:
+            raise MeshError("it is in VTK's HDF5 format. Save it as a .vtu file.")
         if "ENS_MAA" not in file:
             raise MeshError("this HDF5 file holds no MED mesh. If it has an .xdmf file, load that.")
         if len(names := list(file["ENS_MAA"])) != 1:

@@ -40,6 +40,8 @@ def read(data: bytes) -> dict[str, Any]:
         check_lattice([high - low + 1 for low, high in zip(ends[::2], ends[1::2], strict=True)])
     # Point data gives no tags, and is most of a file with results.
     text = re.sub(r"(?s)<PointData\b(?:[^>]*/>|.*?</PointData\s*>)", "", text)
+    # VTK writes an array's range here, and cannot read it back if that is NaN or infinite.
+    text = re.sub(r"(?s)<InformationKey\b(?:[^>]*/>|.*?</InformationKey\s*>)", "", text)
     text = _NARROW_POINTS.sub(_as_point_data, text)
     return read_contents(f"vtkXML{kind}Reader", text.encode() + mark + appended)
 
