@@ -59,7 +59,9 @@ def eventually(condition):
 
 
 def blas_threads():
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    # The tests of the benchmark may have loaded NGSolve, whose own BLAS no solve uses.
+    pools = [pool for pool in threadpool_info() if "ngsolve" not in pool["filepath"]]
+    return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
 
 
 def widen_blas():
