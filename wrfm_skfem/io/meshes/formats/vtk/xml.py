@@ -42,6 +42,8 @@ def read(data: bytes) -> dict[str, Any]:
     text = re.sub(r"(?s)<PointData\b(?:[^>]*/>|.*?</PointData\s*>)", "", text)
     # VTK writes an array's range here, and cannot read it back if that is NaN or infinite.
     text = re.sub(r"(?s)<InformationKey\b(?:[^>]*/>|.*?</InformationKey\s*>)", "", text)
+    # VTK 9.3 writes a word for infinity that it does not read.
+    text = re.sub(r"Infinity(?<=[\s>-]Infinity)(?=[\s<])", "inf", text)
     text = _NARROW_POINTS.sub(_as_point_data, text)
     return read_contents(f"vtkXML{kind}Reader", text.encode() + mark + appended)
 
