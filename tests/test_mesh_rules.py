@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from mesh_measures import facet_measure, measure, tag_measures
 from pytest import approx
+from skfem.models import laplace, unit_load
 
 import wrfm_skfem as wrfm
 
@@ -123,3 +124,23 @@ def test_the_warning_of_a_folded_cell_names_the_cure():
     points = [[0, 0], [1, 0], [0, 1], [0.5, 0.45], [0.5, 0.5], [0, 0.5]]
     with pytest.warns(wrfm.WRFMWarning, match=r'fold.*gmsh.model.mesh.optimize\("HighOrder"\)'):
         wrfm.from_meshio(meshio.Mesh(points, [("triangle6", [range(6)])]))
+
+
+@pytest.mark.parametrize(("dim", "kind"), [(2, "vertex"), (3, "vertex"), (3, "line")])
+def test_a_group_of_points_or_edges_names_the_support(dim, kind):
+    cells = [(["triangle", "tetra"][dim - 2], [range(dim + 1)])]
+    cells.append((kind, [[0, 1]] if kind == "line" else [[0]]))
+    source = meshio.Mesh(np.eye(dim + 1, dim), cells, cell_sets={"pin": [[], [0]]})
+    with pytest.warns(wrfm.WRFMWarning, match="hold only points"):
+        mesh = wrfm.from_meshio(source)
+    uses = [
+        lambda: wrfm.Problem(mesh, laplace, dirichlet={"pin": 0.0}),
+        lambda: wrfm.Problem(mesh, laplace, wrfm.on(unit_load, facets="pin")),
+        lambda: wrfm.Problem(mesh, laplace, wrfm.on(unit_load, cells="pin")),
+        lambda: wrfm.Problem(mesh, laplace, wrfm.Support("pin")),
+    ]
+    for use in uses:
+        with pytest.raises(wrfm.WRFMError, match=r"'pin' holds only points \(or edges\).*Support"):
+            use()
+    with pytest.raises(wrfm.WRFMError, match="Unknown tag 'peg'"):
+        wrfm.Problem(mesh, laplace, dirichlet={"peg": 0.0})

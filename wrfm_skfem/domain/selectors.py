@@ -10,6 +10,7 @@ from skfem.assembly import DofsView
 
 from ..arrays import Array
 from ..errors import WRFMError, warn
+from .point_groups import refuse_point_group
 from .triangulation import connected_labels
 
 Selector = Any
@@ -99,6 +100,7 @@ class _Lookup:
 
     def _by_tag(self, name: str) -> Array:
         if name not in self.tags:
+            refuse_point_group(self.mesh, name)
             hint = " A file's group of points or edges is no tag: hold those with wrfm.Support."
             raise WRFMError(
                 f"Unknown tag {name!r} for {self.kind}. {self._known_tags()}"

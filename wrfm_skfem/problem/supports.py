@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..domain.edges import chains, picked_edges
 from ..domain.locate import Locator
+from ..domain.point_groups import refuse_point_group
 from ..domain.points import Points, Simplices
 from ..domain.selectors import select_vertices
 from ..domain.triangulation import Triangulation, describe_point
@@ -136,6 +137,7 @@ def support_patches(
         edges, middles = picked_edges(mesh, vertices, support.where)
         x, lines = mesh.p[:, np.setdiff1d(vertices, edges)], chains(mesh, edges, middles)
     else:
+        refuse_point_group(mesh, support.where)
         x = _coordinates(support.where, triangulation.dim)
     lines = [*x.T[:, None], *lines]
     located = Locator(mesh).locate(np.array([line[0] for line in lines]).T)
