@@ -5,6 +5,7 @@ from typing import Any, Self
 from skfem import Mesh
 
 from ..errors import WRFMError
+from .conformity import require_conforming
 from .description import Description
 from .stating import state_forms
 
@@ -94,4 +95,5 @@ def describe(problem: Any, caller: str = "solve") -> Description:
             "A problem in time needs mass=, initial= and time=. Give initial and time too. For the "
             f"modes of a(u, v) = λ m(u, v), use wrfm.eigen{caller}."
         )
+    require_conforming(stated, elements=caller.endswith("fem"))
     return stated
