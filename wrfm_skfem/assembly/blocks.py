@@ -8,7 +8,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.partition import Cutter
-from ..domain.points import Points
 from ..linalg.dense import squares_of
 from ..problem.description import Description
 from ..problem.nullspace import FreeMode
@@ -105,30 +104,29 @@ class Space:
         """Return the squared L2 norm of the gradient of each column of coordinates."""
         return self.basis.slopes(modal, self.subdomain)
 
-    def modal_of(self, modes: list[FreeMode], degrees: int) -> Array:
-        """Return the coordinates (tests * components, modes * degrees) of affine functions, each
-        times the first Legendre polynomials in time."""
-        frame, basis, dim = self.subdomain.patch.frame, self.basis, len(self.subdomain.patch.lo)
+    def modal_of(self, modes: list[FreeMode]) -> Array:
+        """Return the coordinates (tests * components, modes) of affine functions."""
+        means = self.means_of(modes)
+        modal = means if self.basis.whiten is None else self.basis.whiten @ means
+        return self.measure**0.5 * modal.reshape(-1, len(modes))
+
+    def means_of(self, modes: list[FreeMode]) -> Array:
+        """Return the means (tests, components * modes) of affine functions times the tests."""
+        frame, tests = self.subdomain.patch.frame, self.basis.tests
         affine = np.array([mode.affine for mode in modes])
         levels = affine[:, :, 0] + affine[:, :, 1:] @ frame.centre
         slopes = affine[:, :, 1:] @ np.linalg.inv(frame.scaling) / np.sqrt(3)
         parts = np.concatenate([levels[:, :, None], slopes], axis=2)
-        in_space, in_time = basis.tests.indices[:dim], basis.tests.indices[dim:].sum(axis=0)
-        powers = np.eye(dim + 1)[1:, :, None]
-        picks = (in_space[:, None] == powers).all(axis=0)[:, :, None] & (
-            in_time[:, None] == np.arange(degrees)
-        )
-        series = np.einsum("mcj,jtk->tcmk", parts, picks).reshape(len(basis.tests), -1)
-        if basis.gram is not None and basis.whiten is not None:
-            series = basis.whiten @ (basis.gram @ series)
-        return self.measure**0.5 * series.reshape(-1, len(modes) * degrees)
+        picks = (tests.indices[:, None] == np.eye(len(frame.centre) + 1)[1:, :, None]).all(axis=0)
+        series = np.einsum("mcj,jt->tcm", parts, picks).reshape(len(tests), -1)
+        return series if self.basis.gram is None else self.basis.gram @ series
 
 
 @dataclass(frozen=True)
 class Load:
     """The right side of a row block.
 
-    `target` has shape (rows, k), with one column for each initial state. `quadrature_error` (rows,)
+    `target` has shape (rows, k), with one column for each time. `quadrature_error` (rows,)
     is the size of its quadrature error. `oscillation` (components,) is the L2 error of the solution
     that comes from data too fine for the tests.
     """
@@ -140,20 +138,19 @@ class Load:
 
 @dataclass(frozen=True)
 class Moment:
-    """What a right side is asked for: a time, or the start of a slab.
-
-    `state` gives k states (k, components, n) at points of the subdomain; None stands for the
-    initial data. The loads and boundary values are those of `problem`, if one is given. Without
-    `measures_oscillation`, the `Load`'s oscillation may be left at zero.
+    """What a right side is asked for: a `time`, and the loads and boundary values of another
+    `problem`, if one is given. A tuple of times gives a column each, and measures no oscillation.
     """
 
-    start: float | None = None
-    state: Callable[[Points], Array] | None = None
+    time: float | tuple[float, ...] | None = None
     problem: Description | None = None
-    measures_oscillation: bool = True
+
+    @property
+    def times(self) -> tuple[Any, ...]:
+        return self.time if isinstance(self.time, tuple) else (self.time,)
 
 
-# Gives a part of a right side.
+# Gives a part of a right side. Its last axis has the moment's times, or length one.
 Reader = Callable[[Moment], Any]
 
 
@@ -181,7 +178,7 @@ class Scheme(Protocol):
     kinds: Array
     order: int
 
-    def local(self, subdomain: Subdomain, start: float | None) -> Any:
+    def local(self, subdomain: Subdomain, t: float | None) -> Any:
         """Return the work that depends on no neighbour, with its `Space` as `.space`."""
         ...
 

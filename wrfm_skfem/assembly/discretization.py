@@ -26,6 +26,7 @@ from .blocks import Block, Load, Moment, Scheme, Space
 from .gauge import Gauge
 from .point_sources import Sharing
 from .scheme import WeakScheme
+from .times import stacked
 
 # Flops per cubed test count that threads can share. Most of a small block's time is Python's.
 THREADED_FLOPS = 0.5
@@ -79,9 +80,11 @@ class DiscreteSystem:
 
     def right_sides(self, times: Sequence[Any], problem: Description | None = None) -> Array:
         """Return a column for each time, with the loads and boundary values of a `problem`."""
-        moments = [Moment(t, None, problem, measures_oscillation=False) for t in times]
-        parts = self.matrix.pool.fetch(_targets, [(block, moments) for block in self.blocks])
-        return np.vstack([*parts, np.zeros((self.gauge.height, len(times)))])
+        moment = Moment(tuple(times), problem)
+        loads = self.loads([moment] * len(self.blocks))
+        return stacked(
+            [*(load.target for load in loads), np.zeros((self.gauge.height, len(times)))]
+        )
 
     def cell_rows(self, terms: list[Term], t: float | None = None) -> csr_array:
         """Return the matrix that takes a vector to the right side of the load m(u, v), for
@@ -150,7 +153,6 @@ class Discretization:
         self._locals: dict[Subdomain, tuple[Handle, Space]] = {}
         self._blocks: dict[tuple[Any, ...], tuple[Handle, Handle, list[int], int, Array]] = {}
         self._earlier: dict[Any, tuple[Any, ...]] = {}
-        self.start: float | None = None
 
     @classmethod
     def of(
@@ -189,17 +191,13 @@ class Discretization:
             other._earlier[key] = (block,)
         return other
 
-    def forget(self) -> None:
-        self._locals, self._blocks = {}, {}
-
-    def __call__(self, subdomains: list[Subdomain], start: float | None = None) -> DiscreteSystem:
-        self.start = start
+    def __call__(self, subdomains: list[Subdomain], t: float | None = None) -> DiscreteSystem:
         pool, size, chart = self.pool, self.scheme.problem.size, self.scheme.cutter.chart
         fresh = [subdomain for subdomain in subdomains if subdomain not in self._locals]
         flops = THREADED_FLOPS * np.mean(
             [float(size * len(s.tests)) ** 3 for s in fresh or subdomains]
         )
-        calls = [(self._shared, s, start, *self._earlier.get(s, ())) for s in fresh]
+        calls = [(self._shared, s, t, *self._earlier.get(s, ())) for s in fresh]
         made = pool.map(_local, calls, flops)
         found = pool.fetch(attrgetter("space"), [(handle,) for handle in made])
         for subdomain, handle, space in zip(fresh, made, found, strict=True):
@@ -303,10 +301,6 @@ def _cell_rows(scheme: WeakScheme, *arguments: Any) -> Array:
 
 def _project(scheme: WeakScheme, *arguments: Any) -> Array:
     return scheme.project(*arguments)
-
-
-def _targets(block: Block, moments: list[Moment]) -> Array:
-    return np.hstack([block.load(moment).target for moment in moments])
 
 
 def _shape(block: Block) -> tuple[list[int], int, Array]:

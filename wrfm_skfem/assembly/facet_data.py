@@ -16,9 +16,9 @@ from ..quadrature.adaptive import Data, leanest, plain_rule
 from ..quadrature.tiles import Order, Tiles
 from ..spaces.subdomain import Subdomain
 from .blocks import Moment, Space
-from .facet_quadrature import FacetQuadrature, Span, named
 from .subdomain_boundary import depth
 from .survey import Survey, seen_from
+from .times import named, terms_at
 from .trace import Pairing
 
 # Data are read this share of a patch's width inside a face, so that a jump there does no harm.
@@ -28,7 +28,7 @@ DIRICHLET_TOLERANCE = 1e-3
 
 
 class FacetData:
-    """Reads the data on the faces of some subdomains, for a slab that begins at `start`.
+    """Reads the data on the faces of some subdomains, for rows that are made at the time `t`.
 
     `rules` holds each rule under its name. One that is there already is not made again.
     """
@@ -38,14 +38,13 @@ class FacetData:
         survey: Survey,
         subdomains: list[Subdomain],
         accuracy: float,
-        start: float | None,
-        rules: dict[Any, FacetQuadrature],
+        t: float | None,
+        rules: dict[Any, Points],
     ) -> None:
-        self.survey, self.problem, self.start, self.rules = survey, survey.problem, start, rules
+        self.survey, self.problem, self.now, self.rules = survey, survey.problem, Moment(t), rules
         self.subdomain = subdomains[0]
         self._inner: dict[tuple[Any, int], Points] = {}
         most = max(s.tests.degree + 1 + ceil(s.radius("sin") / 4) for s in subdomains)
-        self.span = Span(subdomains[0].duration, most)
         self.order = Order(most + (not self.problem.mesh.affine), accuracy)
 
     def rule(
@@ -56,12 +55,12 @@ class FacetData:
         terms: bool = True,
         values: Callable[[Points], Data] | None = None,
         is_strict: bool = False,
-    ) -> FacetQuadrature:
+    ) -> Points:
         """Return a rule that resolves the fluxes of the spaces on each side, the facet `terms` if
         asked, and boundary `values`: roughly, unless it `is_strict`."""
         if name in self.rules:
             return self.rules[name]
-        survey, frame, now = self.survey, spaces[0].subdomain.patch.frame, Moment(self.start)
+        survey, frame, now = self.survey, spaces[0].subdomain.patch.frame, self.now
         varying = [t for t in survey.facet_terms if terms and t.varies_in_space]
         # Only a weak form that is not integrated by parts needs exact integrals of its flux.
         exact = survey.load_has_flux or not all(space.has_strong_rows for space in spaces)
@@ -73,7 +72,7 @@ class FacetData:
                     total, seen_from(self.subdomain, [term]), self._oriented([term], points)
                 )
                 data |= survey.later(f"term {number}", read, term.varies_in_time)
-                data |= named(f"term {number}", self._facet_terms([term], points, self.start))
+                data |= named(f"term {number}", self._facet_terms([term], points, self.now))
             for space, side in zip(spaces, (1, -1) if exact else (), strict=False):
                 data |= named(f"flux {side}", self.flux(space, points, side))
                 data |= named(f"load {side}", self.load_flux(space, points, side, now))
@@ -91,7 +90,7 @@ class FacetData:
             else:
                 rules.append(plain_rule(some, self.order))
         points = Points.join([replace(rule, reference=None) for rule in rules])
-        return self.rules.setdefault(name, FacetQuadrature(points, self.span))
+        return self.rules.setdefault(name, points)
 
     def flux(self, space: Space, points: Points, side: int) -> Pairing:
         """Return F(u)·n of a form, on the side behind the normals (1) or beyond (-1)."""
@@ -103,10 +102,9 @@ class FacetData:
         if space.norms.drift.any():
             for (a, i, b, j), value in self._inside(space, points, 1).items():
                 if a == b and (i == 0) != (j == 0):
-                    # In time, the least over the slab. The equation may be scaled by any factor.
+                    # The equation may be scaled by any factor.
                     sign = np.conj(space.norms.signs[a]) * (1 if j else -1)
-                    speed = (sign * value * points.normals[i + j - 1]).real
-                    speeds[a] += np.atleast_2d(speed).min(axis=0)
+                    speeds[a] += (sign * value * points.normals[i + j - 1]).real
         return speeds * (speeds > 1e-9 * np.abs(speeds).max())
 
     def load_flux(self, space: Space, points: Points, side: int, moment: Moment) -> Pairing:
@@ -114,37 +112,27 @@ class FacetData:
         if moment.problem is None and not self.survey.load_has_flux:
             return {}
         terms = (moment.problem or self.problem).load
-        found = self._one_sided("load", terms, space, points, side, moment.start)
+        found = self._one_sided("load", terms, space, points, side, moment)
         return _along_normals(found, points)
 
     def operator(self, points: Points) -> Pairing:
-        return self._facet_terms(self.problem.facet_operator, points, self.start)
+        return self._facet_terms(self.problem.facet_operator, points, self.now)
 
     def load(self, points: Points, moment: Moment) -> Pairing:
-        return self._facet_terms((moment.problem or self.problem).facet_load, points, moment.start)
+        return self._facet_terms((moment.problem or self.problem).facet_load, points, moment)
 
-    def sampled(self, name: str, read: Callable[[Any], Array], varies: bool, size: int) -> Data:
-        """Return values (components, size) at all the times that a rule has to serve."""
+    def sampled(self, name: str, read: Callable[[Any], Array], varies: bool) -> Data:
+        """Return values (components, n) at all the times that a rule has to serve."""
         rows = partial(_rows, read)
-        now = self.span.gather(rows, varies, self.start, size)
-        return named(name, now) | self.survey.later(name, rows, varies)
-
-    def values(
-        self, read: Callable[[Any], Array], varies: bool, moment: Moment, size: int
-    ) -> Array:
-        """Return values (components, size) at the slab's times, as flat rows."""
-        found = self.span.gather(partial(_rows, read), varies, moment.start, size)
-        shape = len(self.span.weights), size
-        return np.array([np.broadcast_to(row, shape).ravel() for row in found.values()])
+        return named(name, rows(self.now.times[0])) | self.survey.later(name, rows, varies)
 
     def _inside(self, space: Space, points: Points, side: int) -> Data:
         if space.constant is not None:
             return space.constant
-        return self._one_sided("operator", self.problem.operator, space, points, side, self.start)
+        return self._one_sided("operator", self.problem.operator, space, points, side, self.now)
 
-    def _facet_terms(self, terms: list[Term], points: Points, start: float | None) -> Data:
-        own = seen_from(self.subdomain, terms)
-        return self.span.terms(own, self._oriented(terms, points), start)
+    def _facet_terms(self, terms: list[Term], points: Points, moment: Moment) -> Data:
+        return terms_at(seen_from(self.subdomain, terms), self._oriented(terms, points), moment)
 
     def _oriented(self, terms: list[Term], points: Points) -> Points:
         if any(term.reads_normals or term.reads_cells for term in terms):
@@ -162,10 +150,10 @@ class FacetData:
         space: Space,
         points: Points,
         side: int,
-        start: float | None,
+        moment: Moment,
     ) -> Data:
         terms = seen_from(space.subdomain, terms)
-        found = self.span.terms(terms, self._nudged(space, points, side), start)
+        found = terms_at(terms, self._nudged(space, points, side), moment)
         # An iterate is smooth, and its terms cancel only if operator and load are read alike.
         reads_iterate = any(hasattr(term, "on") for term in terms)
         for key, value in found.items():
@@ -179,7 +167,7 @@ class FacetData:
 
     def _nudged(self, space: Space, points: Points, side: int) -> Points:
         """Return the points one step inside a space, and then two. Those of a rule are kept."""
-        name = next((name for name, rule in self.rules.items() if rule.points is points), None)
+        name = next((name for name, rule in self.rules.items() if rule is points), None)
         if (name, side) in self._inner:
             return self._inner[name, side]
         chart, width = self.survey.chart, depth(space.subdomain.patch, points.normals)

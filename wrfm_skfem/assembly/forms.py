@@ -20,6 +20,7 @@ from .pointwise import Pointwise
 from .region import Projector
 from .subdomain_boundary import SubdomainBoundary, depth
 from .survey import Survey
+from .times import values_at
 from .trace import Pairing, Trace
 from .volume import Volume
 
@@ -40,9 +41,8 @@ class Forms(Formulation):
         return free_modes(self.survey.problem)
 
     def norms(self, volume: Volume) -> tuple[Scales, float]:
-        weights = np.outer(volume.span.weights, volume.region.weights)
         size, diameter = volume.problem.size, self.survey.chart.diameter
-        scales = Scales.of(volume.subdomain, volume.coefficients, weights, size, diameter)
+        scales = Scales.of(volume.subdomain, volume.operator, volume.region.weights, size, diameter)
         return scales, max(WAVE_MARGIN * scales.wave, volume.wave())
 
     def suited(self, basis: Basis, norms: Scales) -> Basis:
@@ -91,8 +91,8 @@ class Forms(Formulation):
             rule = facets.rule("open", boundary.tiles(boundary.is_open), [space], terms=False)
             cut = Trace(space, rule)
             if not space.has_strong_rows:
-                cut.add_to(terms.rows, facets.flux(space, rule.points, 1), sign=-1.0)
-            flux = partial(facets.load_flux, space, rule.points, 1)
+                cut.add_to(terms.rows, facets.flux(space, rule, 1), sign=-1.0)
+            flux = partial(facets.load_flux, space, rule, 1)
             terms.loads.append(cut.load(lambda moment: combine((-1, flux(moment)))))
         if not boundary.is_wall.any():
             return
@@ -100,11 +100,11 @@ class Forms(Formulation):
 
         def values(at: Points) -> Data:
             read = partial(dirichlet, at)
-            return facets.sampled("dirichlet", read, dirichlet.varies_in_time, len(at))
+            return facets.sampled("dirichlet", read, dirichlet.varies_in_time)
 
         varying = None if all(each.constant for each in dirichlet.values) else values
         rule = facets.rule("wall", boundary.tiles(boundary.is_wall), [space], True, varying)
-        wall, points = Trace(space, rule), rule.points
+        wall, points = Trace(space, rule), rule
         fixed = dirichlet.fixed[:, points.facets]
         terms.loads.append(_add_natural(terms, facets, wall, 1.0 - fixed))
         if fixed.any():
@@ -149,7 +149,7 @@ class Forms(Formulation):
 
 def _add_natural(terms: Terms, facets: FacetData, wall: Trace, free: Array) -> Reader:
     """Add the natural conditions of the `free` (components, n) to the rows; return their load."""
-    space, points = wall.space, wall.quadrature.points
+    space, points = wall.space, wall.points
     if free.any() or not space.has_strong_rows:
         exchange = facets.operator(points)
         free = free * _tempered(exchange, space, points)
@@ -166,7 +166,7 @@ def _add_natural(terms: Terms, facets: FacetData, wall: Trace, free: Array) -> R
 def _dirichlet(facets: FacetData, points: Points, component: int, moment: Moment) -> Array:
     dirichlet = (moment.problem or facets.problem).dirichlet
     read = partial(dirichlet, points)
-    return facets.values(read, dirichlet.varies_in_time, moment, len(points))[component]
+    return values_at(read, dirichlet.varies_in_time, moment)[component]
 
 
 def _tempered(exchange: Data, space: Space, points: Points) -> Array | float:
@@ -177,7 +177,7 @@ def _tempered(exchange: Data, space: Space, points: Points) -> Array | float:
     sizes = np.zeros_like(weights)
     for (a, _, b, j), value in exchange.items():
         if a == b and not j:
-            sizes[a] = np.abs(np.atleast_2d(value)).max(axis=0)
+            sizes[a] = np.abs(value)
     limits = np.where(weights > 0, STIFFEST_EXCHANGE * space.subdomain.degree**2 * weights, np.inf)
     return np.minimum(limits / np.maximum(sizes, 1e-100), 1.0)
 

@@ -14,7 +14,6 @@ from ..problem.sources import Source
 from ..spaces.basis import Basis
 from .blocks import Reader, Space
 from .facet_data import FacetData
-from .facet_quadrature import FacetQuadrature
 from .pointwise import Pointwise
 from .region import Projector
 from .subdomain_boundary import SubdomainBoundary
@@ -35,7 +34,7 @@ class Terms:
 
     rows: Rows = field(default_factory=lambda: defaultdict(float))
     loads: list[Reader] = field(default_factory=list)
-    conditions: list[tuple[list[Pointwise], FacetQuadrature]] = field(default_factory=list)
+    conditions: list[tuple[list[Pointwise], Points]] = field(default_factory=list)
     layers: tuple[tuple[int, int, float], ...] = ()
 
 

@@ -24,10 +24,7 @@ class Gauge:
         for body in sorted({mode.body for mode in modes}):
             members = np.flatnonzero(bodies == body)
             own = [mode for mode in modes if mode.body == body]
-            # In time a mode is free at every moment, so it comes in every degree.
-            timed = spaces[0].subdomain.duration is not None
-            degrees = min(spaces[n].subdomain.tests.limits[-1] for n in members) if timed else 1
-            shapes = [spaces[n].modal_of(own, degrees) for n in members]
+            shapes = [spaces[n].modal_of(own) for n in members]
             # Orthonormal over the body, so that a mode's amount is a plain product.
             upper = np.asarray(np.linalg.qr(np.vstack(shapes), mode="r"))
             shapes = [np.linalg.solve(upper.T, shape.T).T for shape in shapes]

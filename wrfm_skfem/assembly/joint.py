@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
+from ..domain.points import Points
 from .blocks import Moment, Space
 from .derivatives import along
 from .facet_data import FacetData, combine
-from .facet_quadrature import FacetQuadrature
 from .formulation import Formulation
 from .pointwise import Pointwise
 from .trace import Pairing, Rows, Trace
@@ -23,11 +23,10 @@ class JointRows:
         formulation: Formulation,
         facets: FacetData,
         spaces: list[Space],
-        quadrature: FacetQuadrature,
+        points: Points,
         own: Rows,
     ) -> None:
-        points = quadrature.points
-        near, far = (Trace(space, quadrature) for space in spaces)
+        near, far = (Trace(space, points) for space in spaces)
         self.rows: tuple[Rows, Rows] = own, defaultdict(float)
         fluxes = formulation.fluxes(facets, spaces, points)
         near.add_to(own, combine((1, fluxes[0]), (1, facets.operator(points))))

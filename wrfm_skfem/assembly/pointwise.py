@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..domain.points import Points
 from .balance import Balance
 from .blocks import Moment, Reader
-from .facet_quadrature import FacetQuadrature
+from .times import stacked
 
 # With fewer rows per column than this, a QR factorisation costs more than it saves.
 WORTH_COMPRESSING = 6
@@ -16,10 +17,11 @@ WORTH_COMPRESSING = 6
 
 @dataclass(frozen=True)
 class Pointwise:
-    """The condition Σ_b `images[b]` z_b = `data` at the points of a facet quadrature.
+    """The condition Σ_b `images[b]` z_b = `data` at the points of a rule on facets.
 
     `penalty` weighs its square, and is zero where it does not hold. `images` (points, basis
-    functions) are given per component b. No `data` means zero. If it prescribes a normal derivative
+    functions) are given per component b. `data` gives (points, times); None means zero.
+    If it prescribes a normal derivative
     of some `order`, the value being 0, its projection on the modes of no energy is held exactly.
     """
 
@@ -35,11 +37,11 @@ class FacetRows:
     def __init__(
         self,
         conditions: list[Pointwise],
-        quadrature: FacetQuadrature,
+        points: Points,
         balance: Balance,
         size: int,
     ) -> None:
-        weights = [np.sqrt(quadrature.flat(c.penalty) * quadrature.weights) for c in conditions]
+        weights = [np.sqrt(c.penalty * points.weights) for c in conditions]
         matrices = []
         self._parts: list[tuple[Reader | None, Any, Array, Array | None, int]] = []
         for condition, own in zip(conditions, weights, strict=True):
@@ -48,7 +50,7 @@ class FacetRows:
             rows, span = compressed(own[chosen, None] * images, condition.data is not None)
             matrices.append(_spread(rows, list(condition.images), size))
             self._parts.append((condition.data, chosen, own[chosen], span, len(rows)))
-        self._functionals = _functionals(conditions, weights, quadrature, balance, size)
+        self._functionals = _functionals(conditions, weights, points, balance, size)
         count = len(self._functionals)
         exact: Any = np.zeros((count, matrices[0].shape[1]))
         for c, condition in enumerate(conditions if count else []):
@@ -63,15 +65,15 @@ class FacetRows:
 
     def target(self, moment: Moment) -> Array:
         targets: list[Array] = []
-        exact: Any = np.zeros(len(self._functionals))
+        exact: Any = np.zeros((len(self._functionals), 1))
         for c, (read, chosen, weights, span, height) in enumerate(self._parts):
             if read is None:
-                targets.append(np.zeros(height))
+                targets.append(np.zeros((height, 1)))
             else:
                 data = read(moment)
-                targets.append(compressed_target(span, weights * data[chosen]))
+                targets.append(compressed_target(span, weights[:, None] * data[chosen]))
                 exact = exact + self._functionals[:, c] @ data
-        return np.concatenate([*targets, exact])
+        return stacked([*targets, exact])
 
 
 def compressed(matrix: Array, has_target: bool = True) -> tuple[Array, Array | None]:
@@ -86,11 +88,11 @@ def compressed(matrix: Array, has_target: bool = True) -> tuple[Array, Array | N
 
 
 def compressed_target(span: Array | None, data: Array) -> Array:
-    """Its last entry keeps the part that no solution can meet."""
+    """Its last row keeps the part that no solution can meet."""
     if span is None:
         return data
     inside = span.conj().T @ data
-    return np.append(inside, np.linalg.norm(data - span @ inside))
+    return np.vstack([inside, np.linalg.norm(data - span @ inside, axis=0)])
 
 
 def _spread(matrix: Array, components: list[int], size: int) -> Array:
@@ -106,21 +108,19 @@ def _spread(matrix: Array, components: list[int], size: int) -> Array:
 def _functionals(
     conditions: list[Pointwise],
     weights: list[Array],
-    quadrature: FacetQuadrature,
+    points: Points,
     balance: Balance,
     size: int,
 ) -> Array:
     """Return the combinations (modes, conditions, points) of the conditions that hold exactly."""
-    x = np.tile(quadrature.points.x, quadrature.shape[0])
+    x = points.x
     found = [np.zeros((0, len(conditions), x.shape[1]))]
     for order in sorted({c.order for c in conditions if c.order is not None}):
         numbers = [n for n, c in enumerate(conditions) if c.order == order]
         components = [next(iter(conditions[n].images)) for n in numbers]
         table = np.zeros((size, x.shape[1]))
         table[components] = [weights[n] for n in numbers]
-        modes = balance.on_facets(
-            x, table, order, np.tile(quadrature.points.normals, quadrature.shape[0])
-        )
+        modes = balance.on_facets(x, table, order, points.normals)
         found.append(np.zeros((len(modes), *found[0].shape[1:]), modes.dtype))
         found[-1][:, numbers] = modes[:, components]
     return np.concatenate(found)

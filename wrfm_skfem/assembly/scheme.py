@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..domain.points import Points
 from ..linalg.inverse_cholesky import InverseCholesky
 from ..problem.description import Description
-from ..problem.forms import Term
+from ..problem.forms import Term, total
 from ..problem.sources import Source
 from ..spaces.basis import Bases
 from ..spaces.subdomain import Subdomain
@@ -26,7 +26,6 @@ from .blocks import Block, Load, Moment, Reader, Space
 from .equations.formulation import Equations
 from .equations.survey import EquationSurvey
 from .facet_data import FacetData, combine
-from .facet_quadrature import FacetQuadrature, Span
 from .forms import Forms
 from .formulation import Formulation, Terms
 from .joint import JointRows
@@ -34,6 +33,7 @@ from .pointwise import FacetRows
 from .region import Projector
 from .subdomain_boundary import SubdomainBoundary
 from .survey import Survey, seen_from
+from .times import stacked, values_at
 from .trace import Rows, Trace, in_basis
 from .volume import Volume
 
@@ -43,7 +43,7 @@ class Local:
     """The work on a subdomain that depends on no neighbour.
 
     `rows` (equations * tests, columns) are the weak rows, and `load` gives their right side
-    (equations, tests) with the error from its oscillation. In time, `begin` does so for a state.
+    (equations, tests, times) with the error from its oscillation. `t` is the time they are for.
     `walls` are the rows of the boundary conditions, `wall_data` gives their right side, and
     `is_exact` marks the constraints among them. A lasting scheme keeps the `volume`, the nodes per
     axis of its grids (`count`), and the facets' `rules`.
@@ -51,19 +51,18 @@ class Local:
 
     space: Space
     boundary: SubdomainBoundary
-    start: float | None
+    t: float | None
     test_norm: tuple[InverseCholesky, float]
     balance: Balance
     rows: Array
     load: Reader
-    begin: Any
     quadrature_errors: Array
     walls: Array
     wall_data: Reader
     is_exact: Array
     volume: Any
     count: int
-    rules: dict[Any, FacetQuadrature]
+    rules: dict[Any, Points]
 
     def tested(self, weak: Array) -> Array:
         """Return the first rows of a block: weak rows in the test norm, and then their balance."""
@@ -111,16 +110,16 @@ class WeakScheme:
     def local(
         self,
         subdomain: Subdomain,
-        start: float | None,
+        t: float | None,
         earlier: Local | None = None,
         keep_rules: bool = False,
     ) -> Local:
         """The basis of `earlier` work on the subdomain is kept, and its rules if asked."""
         survey, formulation = self.survey, self.formulation
         kept = earlier if earlier and keep_rules and _has_own_rules(earlier.space) else None
-        facets = self.facet_data([subdomain], start, kept and kept.rules)
+        facets = self.facet_data([subdomain], t, kept and kept.rules)
         rule = kept.volume if kept else None
-        volume = Volume(survey, subdomain, facets.span, facets.order, start, rule)
+        volume = Volume(survey, subdomain, facets.order, t, rule)
         norms, wave = formulation.norms(volume)
         if earlier is None:
             basis, count = self.bases.of(subdomain, volume.region.grid, wave)
@@ -133,42 +132,31 @@ class WeakScheme:
         boundary = SubdomainBoundary(survey.chart, subdomain.patch, survey.walls, survey.kinds)
         balance = Balance.of(self.problem, space)
 
-        terms = Terms(volume.rows(basis, count, volume.coefficients))
-        volume.add_storage(terms.rows, basis, count)
+        terms = Terms(volume.rows(basis, count, volume.operator))
         formulation.add_walls(terms, facets, space, boundary)
         self._add_enclosed(terms, facets, space, boundary)
         walls = [FacetRows(*each, balance, space.size) for each in terms.conditions]
         on_facets, targets = terms.loads, [wall.target for wall in walls]
 
         def load(moment: Moment) -> tuple[Array, Array]:
-            data = volume.first_load
-            if moment.problem is not None or moment.start != start:
-                loads = seen_from(subdomain, (moment.problem or survey.problem).load)
-                data = volume.span.terms(loads, volume.region.points, moment.start)
-            target, oscillation = volume.load(projector, data, moment.measures_oscillation)
+            target, oscillation = volume.load(projector, None if moment == Moment(t) else moment)
             return target + sum(part(moment) for part in on_facets), oscillation / response
 
-        def begin(state: Any) -> tuple[Array, Array]:
-            target, oscillation = volume.start(projector, state)
-            # What the tests miss of a state lasts until diffusion or the slab's end removes it.
-            return target, oscillation / np.sqrt(volume.span.length * response * norms.mass)
-
         def wall_data(moment: Moment) -> Array:
-            return np.concatenate([np.zeros(0), *(target(moment) for target in targets)])
+            return stacked([np.zeros((0, 1)), *(target(moment) for target in targets)])
 
         constant = np.eye(1, len(basis.tests))[0] if basis.gram is None else basis.gram[0]
         return Local(
             replace(space, layers=terms.layers) if terms.layers else space,
             boundary,
-            start,
+            t,
             formulation.test_norm(space),
             balance,
             in_basis(terms.rows, space, len(basis.tests)),
-            self._remembered(load, start, self._loads_vary),
-            None if subdomain.duration is None else begin,
+            self._remembered(load, t, self._loads_vary),
             np.outer(volume.quadrature_errors, constant),
             np.vstack([np.zeros((0, space.columns)), *(wall.release() for wall in walls)]),
-            self._remembered(wall_data, start, self.problem.dirichlet.varies_in_time),
+            self._remembered(wall_data, t, self.problem.dirichlet.varies_in_time),
             np.concatenate([np.zeros(0, bool), *(wall.is_exact for wall in walls)]),
             volume if self.lasting else None,
             count,
@@ -183,7 +171,7 @@ class WeakScheme:
         earlier: Block | None = None,
     ) -> Block:
         """The rules of an `earlier` block with the same neighbours are kept."""
-        space, start, tests = local.space, local.start, len(local.space.basis.tests)
+        space, t, tests = local.space, local.t, len(local.space.basis.tests)
         own: Rows = defaultdict(float)
         joined, fluxes, jumps, loads = [], [], [], [partial(self._point_loads, space, sources)]
         rules = dict(earlier.rules) if earlier else {}
@@ -191,7 +179,7 @@ class WeakScheme:
             tiles = local.boundary.against(other.subdomain.patch)
             if tiles is None:
                 continue
-            facets = self.facet_data([space.subdomain, other.subdomain], start, rules)
+            facets = self.facet_data([space.subdomain, other.subdomain], t, rules)
             tiles = tiles.also_in(other.subdomain.patch.frame)
             rule = facets.rule(number, [tiles], [space, other])
             if self.lasting and _has_own_rules(space) and _has_own_rules(other):
@@ -220,18 +208,15 @@ class WeakScheme:
             matrix[top:end, widths[place - 1] : widths[place]] = jump.matrix[:, widths[0] :]
 
         varies = self._loads_vary or any(source.strength.varies_in_time for source in sources)
-        shared = self._remembered(lambda moment: sum(part(moment) for part in loads), start, varies)
-        load: Reader = partial(_right_side, local, shared, len(matrix))
-        if local.begin is None:
-            load = self._remembered(load, start, varies or self.problem.dirichlet.varies_in_time)
+        shared = self._remembered(lambda moment: sum(part(moment) for part in loads), t, varies)
+        varies |= self.problem.dirichlet.varies_in_time
+        load = self._remembered(partial(_right_side, local, shared, len(matrix)), t, varies)
         return Block(matrix, joined, load, np.flatnonzero(np.concatenate(is_exact)), rules)
 
-    def cell_rows(self, local: Local, terms: list[Term], start: float | None) -> Array:
+    def cell_rows(self, local: Local, terms: list[Term], t: float | None) -> Array:
         """Return the first rows of a block for other cell terms, without a gradient of the test."""
         volume, space = local.volume, local.space
-        coefficients = volume.span.terms(
-            seen_from(space.subdomain, terms), volume.region.points, start
-        )
+        coefficients = total(seen_from(space.subdomain, terms), volume.region.points, t)
         rows = volume.rows(space.basis, local.count, coefficients)
         return local.tested(in_basis(rows, space, len(space.basis.tests)))
 
@@ -243,16 +228,16 @@ class WeakScheme:
         modal = means if basis.whiten is None else basis.whiten @ means
         return np.linalg.lstsq(basis.modal, modal, rcond=None)[0].ravel()
 
-    def facet_data(self, subdomains: list[Subdomain], start: Any, rules: Any = None) -> FacetData:
-        return FacetData(self.survey, subdomains, self.accuracy, start, dict(rules or {}))
+    def facet_data(self, subdomains: list[Subdomain], t: Any, rules: Any = None) -> FacetData:
+        return FacetData(self.survey, subdomains, self.accuracy, t, dict(rules or {}))
 
     def traces(
-        self, space: Space, points: Points, side: int, start: float | None = None
+        self, space: Space, points: Points, side: int, t: float | None = None
     ) -> tuple[Array, Array]:
         """Return the values and the fluxes F(u)·n, each (components, n, columns), of a form's
         columns at points on facets. The space lies behind the normals (1) or beyond them (-1)."""
-        trace = Trace(space, FacetQuadrature(points, Span(None, 1)))
-        factors = self.facet_data([space.subdomain], start).flux(space, points, side)
+        trace = Trace(space, points)
+        factors = self.facet_data([space.subdomain], t).flux(space, points, side)
         values = np.einsum("nf,ab->anfb", trace.values, np.eye(space.size))
         fluxes = np.zeros(values.shape, np.result_type(float, *factors.values()))
         for a, b in {key[::2] for key in factors}:
@@ -268,12 +253,12 @@ class WeakScheme:
         inner = boundary.enclosed & ~boundary.is_wall & self.survey.has_terms[boundary.facets]
         if inner.any():
             sheet = Trace(space, facets.rule("enclosed", boundary.tiles(inner), [space]))
-            points = sheet.quadrature.points
+            points = sheet.points
             sheet.add_to(terms.rows, facets.operator(points), sign=0.5)
             terms.loads.append(sheet.load(lambda now: combine((0.5, facets.load(points, now)))))
 
     def _point_loads(self, space: Space, sources: list[Source], moment: Moment) -> Any:
-        total: Any = 0.0
+        summed: Any = 0.0
         for source in sources:
             if moment.problem is not None:
                 pairs = zip(self.problem.sources, moment.problem.sources, strict=False)
@@ -281,21 +266,19 @@ class WeakScheme:
                 if not others:
                     continue
                 source = replace(others[0], share=source.share)
-            span = self.facet_data([space.subdomain], moment.start).span
-            point = FacetQuadrature(replace(source.point, weights=np.ones(1)), span)
-            strengths = np.array([source(t) for t in span.times(moment.start)]).T * point.weights
-            xi = point.local(space.subdomain.patch.frame)
-            total = total + strengths @ space.basis.tests.values(xi).T
-        return total
+            xi = space.subdomain.patch.frame.local(source.point.x)
+            strengths = values_at(source, source.strength.varies_in_time, moment)
+            summed = summed + strengths[:, None] * space.basis.tests.values(xi)
+        return summed
 
-    def _remembered(self, read: Reader, start: float | None, varies: bool) -> Reader:
+    def _remembered(self, read: Reader, t: float | None, varies: bool) -> Reader:
         """Read once now. What is not needed to read again, such as the rules, is let go."""
-        known = read(Moment(start))
+        known = read(Moment(t))
         if not (varies or self.lasting):
             return lambda _: known
 
         def again(moment: Moment) -> Any:
-            is_known = moment.problem is None and (not varies or moment.start == start)
+            is_known = moment.problem is None and (not varies or moment.time == t)
             return known if is_known else read(moment)
 
         return again
@@ -308,15 +291,12 @@ def _has_own_rules(space: Space) -> bool:
 
 def _right_side(local: Local, shared: Reader, height: int, moment: Moment) -> Load:
     weak, oscillation = local.load(moment)
-    weak = (weak + shared(moment))[:, :, None]
-    if local.begin is not None:
-        stored, missed = local.begin(moment.state)
-        weak, oscillation = weak + stored, oscillation + missed
+    weak = weak + shared(moment)
     errors = local.quadrature_errors.reshape(-1, 1)
     tested = local.tested(np.hstack([weak.reshape(len(errors), -1), errors]))
     data, top = local.wall_data(moment), len(tested)
-    target = np.zeros((height, weak.shape[2]), dtype=np.result_type(tested, data))
-    target[:top], target[top : top + len(data)] = tested[:, :-1], data[:, None]
+    target = np.zeros((height, len(moment.times)), np.result_type(tested, data))
+    target[:top], target[top : top + len(data)] = tested[:, :-1], data
     quadrature_error = np.zeros(height)
     quadrature_error[:top] = tested[:, -1].real
     return Load(target, quadrature_error, oscillation)

@@ -54,8 +54,8 @@ class Survey:
         return {key for t in times for key in term.coefficients(term.probe, t)}
 
     def later(self, name: str, read: Callable[[Any], Data], varies: bool) -> Data:
-        """Return data at the other times, since a rule made for one slab serves later ones too."""
-        times = self.times[1:] if varies else []
+        """Return data at the other times, since one rule serves them all."""
+        times = self.times if varies else []
         return {(name, t, *key): value for t in times for key, value in read(t).items()}
 
     def _take(self, problem: Description) -> None:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..domain.points import Points
 from .blocks import Moment, Reader, Space
 from .derivatives import Derivative, axes_of, chain
-from .facet_quadrature import FacetQuadrature
 
 # Factors by (equation, derivative of the test, component, derivative of the solution). The keys
 # of a load end after the test.
@@ -20,11 +20,11 @@ Rows = defaultdict[tuple[int, int], Any]
 
 
 class Trace:
-    """A space at the points of a facet quadrature."""
+    """A space at the points of a rule."""
 
-    def __init__(self, space: Space, quadrature: FacetQuadrature) -> None:
-        self.space, self.quadrature, self.basis = space, quadrature, space.basis
-        self.xi = quadrature.local(space.subdomain.patch.frame)
+    def __init__(self, space: Space, points: Points) -> None:
+        self.space, self.points, self.basis = space, points, space.basis
+        self.xi = space.subdomain.patch.frame.local(points.x)
         self._gradients = space.subdomain.scaling.T @ self.basis.features.frequencies
         self._series = self.basis.features.series(self.xi, 1)
         self._tested: dict[tuple[int, ...], Array] = {}
@@ -37,9 +37,10 @@ class Trace:
     def image(self, factors: dict[Derivative, Any]) -> Array:
         """Return the sum of the factors times the features' derivatives, (points, features)."""
         by_order: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
+        zeros = np.zeros(len(self.points))
         for derivative, value in factors.items():
             axes = axes_of(derivative)
-            by_order[len(axes)].append((self.quadrature.flat(value), chain(self._gradients, axes)))
+            by_order[len(axes)].append((value + zeros, chain(self._gradients, axes)))
         if max(by_order) >= len(self._series):
             self._series = self.basis.features.series(self.xi, max(by_order))
         parts = []
@@ -56,7 +57,7 @@ class Trace:
             self._tested[axes] = (
                 tests.derivative(scaling[:, axes[0]]) @ self.tested(axes[1:])
                 if axes
-                else tests.values(self.xi) * self.quadrature.weights
+                else tests.values(self.xi) * self.points.weights
             )
         return self._tested[axes]
 
@@ -72,16 +73,18 @@ class Trace:
             rows[a, b] = rows[a, b] + (tests or self).tested(axes_of(tested)) @ self.image(factors)
 
     def load(self, read: Callable[[Moment], Pairing]) -> Reader:
-        """Return the reader of a load's integrals (equations, tests)."""
+        """Return the reader of a load's integrals (equations, tests, times)."""
 
         def load(moment: Moment) -> Any:
             terms = read(moment)
             if not terms:
                 return 0.0
             dtype = np.result_type(float, *terms.values())
-            total = np.zeros((self.space.size, len(self.basis.tests)), dtype)
+            count = max(len(value) if np.ndim(value) == 2 else 1 for value in terms.values())
+            total = np.zeros((self.space.size, len(self.basis.tests), count), dtype)
+            zeros = np.zeros((1, len(self.points)))
             for (a, tested), value in terms.items():
-                total[a] += self.tested(axes_of(tested)) @ self.quadrature.flat(value)
+                total[a] += self.tested(axes_of(tested)) @ (value + zeros).T
             return total
 
         return load

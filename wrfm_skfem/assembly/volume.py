@@ -18,11 +18,11 @@ from ..quadrature.tiles import Order
 from ..spaces.basis import GRAM_SHIFT, Basis
 from ..spaces.features import wave_number
 from ..spaces.subdomain import Subdomain
-from ..spaces.tests import legendre, legendre_at_gauss
+from .blocks import Moment
 from .derivatives import axes_of, chain
-from .facet_quadrature import Span, named, part
-from .region import Projector, Region, in_time, volume_tiles
+from .region import Projector, Region, volume_tiles
 from .survey import Survey, seen_from
+from .times import named, part, terms_at
 from .trace import Rows
 
 # A constant operator's strong residual is tested, which the solution makes zero under any rule.
@@ -31,7 +31,7 @@ STRONG_RESIDUAL_ERROR = 1e-3
 
 
 class Volume:
-    """The rule and the data of a subdomain. The time derivative has the index dim + 1.
+    """The rule and the data of a subdomain.
 
     The rule of an `earlier` volume on the same subdomain is taken as it is.
     """
@@ -40,29 +40,25 @@ class Volume:
         self,
         survey: Survey,
         subdomain: Subdomain,
-        span: Span,
         order: Order,
-        start: float | None,
+        t: float | None,
         earlier: "Volume | None" = None,
     ) -> None:
-        self.problem, self.subdomain, self.span = survey.problem, subdomain, span
-        problem, patch = survey.problem, subdomain.patch
+        self.problem, self.subdomain = survey.problem, subdomain
+        problem, patch, initial = survey.problem, subdomain.patch, survey.problem.initial
+        rough_start = initial is not None and not initial.constant
+        moving = [term for term in problem.load if term.varies_in_time and term.varies_in_space]
 
         def evaluate(points: Points) -> Data:
-            groups = {"operator": problem.operator, "mass": problem.mass, "load": problem.load}
-            data: Data = {}
-            for name, terms in groups.items():
-                data |= named(name, span.terms(seen_from(subdomain, terms), points, start))
-            loads = [term for term in problem.load if term.varies_in_time and term.varies_in_space]
-            data |= survey.later(
-                "later", partial(total, seen_from(subdomain, loads), points), bool(loads)
+            data = survey.later(
+                "later", partial(total, seen_from(subdomain, moving), points), bool(moving)
             )
-            if rough_start:
-                data |= {("initial", a): row for a, row in enumerate(self._initial(points)[0])}
+            for name in ("operator", "mass", "load"):
+                data |= named(name, total(seen_from(subdomain, getattr(problem, name)), points, t))
+            if initial is not None and rough_start:
+                data |= {("initial", a): v for a, v in enumerate(initial(points.x, problem.start))}
             return data
 
-        initial = problem.initial
-        rough_start = initial is not None and not initial.constant and start == problem.start
         self.region: Region
         self.planes: list[tuple[int, list[float]]] = []
         self._errors: dict[Any, float]
@@ -70,19 +66,16 @@ class Volume:
             sample, is_box = self._sample(survey, order, evaluate, rough_start)
             if sample.is_refined and is_box:
                 self.planes = jump_planes(survey.chart, patch, sample.points, evaluate)
-            self.region = Region(patch, sample.points, span.nodes, span.weights)
+            self.region = Region(patch, sample.points, [], np.ones(1))
             data, self._errors = sample.data, sample.quadrature_errors
         else:
             self.region, self.planes, self._errors = earlier.region, earlier.planes, earlier._errors
             data = evaluate(self.region.points)
-        self.measure = self.region.volume * span.length
+        self.measure = self.region.volume
         self.operator, self.first_load = part("operator", data), part("load", data)
         self.is_constant = not any(map(np.ndim, self.operator.values()))
-        rates = {(a, 0, b, problem.dim + 1): v for (a, _, b, _), v in part("mass", data).items()}
-        self.coefficients = self.operator | rates
-        self.storage = total(problem.mass, self.region.points, start)
         errors = [self._errors.get(("load", a, 0), 0.0) for a in range(problem.size)]
-        self.quadrature_errors = span.length * np.array(errors)
+        self.quadrature_errors = np.array(errors)
 
     def _sample(
         self, survey: Survey, order: Order, evaluate: Callable[[Points], Data], rough_start: bool
@@ -98,7 +91,7 @@ class Volume:
         if rough_start or any(term.varies_in_space for term in terms):
             # One box holds all the data, so it gets points to spare.
             order = Order(order.most + 2 * is_box, order.error)
-            typical, is_steady = survey.typical, self.span.duration is None
+            typical, is_steady = survey.typical, survey.times == [None]
             found = resolve(
                 tiles, order, patch.frame, evaluate, accuracy, typical, marks, is_steady
             )
@@ -113,7 +106,7 @@ class Volume:
         return self._moments(self.first_load)
 
     def _moments(self, data: Data) -> dict[Any, tuple[Array, Array]]:
-        """Return per key the values (times, points) and their Legendre moments in space."""
+        """Return per key the values (times, points) and their Legendre moments."""
         zeros, degree = np.zeros(len(self.region.weights)), self.subdomain.tests.degree
         spread = {key: np.atleast_2d(value + zeros) for key, value in data.items()}
         return {
@@ -123,7 +116,7 @@ class Volume:
     def wave(self) -> float:
         """Return the wave number of a load that oscillates and is resolved, or 0."""
         tests, found = self.subdomain.tests, 0.0
-        if self.region.is_box and self.span.duration is None:
+        if self.region.is_box:
             for key, (_, moments) in self._first_moments.items():
                 if np.ndim(self.first_load[key]):
                     squares = np.abs(moments[0][tuple(tests.indices)]) ** 2
@@ -162,31 +155,26 @@ class Volume:
             rows[a, b] = rows[a, b] + self.measure * matrix
         return rows
 
-    def add_storage(self, rows: Rows, basis: Basis, count: int) -> None:
-        """Add m(u, v) at the slab's start."""
-        tests = basis.tests
-        for (a, _, b, _), value in self.storage.items():
-            grid = self.region.grid(count, value if np.ndim(value) else None, at_start=True)
-            matrix = grid.series(tests, basis.features, 0)[0] * (1.0 if np.ndim(value) else value)
-            rows[a, b] = rows[a, b] + self.region.volume * matrix
-
-    def load(self, projector: Projector, data: Data, measures: bool) -> tuple[Array, Array]:
-        """Return l_K (components, tests), and the L2 norm of the load that the tests miss."""
-        tests, span, problem = projector.tests, self.span, self.problem
-        target = np.zeros((problem.size, len(tests)), np.result_type(float, *data.values()))
-        oscillation = np.zeros(problem.size)
-        table = None
-        if span.duration is not None:
-            table = legendre_at_gauss(span.count, tests.degree) * span.weights
-        sampled = self._first_moments if data is self.first_load else self._moments(data)
+    def load(self, projector: Projector, moment: Moment | None) -> tuple[Array, Array]:
+        """Return l_K (components, tests, times), and the L2 norm of the load that the tests miss.
+        No `moment` stands for the volume's own."""
+        tests, size = projector.tests, self.problem.size
+        if moment is None:
+            data, sampled = self.first_load, self._first_moments
+        else:
+            terms = seen_from(self.subdomain, (moment.problem or self.problem).load)
+            data = terms_at(terms, self.region.points, moment)
+            sampled = self._moments(data)
+        count = max((len(values) for values, _ in sampled.values()), default=1)
+        target = np.zeros((size, len(tests), count), np.result_type(float, *data.values()))
+        oscillation = np.zeros(size)
+        measures = moment is None or not isinstance(moment.time, tuple)
         for (a, i), (values, moments) in sampled.items():
-            means, slope = in_time(tests, moments, table), self.subdomain.scaling[:, i - 1]
+            means, slope = moments[(..., *tests.indices)].T, self.subdomain.scaling[:, i - 1]
             target[a] += tests.derivative(slope) @ means if i else means
             if measures and np.ndim(data[a, i]):
                 steepness = tests.degree * np.linalg.norm(slope) if i else 1.0
-                oscillation[a] += steepness * np.sqrt(
-                    (projector.oscillation(values, moments) ** 2).mean()
-                )
+                oscillation[a] += steepness * projector.oscillation(values, moments)[0]
         return self.measure * target, np.sqrt(self.measure) * oscillation
 
     def coefficient_oscillation(self, projector: Projector) -> tuple[Array, Array] | None:
@@ -198,7 +186,7 @@ class Volume:
         size, dim = self.problem.size, self.problem.dim
         loads, defects = np.zeros((size, size, 2)), np.zeros(size)
         known: list[tuple[Array, float, float]] = []
-        for (a, i, b, j), value in self.coefficients.items():
+        for (a, i, b, j), value in self.operator.items():
             if not np.ndim(value):
                 continue
             found = next((f for f in known if np.array_equal(f[0], value)), None)
@@ -212,27 +200,6 @@ class Volume:
                     defect = detail * projector.oscillation(resistance, spikes=False).max()
                 known.append(found := (value, detail, defect))
             steepness = projector.tests.degree * np.linalg.norm(self.subdomain.scaling[:, i - 1])
-            rate = 1 / self.span.length if j > dim else 1.0
-            loads[a, b, int(0 < j <= dim)] += found[1] * rate * (steepness if i else 1.0) / dim
+            loads[a, b, int(j > 0)] += found[1] * (steepness if i else 1.0) / dim
             defects[a] = max(defects[a], found[2])
         return (loads, defects) if loads.any() else None
-
-    def start(self, projector: Projector, state: Any) -> tuple[Array, Array]:
-        """Return the right sides (components, tests, k) of k states at the slab's start, and
-        the L2 norm in space of what the tests miss of the initial data."""
-        tests, size = projector.tests, self.problem.size
-        states = (state or self._initial)(self.region.points)
-        stored = np.zeros(states.shape, np.result_type(states, *self.storage.values()))
-        for (a, _, b, _), value in self.storage.items():
-            stored[:, a] += value * states[:, b]
-        moments = self.region.moments(stored, tests.degree)
-        first = legendre(-np.ones(1), tests.degree)[tests.indices[-1], 0]
-        target = self.region.volume * moments[(..., *tests.indices[:-1])] * first
-        oscillation = np.zeros(size)
-        if state is None:
-            oscillation = np.sqrt(self.region.volume) * projector.oscillation(stored[0], moments[0])
-        return target.transpose(1, 2, 0), oscillation
-
-    def _initial(self, points: Points) -> Array:
-        assert self.problem.initial is not None
-        return self.problem.initial(points.x, self.problem.start)[None]

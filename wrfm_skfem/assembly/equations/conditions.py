@@ -49,7 +49,7 @@ class Wall:
     """
 
     def __init__(self, survey: EquationSurvey, trace: Trace, numbers: list[int]) -> None:
-        space, points = trace.space, trace.quadrature.points
+        space, points = trace.space, trace.points
         self.survey, self.trace, self.numbers, self.points = survey, trace, numbers, points
         self.operators = [survey.strong.conditions[n].operator(points) for n in numbers]
         self.levels = np.array([level_of(survey, operator) for operator in self.operators])
@@ -110,7 +110,7 @@ class Wall:
         def read(moment: Moment) -> Pairing:
             load: Pairing = defaultdict(float)
             for a, tested, c, share in parts:
-                load[a, tested] -= share * self._data_of(c, moment)
+                load[a, tested] -= share * self._data_of(c, moment)[:, 0]
             return load
 
         return self.trace.load(read)
@@ -142,7 +142,8 @@ class Wall:
 
     def _data_of(self, c: int, moment: Moment, unit: Array | float = 1.0) -> Array:
         other = moment.problem
-        return (self._own_data if other is None else self._read(strong_form(other)))[c] / unit
+        data = self._own_data if other is None else self._read(strong_form(other))
+        return (data[c] / unit)[:, None]
 
     def _read(self, strong: StrongForm) -> Array:
         """A point load at the end of a line moves into the condition on the force there."""

@@ -16,7 +16,6 @@ from ...domain.points import Points
 from ...problem.strong import Condition
 from ..blocks import Space
 from ..derivatives import indices, power
-from ..facet_quadrature import FacetQuadrature, Span
 from ..subdomain_boundary import SubdomainBoundary
 from ..trace import Pairing, Rows, Trace
 from .conditions import level_of
@@ -106,7 +105,7 @@ class Corners:
             terms: Pairing = {
                 (a, (0, 0), a, index): factors[:, k] for k, index in enumerate(indices(2, 2))
             }
-            traces = [Trace(space, FacetQuadrature(points, Span(None, 1))) for _, space, _ in sides]
+            traces = [Trace(space, points) for _, space, _ in sides]
             for trace, (rows, _, sign) in zip(traces, sides, strict=True):
                 trace.add_to(rows, terms, traces[0], sign)
 
