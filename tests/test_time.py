@@ -161,10 +161,10 @@ def test_schrodingers_equation_where_nothing_damps_the_error():
     assert error(converged(problem), exact, np.linspace(1.5, 2, 7)) <= PROMISE * 1e-4
 
 
-def test_a_fixed_size_holds_in_every_slab():
+def test_a_fixed_size_holds_for_the_whole_run():
     case = CASES["cooling_rod"]
-    small, large = (wrfm.solve(case.build(), subdomains=2, features=n) for n in (28, 120))
-    assert [(u.report.unknowns, u.report.subdomains) for u in (small, large)] == [(56, 2), (240, 2)]
+    small, large = (wrfm.solve(case.build(), subdomains=2, features=n) for n in (7, 16))
+    assert [(u.report.unknowns, u.report.subdomains) for u in (small, large)] == [(14, 2), (32, 2)]
     assert case.error(large) <= min(1e-7, case.error(small) / 100)
     for u in (small, large):
         assert case.error(u) <= 10 * u.report.estimated_error
@@ -192,7 +192,7 @@ def test_diffusion_backward_in_time_is_refused():
         wrfm.solve(wrfm.Problem(ROD, backward, dirichlet=0, mass=mass, initial=1, time=UNIT))
 
 
-def test_an_adaptive_run_is_saved_with_all_its_slabs(tmp_path):
+def test_an_adaptive_run_is_saved_with_all_its_steps(tmp_path):
     u = converged(CASES["rod_from_a_step"].build(), 1e-2)
     u.save(tmp_path / "run.npz")
     loaded = wrfm.load(tmp_path / "run.npz")
@@ -250,11 +250,3 @@ def test_a_faint_fast_oscillation_is_not_averaged_away():
         ROD, laplace, mass=QUANTUM_MASS, initial=lambda x: exact(x, 0.0), time=(0, 30)
     )
     assert error(converged(problem, 1e-2), exact, np.linspace(0, 30, 23)) <= PROMISE * 1e-2
-
-
-def test_subdomains_merge_again_once_a_step_has_spread():
-    case = CASES["rod_from_a_step"]
-    u = wrfm.solve(case.build(), tol=1e-4)
-    unknowns = [size for size, _ in u.report.history]
-    assert unknowns[-1] < max(unknowns) / 2
-    assert case.error(u) <= 3e-4

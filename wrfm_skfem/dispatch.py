@@ -61,8 +61,6 @@ def solve(
     stated = describe(problem)
     settings = _settings(method)
     stated.require_only(getattr(settings, "_holds", ()), settings.name)
-    if stated.residual and stated.time is not None:
-        raise WRFMError("A nonlinear problem in time cannot be solved yet.")
     options = SolveOptions.of(stated.dim, tol, subdomains, features, tests, activation, seed)
     start, newton, rounds = checked_guess(stated, guess), Newton(), Rounds(clock, progress)
     if stated.residual and not isinstance(settings, Weak):
@@ -105,7 +103,7 @@ def solve(
         seed=options.seed,
         history=tuple(rounds.history),
         slabs=outcome.slabs,
-        newton_steps=newton.steps if stated.residual else None,
+        newton_steps=newton.steps + outcome.sweeps if stated.residual else None,
         message=f"{message} {outcome.remark}".strip(),
     )
     return Solution(stated.triangulation, outcome.field, stated.layout, report, stated.time)

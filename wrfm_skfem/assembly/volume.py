@@ -76,6 +76,8 @@ class Volume:
         self.is_constant = not any(map(np.ndim, self.operator.values()))
         errors = [self._errors.get(("load", a, 0), 0.0) for a in range(problem.size)]
         self.quadrature_errors = np.array(errors)
+        errors = [self._errors.get(("initial", a), 0.0) for a in range(problem.size)]
+        self.initial_errors = np.array(errors)
 
     def _sample(
         self, survey: Survey, order: Order, evaluate: Callable[[Points], Data], rough_start: bool

@@ -25,6 +25,7 @@ FIELD_KINDS = {
     "elements": (".elements", "ElementField"),
     "features": (".features", "FeatureField"),
     "slabs": (".slabs", "SlabField"),
+    "steps": (".steps", "StepField"),
 }
 
 

@@ -57,6 +57,7 @@ class Outcome:
     trouble: str = ""
     slabs: int | None = None
     remark: str = ""
+    sweeps: int = 0
 
 
 @dataclass(frozen=True)

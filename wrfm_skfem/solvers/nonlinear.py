@@ -57,7 +57,7 @@ def solve_nonlinear(
 ) -> Outcome:
     discretization, refiner, subdomains, budget = settings._prepare(
         structure(problem), options, pool, rounds, lasting=True
-    )[:4]
+    )
     require_no_net_inflow(problem, discretization.modes)
     one_round = _Rounds(problem, newton, guess)
     return solve_steady(discretization, refiner, subdomains, options.tol, budget, rounds, one_round)

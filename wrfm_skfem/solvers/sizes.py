@@ -16,25 +16,21 @@ from ..spaces.subdomain import Subdomain
 from .options import SolveOptions
 
 # The degree of a fixed solve that names no features.
-DEFAULT_DEGREE = (0, 14, 12, 8, 6)
+DEFAULT_DEGREE = (0, 14, 12, 8)
 # Blocks of a subdomain's size that a solve holds for it, rows and factors together.
 BLOCKS_HELD = 40
 # Bytes per subdomain beside those.
 OVERHEAD = 50_000
 
 
-def axes_of(problem: Description) -> int:
-    return problem.dim + (problem.time is not None)
-
-
 def starting_degree(problem: Description, tol: float, order: int) -> int:
-    axes = axes_of(problem)
-    degree = round(-log10(tol) * (0.8 if axes > 2 else 1)) + (0, 5, 3, 2, 2)[axes]
+    axes = problem.dim
+    degree = round(-log10(tol) * (0.8 if axes > 2 else 1)) + (0, 5, 3, 2)[axes]
     return min(max(degree, 4), HIGHEST_DEGREE[axes] - 2) + max(order - 2, 0)
 
 
 def require_memory(problem: Description, subdomains: float, features: int | None) -> None:
-    count = features or count_of_degree(DEFAULT_DEGREE[axes_of(problem)], axes_of(problem))
+    count = features or count_of_degree(DEFAULT_DEGREE[problem.dim], problem.dim)
     entry = np.dtype(problem.dtype).itemsize
     needed = subdomains * (BLOCKS_HELD * entry * float(count * problem.size) ** 2 + OVERHEAD)
     if needed > available_memory():
@@ -51,14 +47,14 @@ def requested_subdomains(options: SolveOptions) -> int:
 
 
 def first_subdomains(scheme: Scheme, options: SolveOptions, degree: int) -> list[Subdomain]:
-    problem, axes = scheme.problem, axes_of(scheme.problem)
+    problem, axes = scheme.problem, scheme.problem.dim
     patches = options.patches(scheme.cutter)
     if problem.dim == 1:
         ends = sorted(scheme.cutter.chart.find(s.point)[1].item() for s in problem.sources)
         patches = [part for patch in patches for part in scheme.cutter.slices(patch, 0, ends)]
     count = options.features or count_of_degree(degree, axes)
     require_memory(problem, len(patches), count)
-    return [_subdomain(problem, patch, count, options) for patch in patches]
+    return [_subdomain(patch, count, options) for patch in patches]
 
 
 def within_budget(subdomains: list[Subdomain], unknowns: int) -> list[Subdomain]:
@@ -77,12 +73,10 @@ def within_budget(subdomains: list[Subdomain], unknowns: int) -> list[Subdomain]
     return subdomains if degree == first.degree else [s.with_degree(degree) for s in subdomains]
 
 
-def _subdomain(problem: Description, patch: Patch, count: int, options: SolveOptions) -> Subdomain:
-    duration = None if problem.time is None else problem.time[1] - problem.time[0]
-    subdomain = Subdomain(patch, count, duration=duration)
+def _subdomain(patch: Patch, count: int, options: SolveOptions) -> Subdomain:
+    subdomain = Subdomain(patch, count)
     if options.tests is None:
         return subdomain
-    limits = options.tests + (max(options.tests),) * (subdomain.axes - len(options.tests))
-    subdomain = replace(subdomain, limits=limits)
+    subdomain = replace(subdomain, limits=options.tests)
     # The tests cannot tell more features apart than their own number.
     return replace(subdomain, count=min(count, len(subdomain.tests)))

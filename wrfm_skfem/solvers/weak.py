@@ -1,5 +1,6 @@
 """The default method's settings, and its solve."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import ClassVar
@@ -17,14 +18,13 @@ from . import sizes
 from .linear import Budget, Outcome, solve_steady
 from .options import SolveOptions, whole_number
 from .rounds import Rounds
-from .time.march import solve_transient
-from .time.schedule import Schedule
+from .time.transient import Transient
 
 # The quadrature's error as a share of the tolerance, and for a solve without one: with up to two
 # axes, and with more.
 QUADRATURE_SHARE, FIXED_ACCURACY = 1e-2, (1e-11, 1e-8)
-# The default budget of unknowns by the number of axes, time included. Each needs a few gigabytes.
-MOST_UNKNOWNS = (0, 100_000, 100_000, 50_000, 30_000)
+# The default budget of unknowns by the dimension. Each needs a few gigabytes.
+MOST_UNKNOWNS = (0, 100_000, 100_000, 50_000)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +33,9 @@ class Weak:
 
     Args:
         max_unknowns: No round has more unknowns. The default is 100,000 in 1D and 2D, and 50,000
-            in 3D. Time counts as an axis, with 30,000 for four.
-        max_seconds: No round starts unless half of it is expected to fit in this time. A run in
-            time stops refining then, and still goes on to its end.
+            in 3D.
+        max_seconds: No round starts unless half of it is expected to fit in this time. In time,
+            each round runs to the end, and the first does so with longer steps if it is late.
     """
 
     name: ClassVar[str] = "weak"
@@ -51,13 +51,16 @@ class Weak:
     def _solve(
         self, problem: Description, options: SolveOptions, pool: Pool, rounds: Rounds
     ) -> Outcome:
-        discretization, refiner, subdomains, budget, schedule = self._prepare(
-            problem, options, pool, rounds
+        if problem.time is None:
+            discretization, refiner, subdomains, budget = self._prepare(
+                problem, options, pool, rounds
+            )
+            return solve_steady(discretization, refiner, subdomains, options.tol, budget, rounds)
+        run = Transient(problem, _accuracy(problem, options), rounds.clock, self.max_seconds)
+        discretization, refiner, subdomains, budget = self._prepare(
+            run.steady, options, pool, rounds, True, run.schedule.samples
         )
-        tol = options.tol
-        if schedule is None:
-            return solve_steady(discretization, refiner, subdomains, tol, budget, rounds)
-        return solve_transient(discretization, refiner, subdomains, tol, budget, rounds, schedule)
+        return run.solve(discretization, refiner, subdomains, options.tol, budget, rounds)
 
     def _prepare(
         self,
@@ -66,17 +69,16 @@ class Weak:
         pool: Pool,
         rounds: Rounds,
         lasting: bool = False,
-    ) -> tuple[Discretization, Refiner, list[Subdomain], Budget, Schedule | None]:
+        times: Sequence[float] = (),
+    ) -> tuple[Discretization, Refiner, list[Subdomain], Budget]:
         """For a `lasting` discretisation, the problem only stands in for those that will come."""
-        tol, axes = options.tol, sizes.axes_of(problem)
+        tol, axes = options.tol, problem.dim
         sizes.require_memory(problem, sizes.requested_subdomains(options), options.features)
-        accuracy = FIXED_ACCURACY[axes > 2] if tol is None else max(QUADRATURE_SHARE * tol, 1e-13)
+        accuracy = _accuracy(problem, options)
         with rounds.clock.deadline(self.max_seconds, abandon=False):
             modes = free_modes(problem)
             if not lasting:
                 require_compatible(problem, modes)
-            schedule = None if problem.time is None else Schedule.of(problem, accuracy)
-            times = schedule.samples if schedule else []
             scheme = WeakScheme.of(
                 problem, options.activation, options.seed, accuracy, times, lasting
             )
@@ -91,4 +93,11 @@ class Weak:
             degree = min(degree, max(subdomains[0].degree, 2 + scheme.order))
         rounds.clock.charge("prepare")
         discretization = Discretization(scheme, modes, pool)
-        return discretization, Refiner(scheme, degree), subdomains, budget, schedule
+        return discretization, Refiner(scheme, degree), subdomains, budget
+
+
+def _accuracy(problem: Description, options: SolveOptions) -> float:
+    """Return the relative error that the quadrature may make."""
+    if options.tol is None:
+        return FIXED_ACCURACY[problem.dim > 2]
+    return max(QUADRATURE_SHARE * options.tol, 1e-13)

@@ -1,0 +1,217 @@
+"""A run's few directions in a large space, found with one factorisation.
+
+With B the rows of a + shift * m, M those of m, and R = shift * B⁺ M, the problem reads
+
+    u = B⁺ l(t) + R (u - u' / shift).
+
+It is projected on a Krylov space of R, which grows along the residual of the projected solution.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ...adaptivity.levels import Levels
+from ...arrays import Array
+from ...assembly.discretization import DiscreteSystem
+from ...linalg.dense import adjoint
+from ...linalg.least_squares import LeastSquares
+from .radau import WEIGHTS, Model, Path
+
+# This many random combinations of a function's coordinates give its norm to about a tenth.
+SKETCHED = 48
+# A direction that adds less than this share is rounding.
+DEPENDENT = 1e-13
+# An enrichment adds at least this many directions, and this share of those that are there.
+LEAST_ADDED, LEAST_GROWTH = 6, 0.3
+# Each application of R is expected to lower the residual by this factor.
+EXPECTED_FALL = 0.2
+
+
+class Sketch:
+    """Stands for the L2 norm of each component by a few numbers."""
+
+    def __init__(self, system: DiscreteSystem) -> None:
+        count = sum(map(len, system.modal(np.zeros(system.matrix.shape[1]))))
+        self._matrix = np.eye(count)
+        if count > SKETCHED:
+            self._matrix = np.random.default_rng(0).normal(size=(SKETCHED, count)) / SKETCHED**0.5
+
+    def __call__(self, coordinates: Array) -> Array:
+        """Turn (components, coordinates, n) into (components, few, n)."""
+        return self._matrix @ coordinates
+
+
+def coordinates_of(system: DiscreteSystem, vectors: Array) -> Array:
+    """Return (components, coordinates, n), orthonormal in L2."""
+    modal = np.vstack(system.modal(vectors))
+    return np.ascontiguousarray(modal.reshape(len(modal), system.size, -1).swapaxes(0, 1))
+
+
+def step_norms(sketches: Array) -> Array:
+    """Return the root mean squares (components, steps) of (components, few, steps, stages)."""
+    return np.sqrt((np.abs(sketches) ** 2).sum(axis=1) @ WEIGHTS)
+
+
+class Images:
+    """What one level makes of some right sides: `vectors`, `residuals` and their measures."""
+
+    def __init__(self, system: DiscreteSystem, level: LeastSquares, sketch: Sketch) -> None:
+        self.system, self.level, self.sketch = system, level, sketch
+        self.residuals, self.vectors = (np.zeros((n, 0)) for n in system.matrix.shape)
+        self.coordinates = coordinates_of(system, np.zeros(system.matrix.shape[1]))[..., :0]
+        self.sketches = sketch(self.coordinates)
+
+    def __len__(self) -> int:
+        return self.vectors.shape[1]
+
+    def add(self, targets: Array) -> None:
+        if targets.shape[1]:
+            vectors, residuals = self.system.solve(self.level, targets)
+            coordinates = coordinates_of(self.system, vectors)
+            self.vectors = np.hstack([self.vectors, vectors])
+            self.residuals = np.hstack([self.residuals, residuals])
+            self.coordinates = np.dstack([self.coordinates, coordinates])
+            self.sketches = np.dstack([self.sketches, self.sketch(coordinates)])
+
+
+class Response:
+    """One level's solutions for the basis of the `loads`, and for that of the `states`."""
+
+    def __init__(self, system: DiscreteSystem, level: LeastSquares, sketch: Sketch) -> None:
+        self.loads, self.states = Images(system, level, sketch), Images(system, level, sketch)
+
+    def along(self, path: Path, what: str = "sketches") -> Array:
+        """Return the `vectors`, `residuals` or `sketches` (..., steps, stages) of a solution."""
+        return _combined(getattr(self.loads, what), getattr(self.states, what), path)
+
+
+class Reduction:
+    """`mass` holds the rows of shift * m. The basis is orthonormal in L2 with `weights` per
+    component, which are zero for one that m does not read, and must be set before it grows."""
+
+    def __init__(self, levels: Levels, mass: csr_array, shift: float, sketch: Sketch) -> None:
+        self.levels, self.system, self.mass = levels, levels.system, mass
+        self.shift, self.sketch = shift, sketch
+        self.fine = Response(self.system, levels.fine, sketch)
+        self.weights = np.ones(self.system.size)
+        self._loads, self.basis = (np.zeros((n, 0)) for n in self.system.matrix.shape)
+        self._weighed = np.zeros((np.prod(self.fine.loads.coordinates.shape[:2]), 0))
+        self.sketches = self.fine.loads.sketches
+
+    def __len__(self) -> int:
+        return self.basis.shape[1]
+
+    def amplitudes(self, targets: Array, floor: float) -> Array:
+        """Return right sides in the basis of the loads, which grows until it misses no more of
+        any than the `floor`."""
+        known = self._loads.shape[1]
+        rest = targets - self._loads @ (adjoint(self._loads) @ targets)
+        while np.linalg.norm(rest, axis=0).max() > floor:
+            new = rest @ _orthonormalising(rest, floor / 2)
+            new = new - self._loads @ (adjoint(self._loads) @ new)
+            new = new @ _orthonormalising(new, 0.5)
+            if not new.size:
+                break
+            self._loads = np.hstack([self._loads, new])
+            rest = rest - new @ (adjoint(new) @ rest)
+        self.fine.loads.add(self._loads[:, known:])
+        return adjoint(self._loads) @ targets
+
+    def extend(self, vectors: Array) -> int:
+        """Add the directions of some vectors, the weightiest first. Return how many are new."""
+        least = DEPENDENT * np.linalg.norm(self._measure(vectors)[0])
+        # Twice, as the first pass may cancel many digits.
+        for floor in (least, 0.5):
+            weighed = self._measure(vectors)[0]
+            known = adjoint(self._weighed) @ weighed
+            change = _orthonormalising(weighed - self._weighed @ known, floor, floor == least)
+            if not change.size:
+                return 0
+            vectors = (vectors - self.basis @ known) @ change
+        weighed, coordinates = self._measure(vectors)
+        self.fine.states.add(self.mass @ vectors)
+        self.basis, self._weighed = (
+            np.hstack([self.basis, vectors]),
+            np.hstack([self._weighed, weighed]),
+        )
+        self.sketches = np.dstack([self.sketches, self.sketch(coordinates)])
+        return int(vectors.shape[1])
+
+    def state_of(self, vector: Array) -> Array:
+        return (adjoint(self._weighed) @ self._measure(vector)[0])[:, 0]
+
+    def projected(self, response: Response) -> tuple[Array, Array]:
+        """Return the images of the loads and of the states, in the basis."""
+        loads, states = (
+            adjoint(self._weighed) @ self._weigh(images.coordinates)
+            for images in (response.loads, response.states)
+        )
+        return loads, states
+
+    def model(self, projected: tuple[Array, Array], length: float) -> Model:
+        return Model(projected[1], projected[0], self.shift, length)
+
+    def coarse(self) -> Response:
+        response = Response(self.system, self.levels.coarse, self.sketch)
+        response.loads.add(self._loads)
+        response.states.add(self.mass @ self.basis)
+        return response
+
+    def missed(self, projected: tuple[Array, Array], path: Path) -> Array:
+        """Return the sketches of the residual that lies outside the basis."""
+        loads, states = (
+            (images.sketches - self.sketches @ inside) * (self.weights > 0)[:, None, None]
+            for images, inside in zip((self.fine.loads, self.fine.states), projected, strict=True)
+        )
+        return _combined(loads, states, path)
+
+    def enrich(self, path: Path, excess: Array, factors: Array) -> int:
+        """Grow along a path's residual. `excess` holds its sketches in units of what is allowed,
+        which took `factors` (steps,)."""
+        rows = excess.reshape(-1, excess[0, 0].size)
+        left, sizes, _ = np.linalg.svd(rows @ adjoint(rows), hermitian=True)
+        peaks = np.abs(adjoint(left) @ rows).max(axis=1)
+        count = min(max(int((peaks > 0.3).sum()), 1), SKETCHED // 2, int((sizes > 0).sum()))
+        mix = (adjoint(rows) @ left[:, :count]).reshape(len(factors), -1, count)
+        mix = (mix * factors[:, None, None] / np.sqrt(sizes[:count])).reshape(-1, count)
+        loads, drive = (a.reshape(len(a), len(mix)) @ mix for a in (path.loads, path.drive))
+        vectors = self.fine.loads.vectors[:, : len(loads)] @ loads
+        vectors = vectors + self.fine.states.vectors[:, : len(drive)] @ drive
+        known, peaks = len(self), np.sort(peaks[:count])[::-1]
+        wanted = max(LEAST_ADDED, LEAST_GROWTH * known)
+        while count and (added := self.extend(vectors)):
+            peaks = peaks[:added] * EXPECTED_FALL
+            count = int((peaks > 0.3).sum()) * (len(self) - known < 3 * wanted)
+            if len(self) - known < wanted:
+                count = max(count, (added + 1) // 2)
+            vectors = self.fine.states.vectors[:, -added:][:, :count] * (peaks / peaks[0])[:count]
+        return len(self) - known
+
+    def _measure(self, vectors: Array) -> tuple[Array, Array]:
+        coordinates = coordinates_of(self.system, vectors)
+        return self._weigh(coordinates), coordinates
+
+    def _weigh(self, coordinates: Array) -> Array:
+        weighed = self.weights[:, None, None] * coordinates
+        return weighed.reshape(len(self._weighed), coordinates.shape[2])
+
+
+def _combined(loads: Array, states: Array, path: Path) -> Array:
+    """A path may be older than the last columns."""
+    return np.tensordot(loads[..., : len(path.loads)], path.loads, 1) + np.tensordot(
+        states[..., : len(path.drive)], path.drive, 1
+    )
+
+
+def _orthonormalising(columns: Array, floor: float, by_weight: bool = True) -> Array:
+    """Return the matrix that turns columns into their orthonormal directions above a floor.
+
+    These come `by_weight`, or else as near to the columns as they can be.
+    """
+    squares, directions = np.linalg.eigh(adjoint(columns) @ columns)
+    # A Gram matrix holds only half the digits.
+    kept = np.flatnonzero(squares > max(floor**2, 1e-14 * squares[-1], 1e-300))[::-1]
+    change = directions[:, kept] / np.sqrt(squares[kept])
+    return (
+        change if by_weight or len(kept) < len(squares) else change @ adjoint(directions[:, kept])
+    )
