@@ -9,8 +9,12 @@ import numpy as np
 import skfem
 
 from ..arrays import Array
-from ..domain.triangulation import Triangulation
+from ..domain.points import Simplices
+from ..domain.triangulation import Triangulation, barycentric_gradients, describe_point
+from ..errors import WRFMError
+from ..problem.joints import Joint
 from ..solution.elements_tree import Tree
+from .faces import SKEW, Faces, nearest
 
 # Children by vertices, then by the midpoints of the edges in the order of `combinations`. The
 # inner octahedron of a tetrahedron is cut along one of its three diagonals.
@@ -29,6 +33,11 @@ _CHILDREN = {
 }
 # An element this small beside its cell, or beside its coordinates, is at the limit of rounding.
 SMALLEST = 2.0**-42
+# With periodic sides, elements stay above this share of the largest coordinate, and twins lie
+# within that share of each other.
+SMALLEST_TWIN, TWIN_GAP = 2.0**-30, 2.0**-42
+# A vertex this near a side of its cell, in the cell's coordinates, lies on it but for rounding.
+ON_SIDE = 2.0**-47
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +46,8 @@ class RefinedMesh:
 
     `vertices` (n, dim + 1) ascend in each row, as elements of degree three and more need, and the
     tree lists them in the same order. `points` (vertices, dim) places them as if the cells were
-    straight, which serves to compare lengths and never enters an integral.
+    straight, which serves to compare lengths and never enters an integral. Refinement keeps the
+    faces on the two sides of each `periodic` joint alike.
     """
 
     triangulation: Triangulation
@@ -46,6 +56,7 @@ class RefinedMesh:
     cells: Array
     vertices: Array
     points: Array
+    periodic: tuple[Joint, ...] = ()
 
     @classmethod
     def of(cls, triangulation: Triangulation) -> Self:
@@ -86,8 +97,8 @@ class RefinedMesh:
         facets = np.full(self.vertices.shape, -1)
         for side, normal in enumerate(mesh.refdom.normals):
             level = normal @ mesh.refdom.p[:, mesh.refdom.facets[side][0]]
-            # Repeated halving is exact in floating point, and so is this comparison.
-            off = self.reference @ normal != level
+            # Repeated halving is exact in floating point. Only the cuts of periodic sides round.
+            off = np.abs(self.reference @ normal - level) > ON_SIDE * bool(self.periodic)
             elements, faces = np.nonzero(off & (off.sum(axis=1, keepdims=True) == 1))
             facets[elements, faces] = mesh.t2f[side, self.cells[elements]]
         return facets
@@ -100,9 +111,80 @@ class RefinedMesh:
     def divisible(self) -> Array:
         """Which elements are large enough to be halved."""
         sizes = np.ptp(self.points[self.vertices], axis=1).max(axis=1)
-        return (np.ptp(self.reference, axis=1).max(axis=1) > SMALLEST) & (
-            sizes > SMALLEST * np.abs(self.centres).max(axis=1)
+        least = SMALLEST * np.abs(self.centres).max(axis=1)
+        if self.periodic:
+            least = SMALLEST_TWIN * np.abs(self.points).max()
+        return (np.ptp(self.reference, axis=1).max(axis=1) > SMALLEST) & (sizes > least)
+
+    def faces(self, facets: Array, cells: Array | None = None) -> Faces:
+        """Return the faces on some facets of the mesh, seen from the `cells` or the first ones."""
+        mesh = self.triangulation.mesh
+        seen_from = np.full(mesh.nfacets + 1, -1)
+        seen_from[facets] = mesh.f2t[0, facets] if cells is None else cells
+        elements, sides = np.nonzero(seen_from[self.facets] == self.cells[:, None])
+        own = elements[:, None], self.triangulation.face_corners[sides]
+        inward = barycentric_gradients(self.reference[elements])[np.arange(len(sides)), sides]
+        normals = -inward / np.linalg.norm(inward, axis=1, keepdims=True)
+        under = self.facets[elements, sides]
+        simplices = Simplices(self.cells[elements], self.reference[own], normals, under)
+        vertices = self.vertices[own]
+        return Faces(elements, sides, vertices, self.points[vertices], simplices)
+
+    def sides(self, joint: Joint) -> tuple[Faces, Faces]:
+        """Return the faces on the source and on the target of a joint."""
+        return (
+            self.faces(joint.source, joint.source_cells),
+            self.faces(joint.target, joint.target_cells),
         )
+
+    def twins(self, joint: Joint) -> tuple[Faces, Faces]:
+        """Return the `sides` in the order that pairs their faces."""
+        sources, targets = self.sides(joint)
+        centres = targets.corners.mean(axis=1)
+        found = nearest(centres - joint.shift, sources.corners.mean(axis=1), self._twin_gap)
+        if (found < 0).any():
+            raise WRFMError(
+                "solve_fem needs matching facets on periodic sides that are curved or belong to "
+                f"a solid, but the one near {describe_point(centres[found.argmin()])} has no "
+                "twin. Mesh both sides alike, as Gmsh's setPeriodic does, or use solve."
+            )
+        return sources[found], targets
+
+    def mirrored(self) -> "RefinedMesh":
+        """Bisect the faces on periodic sides where the opposite side is finer, or crosses them."""
+        grid = self
+        while grid.periodic and grid.dim > 1:
+            marks = np.zeros(len(grid), dtype=int)
+            for joint in grid.periodic:
+                sources, targets = grid.sides(joint)
+                marks[grid._lagging(sources, targets, joint.shift)] = 1
+                marks[grid._lagging(targets, sources, -joint.shift)] = 1
+            if not marks.any():
+                break
+            grid = grid._bisected(marks)
+        return grid
+
+    def _lagging(self, own: Faces, other: Faces, shift: Array) -> Array:
+        """Return the elements whose face has no twin, but is a step nearer to one if bisected."""
+        gap = self._twin_gap
+        alone = nearest(own.corners.mean(axis=1) + shift, other.corners.mean(axis=1), gap) < 0
+        goals = np.vstack([other.corners.reshape(-1, self.dim), other.longest_middles()])
+        return own.elements[alone & (nearest(own.longest_middles() + shift, goals, gap) >= 0)]
+
+    @cached_property
+    def _twin_gap(self) -> float:
+        return TWIN_GAP * np.abs(self.points).max()
+
+    def cut(self, edges: Faces, shares: Array) -> "RefinedMesh":
+        """Return the triangles with some boundary edges, one each at most, cut at a share."""
+        rows, ends = np.arange(len(edges))[:, None], self.triangulation.face_corners[edges.sides]
+        weights = np.column_stack([1 - shares, shares])[:, None]
+        vertices = np.repeat(self.vertices[edges.elements, None], 2, axis=1)
+        reference = np.repeat(self.reference[edges.elements, None], 2, axis=1)
+        vertices[rows, [0, 1], ends] = len(self.points) + rows
+        reference[rows, [0, 1], ends] = weights @ edges.simplices.vertices
+        points = np.vstack([self.points, (weights @ edges.corners)[:, 0]])
+        return self._replaced(edges.elements, vertices, reference, points)
 
     def refined(self) -> "RefinedMesh":
         """Return the grid with every edge halved."""
@@ -123,6 +205,9 @@ class RefinedMesh:
 
         Neighbours are bisected in turn, each at its own longest edge, until no vertex hangs.
         """
+        return self._bisected(marks).mirrored()
+
+    def _bisected(self, marks: Array) -> "RefinedMesh":
         grid = self
         halved, midpoints = np.array([np.iinfo(np.int64).max]), np.array([-1])
         while True:
@@ -165,7 +250,10 @@ class RefinedMesh:
 
     def _longest_edges(self, elements: Array) -> Array:
         # Edges come in ascending order, so neighbours break a tie in the same way.
-        return (np.subtract(*self._ends(self._edges[elements])) ** 2).sum(axis=2).argmax(axis=1)
+        edges = np.subtract(*self._ends(self._edges[elements]))
+        if self.periodic:
+            edges = edges @ SKEW[: self.dim, : self.dim]
+        return (edges**2).sum(axis=2).argmax(axis=1)
 
     def _replaced(
         self, parents: Array, vertices: Array, reference: Array, points: Array
@@ -182,6 +270,7 @@ class RefinedMesh:
             ),
             np.vstack([np.delete(self.vertices, parents, 0), vertices.reshape(-1, self.dim + 1)]),
             points,
+            self.periodic,
         )
 
 

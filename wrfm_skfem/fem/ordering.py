@@ -7,7 +7,7 @@ from .space import ElementSpace
 
 
 def elimination_order(space: ElementSpace) -> Array:
-    """Return the unknowns with each separator after the two halves that it parts.
+    """Return the free unknowns with each separator after the two halves that it parts.
 
     Within a separator the pressures come last, when their pivots are no longer zero.
     """
@@ -18,8 +18,17 @@ def elimination_order(space: ElementSpace) -> Array:
         repeated = np.tile(codes, len(dofs.element_dofs))
         np.minimum.at(low, unknowns, repeated)
         np.maximum.at(high, unknowns, repeated)
+    free = ~space.fixed
+    if holds := space.holds:
+        free = holds.elimination.free
+        # An unknown also reaches the elements across a contact, and those of its dependents.
+        contacts = [(source.ravel(), target.ravel()) for *_, source, target in holds.contacts]
+        for reached, unknowns in [*contacts, holds.elimination.trial.tocoo().coords]:
+            np.minimum.at(low, unknowns, low[reached])
+            np.maximum.at(high, unknowns, high[reached])
     level = np.frexp(low ^ high)[1].astype(codes.dtype)
-    return np.lexsort((space.lowered[space.components], level, high | (1 << level) - 1))
+    order = np.lexsort((space.lowered[space.components], level, high | (1 << level) - 1))
+    return order[free[order]]
 
 
 def _halves(centres: Array) -> Array:

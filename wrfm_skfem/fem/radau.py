@@ -47,12 +47,16 @@ class Stepper:
         assert problem.time is not None
         self.space, self.constraints = space, Constraints(space, modes)
         self.start, self.length = problem.time[0], problem.time[1] - problem.time[0]
-        matrices = problem.operator + problem.facet_operator
+        conductances = [each.conductance for each in problem.joints if each.conductance]
+        matrices: list[Any] = [*problem.operator, *problem.facet_operator, *conductances]
         loads = [*problem.load, *problem.facet_load, *(s.strength for s in problem.sources)]
+        loads += [each.fluxes for each in problem.dirichlet.conductors]
+        data = [problem.dirichlet, *problem.constraints, *(each.offset for each in problem.joints)]
+        data += [slip.value for slip in problem.dirichlet.slips]
         self.operator = self._in_time(space.operator, matrices)
         self.mass = self._in_time(lambda t: space.matrix(problem.mass, t), problem.mass)
         self.load = self._in_time(space.load, loads)
-        self.boundary = self._in_time(space.boundary_values, [problem.dirichlet])
+        self.boundary = self._in_time(space.boundary_values, data)
         self.varies = any(term.varies_in_time for term in matrices + problem.mass)
         self._factors: dict[float, list[SparseSystem]] = {}
         self._flow = ~space.lowered[space.components]
@@ -114,9 +118,9 @@ class Stepper:
         return stages, change
 
     def _defect(self, t: float, u: Array, rate: Array) -> tuple[Array, Array]:
-        """Return what is missing from the equations, and from the Dirichlet values."""
+        """Return what is missing from the equations, and from the prescribed values."""
         residual = self.load(t) - self.operator(t) @ u - self.mass(t) @ rate
-        return residual, (self.boundary(t) - u) * self.space.fixed
+        return residual, self.boundary(t) - self.space.held_part(u)
 
     def _correct(self, systems: list[SparseSystem], defects: Array) -> Array:
         real = len(systems) == 2 and not np.iscomplexobj(defects)

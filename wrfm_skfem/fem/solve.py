@@ -24,6 +24,7 @@ from .estimate import Attempt
 from .grid import RefinedMesh
 from .nonlinear import NonlinearSteady, Unsolved
 from .space import ElementSpace, pressures
+from .start import first_grid
 from .steady import Steady
 from .transient import Transient
 
@@ -61,7 +62,6 @@ def solve_fem(
     """
     clock = Clock()
     stated = describe(problem, "solve_fem")
-    stated.require_only((), "fem")
     _require_elements(stated)
     _require_settings(stated, degree, refine, tol)
     if stated.residual and stated.time is not None:
@@ -124,9 +124,10 @@ def _solve(
     if not stated.residual:
         require_compatible(problem, modes)
 
-    grid = RefinedMesh.of(problem.triangulation)
-    while len(grid) < max(elements, adaptive * FEWEST_ELEMENTS):
-        grid = grid.refined()
+    grid = first_grid(problem, max(elements, adaptive * FEWEST_ELEMENTS), degree == 1)
+    if problem.holds:
+        chosen = int(degree or sizes.default_degree(problem, len(grid), lowest, tol))
+        sizes.require_memory(problem, len(grid), chosen)
     aim = tol or (DEFAULT_AIM if problem.time is None else DEFAULT_AIM_IN_TIME)
     solver: Callable[[ElementSpace, ElementSpace | None], Attempt] = Steady(modes, clock)
     if problem.time is not None:

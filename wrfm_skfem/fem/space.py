@@ -14,7 +14,9 @@ from ..problem.forms import Coefficients, Term, total
 from ..solution.elements import ElementField
 from ..solution.elements_shapes import lagrange, shape_functions
 from .assembly import assemble_matrix, assemble_vector
+from .faces import slit
 from .grid import RefinedMesh
+from .holds import Holds
 from .patches import PatchMapping, Shapes, cell_patches, face_patches
 
 # Bases that are kept for the next matrix or load. Each takes up to 30 MB.
@@ -46,6 +48,9 @@ class ElementSpace:
         self.problem, self.grid, self.degree, self.lowered = problem, grid, degree, lowered
         self.degrees = [degree - int(lower) for lower in lowered]
         numbered = {d: Dofs(grid.mesh, lagrange(grid.dim, d)) for d in set(self.degrees)}
+        if interfaces := [joint.target for joint in problem.joints if not joint.periodic]:
+            for dofs in numbered.values():
+                slit(dofs, grid.vertices, np.isin(grid.facets, np.concatenate(interfaces)))
         self.dofs = [numbered[d] for d in self.degrees]
         self.offsets = np.cumsum([0] + [int(dofs.N) for dofs in self.dofs])
         self.size = int(self.offsets[-1])
@@ -54,7 +59,10 @@ class ElementSpace:
 
         self.cells = cell_patches(grid, degree)
         wanted = np.zeros(problem.mesh.nfacets + 1, dtype=bool)
-        for term in problem.facet_operator + problem.facet_load:
+        functionals = [
+            term for each in problem.constraints for term in each.terms if term.on_facets
+        ]
+        for term in problem.facet_operator + problem.facet_load + functionals:
             wanted |= term.mask  # type: ignore[arg-type]
         self.faces = face_patches(grid, wanted, degree)
         self._held = face_patches(grid, problem.dirichlet.fixed.max(axis=0), degree)
@@ -74,7 +82,19 @@ class ElementSpace:
         return assemble_matrix(self.coefficients(terms, t), self.basis, self.offsets)
 
     def operator(self, t: float | None) -> csr_array:
-        return self.matrix(self.problem.operator + self.problem.facet_operator, t)
+        matrix = self.matrix(self.problem.operator + self.problem.facet_operator, t)
+        return matrix + self.holds.contact(t) if self.holds and self.holds.contacts else matrix
+
+    @cached_property
+    def holds(self) -> Holds | None:
+        if not self.problem.holds:
+            return None
+
+        def row(terms: list[Term]) -> Array:
+            parts = self.coefficients(terms, self.problem.start)
+            return assemble_vector(parts, self.basis, self.offsets)
+
+        return Holds(self.problem, self.grid, self.dofs, self.fixed, row)
 
     def row_sums(self) -> Array:
         """Return a(1, v) for each test of a steady problem, with the 1 in its own component."""
@@ -90,7 +110,7 @@ class ElementSpace:
         vector = assemble_vector(self.coefficients(terms, t), self.basis, self.offsets)
         for source, values in zip(self.problem.sources, self._at_sources, strict=True):
             vector = vector + source(t)[self.components] * values
-        return vector
+        return vector + self.holds.load(t) if self.holds else vector
 
     def moments(self, data: Iterator[tuple[PatchMapping, Array]]) -> Array:
         """Integrate values (components, points) on patches against every shape function."""
@@ -124,14 +144,27 @@ class ElementSpace:
         return fixed
 
     def boundary_values(self, t: float | None) -> Array:
-        """Return the L2 projection of the Dirichlet data, which needs no value at a jump."""
+        """Return a function that meets the Dirichlet data and all holds.
+
+        The data enter by their L2 projection, which needs no value at a jump.
+        """
         values = self.moments((p, self.problem.dirichlet(p.points, t)) for p in self._held)
         values[~self.fixed] = 0
         if values.any():
             moments = values[self.fixed]
             solved = self._boundary_gram.solve(np.column_stack([moments.real, moments.imag]))
             values[self.fixed] = solved @ [1, 1j] if np.iscomplexobj(values) else solved[:, 0]
-        return values
+        return self.holds.meet(values, t) if self.holds else values
+
+    def held_part(self, u: Array) -> Array:
+        """Return what to take from `u` so that it meets homogeneous data and holds."""
+        if self.holds is None:
+            return u * self.fixed
+        return u - self.holds.meet(u * ~self.fixed, None, homogeneous=True)
+
+    def misfit(self, u: Array, t: float | None) -> Array:
+        """Return what to add to `u` so that it meets the data and the holds."""
+        return self.boundary_values(t) - self.held_part(u)
 
     @cached_property
     def _boundary_gram(self) -> splu:

@@ -49,7 +49,11 @@ class Steady:
 
 def _unmet(system: SparseSystem, load: Array, u: Array) -> float:
     """Return the share of the load that the constraints on the free modes have taken up."""
-    residual = (load - system.matrix @ u)[system.free]
+    constraints = system.constraints
+    residual = constraints.reduce(load - system.matrix @ u)
+    if constraints.space.problem.constraints:
+        forces = constraints.multipliers[0][:, len(constraints.modes) :].toarray()
+        residual = residual - forces @ np.linalg.lstsq(forces, residual)[0]
     return float(ratio(np.abs(residual).sum(), np.abs(load).sum()))
 
 

@@ -1,9 +1,10 @@
-"""The sparse LU of a matrix under the Dirichlet conditions and the constraints on free modes."""
+"""The sparse LU of a matrix under the Dirichlet data, the holds and the gauge of free modes."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, diags_array
+from scipy.sparse import block_array, csr_array, diags_array, hstack, vstack
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array
@@ -35,13 +36,43 @@ class Constraints:
 
     def __init__(self, space: ElementSpace, modes: list[FreeMode]) -> None:
         self.space, self.modes = space, modes
-        order = elimination_order(space)
-        self.free = order[~space.fixed[order]]
+        self.free = elimination_order(space)
+        self._bases = None
+        if space.holds:
+            elimination = space.holds.elimination
+            self._bases = elimination.trial[:, self.free], elimination.test[:, self.free]
+
+    def reduce(self, rows: Any, *, adjoint: bool = False) -> Any:
+        """Return a load, or the rows of a matrix, for the free tests. The adjoint's are trials."""
+        return rows[self.free] if self._bases is None else self._bases[not adjoint].T @ rows
+
+    def reduce_matrix(self, matrix: csr_array) -> csr_array:
+        if self._bases is None:
+            return matrix[self.free][:, self.free]
+        return csr_array(self.reduce(matrix @ self._bases[0]))
+
+    def expand(self, values: Array, *, adjoint: bool = False) -> Array:
+        """Return all unknowns from the free ones, for homogeneous data."""
+        if self._bases is not None:
+            return self._bases[adjoint] @ values
+        u = np.zeros((self.space.size, *values.shape[1:]), dtype=values.dtype)
+        u[self.free] = values
+        return u
+
+    @cached_property
+    def multipliers(self) -> tuple[csr_array, csr_array]:
+        """The columns and rows that the free modes, and then the constraints, add to a matrix."""
+        columns = [csr_array(self.reduce(self.border))]
+        rows = [csr_array(self.reduce(self.border.conj(), adjoint=True).T)]
+        if holds := self.space.holds:
+            columns.append(self.reduce(holds.functionals.T))
+            rows.append(self.reduce(holds.functionals.T, adjoint=True).T)
+        return csr_array(hstack(columns)), csr_array(vstack(rows))
 
     @cached_property
     def border(self) -> Array:
         """The integrals (unknowns, modes) of each mode times each shape function."""
-        space, bodies = self.space, self.space.grid.triangulation.bodies
+        space, bodies = self.space, self.space.problem.bodies
         columns = [
             space.moments(
                 (patch, mode(patch.points.x) * (bodies[patch.points.cells] == mode.body))
@@ -57,13 +88,13 @@ class SparseSystem:
 
     def __init__(self, constraints: Constraints, matrix: csr_array) -> None:
         self.matrix, self.free, self.border = matrix, constraints.free, constraints.border
-        space = constraints.space
-        reduced = matrix[self.free][:, self.free]
+        self.constraints, space = constraints, constraints.space
+        reduced = constraints.reduce_matrix(matrix)
         self.components = space.components
         self.columns = _scales(reduced, space.components[self.free], space.lowered)
-        if self.border.shape[1]:
-            border = csr_array(self.border[self.free])
-            reduced = block_array([[reduced, border], [border.conj().T, None]], format="csr")
+        if self.border.shape[1] or space.problem.constraints:
+            border, rows = constraints.multipliers
+            reduced = block_array([[reduced, border], [rows, None]], format="csr")
             # Small, so that these dense rows become pivots only where the matrix has none left.
             self.columns = np.append(self.columns, _inverse(abs(border).T @ self.columns))
         reduced = reduced @ diags_array(self.columns)
@@ -85,14 +116,12 @@ class SparseSystem:
         self._require_regular()
 
     def solve(self, load: Array, boundary: Array) -> Array:
-        """Return the unknowns. `boundary` holds the fixed ones, and zero elsewhere."""
-        right = self.rows * np.append(
-            (load - self.matrix @ boundary)[self.free], -self.border.conj().T @ boundary
+        """Return the unknowns. `boundary` is a function that meets the data and the holds."""
+        right = np.append(
+            self.constraints.reduce(load - self.matrix @ boundary), -self.border.conj().T @ boundary
         )
-        scaled = self._solve(right)
-        u = boundary.astype(scaled.dtype)
-        u[self.free] = (self.columns * scaled)[: len(self.free)]
-        return u
+        found = self.columns * self._solve(self.rows * self._padded(right))
+        return boundary + self.constraints.expand(found[: len(self.free)])
 
     def solve_precisely(self, load: Array, boundary: Array, row_sums: Array) -> Array:
         """Solve, and refine with residuals that are taken on differences of the unknowns.
@@ -110,11 +139,12 @@ class SparseSystem:
         return u
 
     def solve_transposed(self, load: Array) -> Array:
-        right = self.columns * np.pad(load[self.free], (0, self.border.shape[1]))
-        scaled = self.rows * self._solve(right, "T")
-        z = np.zeros(len(load), dtype=scaled.dtype)
-        z[self.free] = scaled[: len(self.free)]
-        return z
+        right = self.columns * self._padded(self.constraints.reduce(load, adjoint=True))
+        found = self.rows * self._solve(right, "T")
+        return self.constraints.expand(found[: len(self.free)], adjoint=True)
+
+    def _padded(self, right: Array) -> Array:
+        return np.append(right, np.zeros(len(self.rows) - len(right)))
 
     def _solve(self, right: Array, trans: str = "N") -> Array:
         if np.iscomplexobj(right) and not np.iscomplexobj(self.reduced):

@@ -174,10 +174,11 @@ def require_apart(
                     f"The conditions contradict each other near {where}: {joint.name} and {advice}."
                 )
         taken[own] = True
-        for term in terms if joint.conductance is not None else []:
-            if term.on_facets and term.mask[facets].any():  # type: ignore[index]
+        for term in terms if not joint.periodic else []:
+            reads_u = term.bilinear or joint.conductance is not None
+            if reads_u and term.on_facets and term.mask[facets].any():  # type: ignore[index]
                 raise WRFMError(
-                    f"{term.name} lies on an Interface with a conductance, where u has two values, "
+                    f"{term.name} lies on an Interface, where u has two values, "
                     "so it is not clear on which side it acts. Place it on cells beside the "
                     "interface, or slit the mesh."
                 )

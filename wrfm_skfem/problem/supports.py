@@ -1,6 +1,6 @@
 """Supports: the points and edges that they hold, and the patch around each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, pairwise
 from numbers import Real
@@ -70,6 +70,14 @@ class SupportPatch:
         points.weights[:] *= self.weight(points.x)
         inside = points.weights != 0
         return points[inside], owners[inside]
+
+    def made_exact(self, points: Points) -> Points:
+        """Return a `rule` over the whole patch, tilted to be exact for affine functions."""
+        affine = self._affine(points.x)
+        missed = np.eye(len(affine))[0] - affine @ points.weights
+        shares = np.abs(points.weights) * affine
+        tilt = np.linalg.solve(shares @ affine.T, missed)
+        return replace(points, weights=points.weights + tilt @ shares)
 
     def _nearest(self, x: Array) -> tuple[Array, Array]:
         """Return the distance to the segments, and the height at the nearest point."""
