@@ -93,9 +93,9 @@ def test_the_default_tolerance_and_a_tolerance_with_a_starting_size():
 
 
 def test_a_budget_of_unknowns_returns_the_best_so_far_and_says_where_the_error_sits():
-    budget = wrfm.Weak(max_unknowns=1500, max_seconds=3600)
-    u = unfinished(L_SHAPE.build(), "1500 unknowns.*max_unknowns=", tol=1e-6, method=budget)
-    assert max(unknowns for unknowns, _ in u.report.history) <= 1500
+    budget = wrfm.Weak(max_unknowns=700, max_seconds=3600)
+    u = unfinished(L_SHAPE.build(), "700 unknowns.*max_unknowns=", tol=1e-6, method=budget)
+    assert max(unknowns for unknowns, _ in u.report.history) <= 700
     assert 0.1 <= u.report.estimated_error / L_SHAPE.error(u) <= 10
     reach, *centre = map(
         float, re.search(r"within (\S+) of \((.+), (.+)\)", u.report.message).groups()

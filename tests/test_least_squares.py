@@ -54,7 +54,7 @@ def system(name, is_complex=lambda row: False):
     for own, block, top in zip(stencils, rows, matrix.row_starts, strict=True):
         columns = np.concatenate([matrix.starts[n] + np.arange(sizes[n]) for n in own])
         dense[top : top + len(block), columns] = block
-    return matrix, dense, rng.normal(size=(len(dense), 2))
+    return matrix, dense, rng.normal(size=(len(dense), 5 if name == "chain" else 2))
 
 
 @pytest.mark.parametrize("name", GRAPHS)

@@ -17,7 +17,11 @@ SUSPECT, SETTLED = 0.03, 0.4
 @dataclass(frozen=True)
 class Conditioning:
     """What inverse iteration finds: the least singular value, on the fine and the coarse level,
-    and each subdomain's share of the residual of that mode."""
+    and each subdomain's share of the residual of that mode.
+
+    A mode's size is that of its part in the coarse level. An equation's own modes are smooth. Rough
+    ones, such as a pressure in a sharp corner, say nothing about the problem.
+    """
 
     fine: float
     coarse: float
@@ -26,17 +30,22 @@ class Conditioning:
     @classmethod
     def of(cls, levels: Levels) -> "Conditioning":
         system, rng = levels.system, np.random.default_rng(0)
+        is_smooth = np.zeros((system.matrix.shape[1], 1), bool)
+        for part, space in zip(system.parts(is_smooth), system.spaces, strict=True):
+            part[: space.coarse_columns] = True
         noise = [
             rng.normal(size=part.shape) for part in system.modal(np.zeros(system.matrix.shape[1]))
         ]
         start = system.pull(noise, np.sqrt(system.softest))
-        start = start.astype(system.matrix.dtype)
+        start = is_smooth * start.astype(system.matrix.dtype)
         modes = np.hstack([level.precondition(start) for level in (levels.fine, levels.coarse)])
-        modal = system.modal(modes)
+        modal = system.modal(is_smooth * modes)
         for column, level in enumerate((levels.fine, levels.coarse)):
-            pulled = system.pull([part[:, column::2] for part in modal], system.softest)
+            pulled = is_smooth * system.pull([part[:, column::2] for part in modal], system.softest)
             modes[:, column] = level.precondition(pulled)[:, 0]
-        squares = np.array([squares_of(part).reshape(-1, 2) for part in system.modal(modes)])
+        squares = np.array(
+            [squares_of(part).reshape(-1, 2) for part in system.modal(is_smooth * modes)]
+        )
         sizes = np.sqrt(np.einsum("sc,sck->k", system.softest, squares))
         images = system.matrix.times(modes)
         fine, coarse = np.sqrt(squares_of(images)) / sizes

@@ -7,9 +7,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.blocks import Scheme
+from ..assembly.slenderness import LONGEST, body_thickness, slenderness
+from ..clock import check_deadline
 from ..domain.corners import corner_points
 from ..domain.patch import Patch
-from .parameters import GRADING
+from ..spaces.subdomain import Subdomain
+from .parameters import GRADING, SLENDER
 
 
 class Cuts:
@@ -30,8 +33,15 @@ class Cuts:
     def corners(self) -> Array:
         return np.vstack([self.sources, corner_points(self.chart, self.scheme.kinds)])
 
+    @cached_property
+    def thickness(self) -> float:
+        """That of the body, or infinity if the solution has too few components to bend it."""
+        may_bend = self.scheme.problem.size >= self.chart.dim > 1
+        return body_thickness(self.chart) if may_bend else np.inf
+
     def at(self, patch: Patch, cuts: list[tuple[int, list[float]]]) -> list[Patch]:
         """Cut across each axis at its sorted positions."""
+        check_deadline()
         patches = [patch]
         for axis, positions in cuts:
             patches = [part for p in patches for part in self.cutter.slices(p, axis, positions)]
@@ -40,6 +50,31 @@ class Cuts:
     def evenly(self, patch: Patch, counts: Array) -> list[Patch]:
         ends = enumerate(zip(patch.lo, patch.hi, counts, strict=True))
         return self.at(patch, [(a, list(np.linspace(lo, hi, n + 1))) for a, (lo, hi, n) in ends])
+
+    def shortened(self, patch: Patch) -> list[Patch]:
+        """Cut a slender part of a solid into pieces that are short enough to bend reliably."""
+        excess = slenderness(patch, self.thickness) / LONGEST
+        if excess <= 1:
+            return [patch]
+        widths = patch.hi - patch.lo
+        counts = np.where(np.arange(len(widths)) == widths.argmax(), 2, 1)
+        parts = self.evenly(
+            patch, np.ceil(excess * widths / widths.max()).astype(int) if patch.is_box else counts
+        )
+        return parts if len(parts) == 1 else [p for part in parts for p in self.shortened(part)]
+
+    def slimmed(self, subdomain: Subdomain) -> Subdomain:
+        """Lower the degree across a box that is a piece of a beam or a plate."""
+        patch, degree = subdomain.patch, subdomain.degree
+        if subdomain.uneven or degree < SLENDER.least_across or not patch.is_box:
+            return subdomain
+        if slenderness(patch, self.thickness) < SLENDER.aspect:
+            return subdomain
+        widths, along = patch.hi - patch.lo, max(degree, SLENDER.least_along)
+        across = max(along - SLENDER.lag, SLENDER.least_across)
+        return subdomain.with_degrees(
+            np.where(SLENDER.aspect * widths < widths.max(), across, along).tolist()
+        )
 
     def in_two(self, patch: Patch, axes: Array, places: Array) -> list[Patch]:
         """Cut once across each axis, for a rough part at places between 0 and 1."""

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..assembly.balance import bends
 from ..assembly.discretization import DiscreteSystem
 from ..assembly.measures import fine_squares, squared_slopes, squared_weights
 from ..linalg.dense import ratio, squares_of
@@ -118,7 +119,11 @@ class _Terms:
         `removed` is the residual that the fine level took away, and `remaining` the sum of what
         all further levels would, if each lowered the residual by the same factor.
         """
-        system, solutions, influence = self.system, self.solutions, self._influence()
+        system, solutions, influence = (
+            self.system,
+            self.solutions,
+            self._influence(self.modal_change),
+        )
         removed = system.by_block(solutions.coarse_residual - solutions.residual)
         remaining = self.residuals * np.sqrt((1 + self.falls) / (1 - self.falls))
         if system.has_source.any() and system.finder.chart.dim > 1:
@@ -129,6 +134,10 @@ class _Terms:
         indicators = influence * remaining * ratio(self.gap, influence @ removed)
         indicators *= ESTIMATOR.caution
         indicators *= ESTIMATOR.fall_per_order ** max(self.levels.order / 2 - 1, 0)
+        if any(bends(space) for space in system.spaces):
+            # A bent body's error is mostly one turn, on which two levels can agree by chance.
+            bound = self._influence(self.modal) * remaining
+            indicators = np.maximum(indicators, ESTIMATOR.least_alignment * bound)
         # Whatever the levels say, a residual means an error at the finest scale.
         stiffest = np.array([space.stiffest for space in system.spaces])
         least = _as_indicators(self.residuals * (self.weights / np.sqrt(stiffest)).min(axis=1))
@@ -168,14 +177,15 @@ class _Terms:
         return size * ratio(squares, squares.sum())
 
     def rounding(self) -> float:
-        return ESTIMATOR.rounding * self.norms.any() / len(self.system.spaces)
+        rounding = ESTIMATOR.rounding + self.levels.fine.unsettled
+        return rounding * self.norms.any() / len(self.system.spaces)
 
-    def _influence(self) -> Array:
-        """Return by how much a unit of each subdomain's residual moves the solution along the
-        change: the part of the dual solution that the coarse level lacks."""
+    def _influence(self, modal: list[Array]) -> Array:
+        """Return by how much a unit of each subdomain's residual moves the solution along a
+        function: the part of the dual solution that the coarse level lacks."""
         system, levels = self.system, self.levels
         squares = self.weights**2 * (1.0 if self.counted is None else self.counted)
-        pulled = system.pull(self.modal_change, squares)
+        pulled = system.pull(modal, squares)
         dual = levels.fine.precondition(pulled) - levels.coarse.precondition(pulled)
         return system.by_block(system.matrix.times(dual))
 

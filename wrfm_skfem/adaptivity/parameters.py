@@ -16,6 +16,8 @@ class EstimatorParameters:
             counts as falling by this.
         fall_per_order: Beyond second order the error falls faster than the residual, by this
             factor for every two orders.
+        least_alignment: In a solid, the error along the solution is at least this share of what
+            it would be if all residuals pushed the same way. Measured shares lie from 0.02 to 0.25.
         neighbour_blame: Neighbours take part of the indicator of a subdomain's rows, with this
             weight.
         spread: A misjudged flux in one place shifts the solution everywhere, by this share of
@@ -42,6 +44,7 @@ class EstimatorParameters:
     caution: float = 1.5
     slowest_fall: float = 0.96
     fall_per_order: float = 0.8
+    least_alignment: float = 0.06
     neighbour_blame: float = 0.2
     spread: float = 0.1
     largest_defect: float = 10.0
@@ -190,5 +193,22 @@ class GradingParameters:
     ring_rise: tuple[int, int] = (4, 2)
 
 
+@dataclass(frozen=True)
+class SlenderParameters:
+    """The degrees of a piece of a beam or a plate.
+
+    Attributes:
+        aspect: It is at least this many times as long as the body is thick.
+        least_along: The coarser level needs four degrees to bend under a load,
+        least_across: and two to contract sideways.
+        lag: Beyond that, the degree across stays this far behind the one along.
+    """
+
+    aspect: float = 4.0
+    least_along: int = 6
+    least_across: int = 4
+    lag: int = 3
+
+
 ESTIMATOR, MARKING = EstimatorParameters(), MarkingParameters()
-REFINEMENT, GRADING = RefinementParameters(), GradingParameters()
+REFINEMENT, GRADING, SLENDER = RefinementParameters(), GradingParameters(), SlenderParameters()

@@ -56,7 +56,7 @@ class Refiner:
         for number in _beside_sources(approximation, steps):
             del steps[number]
         lists = self._children(old, steps)
-        subdomains = [child for own in lists for child in own]
+        subdomains = [self.cuts.slimmed(child) for own in lists for child in own]
         parents = [number for number, own in enumerate(lists) for _ in own]
         return Plan(subdomains, parents, shorter, subdomains != old)
 

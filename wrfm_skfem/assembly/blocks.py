@@ -14,11 +14,8 @@ from ..problem.nullspace import FreeMode
 from ..problem.sources import Source
 from ..quadrature.adaptive import Data
 from ..spaces.basis import Basis
-from ..spaces.features import Features, count_of_degree
+from ..spaces.features import Features
 from ..spaces.subdomain import Subdomain
-
-# The coarser level lacks this share of the degrees, and at least two.
-COARSER = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +67,7 @@ class Space:
     @property
     def coarse_columns(self) -> int:
         """The number of leading columns that make the coarser level."""
-        degree, axes = self.subdomain.degree, self.subdomain.axes
-        lower = max(degree - max(2, round(COARSER * degree)), 0)
-        share = count_of_degree(lower, axes) / count_of_degree(degree, axes)
-        return self.size * max(round(share * len(self.basis)), 1)
+        return self.size * max(round(self.subdomain.coarse_share * len(self.basis)), 1)
 
     @property
     def features(self) -> Features:
@@ -166,6 +160,7 @@ class Block:
     load: Callable[[Moment], Load]
     constraints: Array = field(default_factory=lambda: np.zeros(0, int))
     rules: dict[Any, Any] = field(default_factory=dict)
+    ledger: Any = None
 
 
 class Scheme(Protocol):

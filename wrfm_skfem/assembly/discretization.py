@@ -22,6 +22,7 @@ from ..problem.forms import Term
 from ..problem.nullspace import FreeMode
 from ..solution.features import Cover, FeatureField
 from ..spaces.subdomain import Subdomain
+from .balance import settle
 from .blocks import Block, Load, Moment, Scheme, Space
 from .gauge import Gauge
 from .point_sources import Sharing
@@ -151,7 +152,7 @@ class Discretization:
         self._sharing = Sharing(scheme)
         self._shared = pool.share(scheme)
         self._locals: dict[Subdomain, tuple[Handle, Space]] = {}
-        self._blocks: dict[tuple[Any, ...], tuple[Handle, Handle, list[int], int, Array]] = {}
+        self._blocks: dict[tuple[Any, ...], tuple[Handle, Handle, list[int], int, Array, Any]] = {}
         self._earlier: dict[Any, tuple[Any, ...]] = {}
 
     @classmethod
@@ -229,8 +230,15 @@ class Discretization:
         for number, handle, matrix, shape in zip(missing, made, matrices, shapes, strict=True):
             self._blocks[keys[number]] = handle, matrix, *shape
         self._blocks, self._earlier = {key: self._blocks[key] for key in keys}, {}
-        blocks, rows, joined, heights, exact = map(list, zip(*self._blocks.values(), strict=True))
+        blocks, rows, joined, heights, exact, ledgers = map(
+            list, zip(*self._blocks.values(), strict=True)
+        )
         stencils = [[n, *(owned[n][m] for m in own)] for n, own in enumerate(joined)]
+
+        settled = settle(ledgers, stencils)
+        calls = [(rows[n], ledgers[n].top, own) for n, own in settled.items()]
+        for number, handle in zip(settled, pool.map(_overwritten, calls), strict=True):
+            rows[number] = handle
 
         gauge = Gauge(self.modes, spaces, chart.triangulation)
         matrix = BlockMatrix(
@@ -303,8 +311,14 @@ def _project(scheme: WeakScheme, *arguments: Any) -> Array:
     return scheme.project(*arguments)
 
 
-def _shape(block: Block) -> tuple[list[int], int, Array]:
-    return block.joined, len(block.matrix), block.constraints
+def _shape(block: Block) -> tuple[list[int], int, Array, Any]:
+    return block.joined, len(block.matrix), block.constraints, block.ledger
+
+
+def _overwritten(matrix: Array, top: int, part: Array) -> Array:
+    """In place, since a copy would double the memory of the rows."""
+    matrix[top : top + len(part), : part.shape[1]] = part
+    return matrix
 
 
 def _load(block: Block, moment: Moment) -> Load:

@@ -18,6 +18,7 @@ from .formulation import WAVE_MARGIN, Formulation, Terms
 from .norms import Scales
 from .pointwise import Pointwise
 from .region import Projector
+from .slenderness import body_thickness
 from .subdomain_boundary import SubdomainBoundary, depth
 from .survey import Survey
 from .times import values_at
@@ -35,6 +36,7 @@ class Forms(Formulation):
         self.survey, self.cutter, self.order = survey, survey.cutter, 2
         self.sources, self._may_have_flux = survey.problem.sources, lasting or survey.load_has_flux
         self._test_norms: dict[Any, InverseCholesky] = {}
+        self._thickness = body_thickness(survey.chart) if survey.problem.size > 1 else np.inf
         self._require_supported()
 
     def free_modes(self) -> list[FreeMode]:
@@ -42,7 +44,10 @@ class Forms(Formulation):
 
     def norms(self, volume: Volume) -> tuple[Scales, float]:
         size, diameter = volume.problem.size, self.survey.chart.diameter
-        scales = Scales.of(volume.subdomain, volume.operator, volume.region.weights, size, diameter)
+        weights = volume.region.weights
+        scales = Scales.of(
+            volume.subdomain, volume.operator, weights, size, diameter, self._thickness
+        )
         return scales, max(WAVE_MARGIN * scales.wave, volume.wave())
 
     def suited(self, basis: Basis, norms: Scales) -> Basis:
@@ -150,11 +155,12 @@ class Forms(Formulation):
 def _add_natural(terms: Terms, facets: FacetData, wall: Trace, free: Array) -> Reader:
     """Add the natural conditions of the `free` (components, n) to the rows; return their load."""
     space, points = wall.space, wall.points
-    if free.any() or not space.has_strong_rows:
-        exchange = facets.operator(points)
-        free = free * _tempered(exchange, space, points)
-        flux = free + space.has_strong_rows - 1, facets.flux(space, points, 1)
-        wall.add_to(terms.rows, combine(flux, (free, exchange)))
+    exchange, flux = facets.operator(points), facets.flux(space, points, 1)
+    free = free * _tempered(exchange, space, points)
+    external = combine((free - 1, flux), (free, exchange))
+    wall.add_to(terms.external, external)
+    strong = combine((free, flux), (free, exchange))
+    wall.add_to(terms.rows, strong if space.has_strong_rows else external)
 
     def natural(moment: Moment) -> Pairing:
         inflow = facets.load(points, moment) if free.any() else {}

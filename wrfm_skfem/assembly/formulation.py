@@ -29,10 +29,11 @@ WAVE_MARGIN = 1.05
 class Terms:
     """What is gathered for a subdomain: weak `rows`, their `loads`, and pointwise `conditions`.
 
-    `layers` are as in `Space`.
+    `external` repeats the forces on facets that no neighbour supplies. `layers` are as in `Space`.
     """
 
     rows: Rows = field(default_factory=lambda: defaultdict(float))
+    external: Rows = field(default_factory=lambda: defaultdict(float))
     loads: list[Reader] = field(default_factory=list)
     conditions: list[tuple[list[Pointwise], Points]] = field(default_factory=list)
     layers: tuple[tuple[int, int, float], ...] = ()

@@ -25,11 +25,14 @@ class JointRows:
         spaces: list[Space],
         points: Points,
         own: Rows,
+        external: Rows,
     ) -> None:
         near, far = (Trace(space, points) for space in spaces)
         self.rows: tuple[Rows, Rows] = own, defaultdict(float)
         fluxes = formulation.fluxes(facets, spaces, points)
-        near.add_to(own, combine((1, fluxes[0]), (1, facets.operator(points))))
+        sheet = facets.operator(points)
+        near.add_to(own, combine((1, fluxes[0]), (1, sheet)))
+        near.add_to(external, sheet)
         far.add_to(self.rows[1], fluxes[1], near, -1.0)
 
         def inflow(moment: Moment) -> Pairing:

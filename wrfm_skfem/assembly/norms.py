@@ -11,12 +11,16 @@ from ..linalg.inverse_cholesky import InverseCholesky
 from ..quadrature.adaptive import Data
 from ..spaces.basis import GRAM_SHIFT, Basis
 from ..spaces.subdomain import Subdomain
+from .slenderness import LONGEST, slenderness
 
 # The weight of jumps and Dirichlet data beside the weak rows. Ten times more locks at corners.
 JUMP_WEIGHT = 3.0
-# The constant test counts as if the subdomain were as wide as the domain, up to this multiple of
-# its width. That keeps each subdomain conservative, which singular solutions need.
+# A slab has no exact balance. Its constant test counts as if the subdomain were as wide as the
+# domain, up to this multiple of its width, which keeps it nearly conservative.
 CONSERVATION = 300.0
+# Reaction or advection gives the modes an energy of their own once it is this many times the
+# diffusion across a subdomain.
+FAINT_BULK = 4.0
 # In time, jumps across a flow weigh this much more. At 1 a carried pulse grew from slab to slab.
 TRANSPORT_IN_TIME = 30.0
 
@@ -25,15 +29,18 @@ TRANSPORT_IN_TIME = 30.0
 class Scales:
     """Sizes per component, from the means of the coefficients.
 
-    `energy` (components, dim, components, dim) and `mass` define the norm of the tests.
+    `energy` (components, dim, components, dim) and `test_mass` define the norm of the tests, and
+    `mass` is the energy of a smooth function per unit of its mean square.
     `conduction` (components, dim, dim), `layer` and `drift` (components, dim) weigh the jumps.
     `along` (components, dim) is the stiffness along each axis of the frame. `bulk` is `mass`
     without the part from diffusion, and `wave` the wave number of an indefinite operator.
-    `signs` holds the sign of each equation's diffusion.
+    `signs` holds the sign of each equation's diffusion. `modes` (modes, components, 1 + dim) holds
+    the value and the gradient of the affine tests that carry no energy to speak of.
     """
 
     energy: Array
     mass: Array
+    test_mass: Array
     bulk: Array
     conduction: Array
     layer: Array
@@ -42,10 +49,17 @@ class Scales:
     least: Array
     signs: Array
     wave: float
+    modes: Array
 
     @classmethod
     def of(
-        cls, subdomain: Subdomain, operator: Data, weights: Array, size: int, diameter: float
+        cls,
+        subdomain: Subdomain,
+        operator: Data,
+        weights: Array,
+        size: int,
+        diameter: float,
+        thickness: float,
     ) -> "Scales":
         """`operator` has the time derivative as index dim + 1, and `weights` take means."""
         dim, scaling = len(subdomain.patch.lo), subdomain.patch.frame.scaling
@@ -56,7 +70,8 @@ class Scales:
             means[key] = (value * weights).sum() if varies else value
             sizes[key] = np.sqrt((np.abs(value) ** 2 * weights).sum()) if varies else abs(value)
         space = slice(1, dim + 1)
-        energy, conduction, least, most = _principal(means[:, space, :, space].tobytes(), size, dim)
+        packed = means[:, space, :, space].tobytes()
+        energy, conduction, least, most, modes = _principal(packed, size, dim)
         first = sizes[:, 0, :, space] + sizes[:, space, :, 0].transpose(0, 2, 1)
         storage = sizes[:, 0, :, -1] / (subdomain.duration or np.inf)
         reaction = sizes[:, 0, :, 0].diagonal() + storage.diagonal()
@@ -69,7 +84,12 @@ class Scales:
         bulk = bulk + (most == 0) * (borrowed.sum(axis=1) - borrowed.diagonal())
         rest = most / diameter**2 + (carried + storage + sizes[:, 0, :, 0]).sum(axis=1)
         bulk = np.where(bulk + least > 0, bulk, np.where(rest > 0, rest, 1.0))
-        mass = bulk + least / min(diameter, CONSERVATION * width) ** 2
+        reach = width if subdomain.duration is None else CONSERVATION * width
+        mass = bulk + least / min(diameter, reach) ** 2
+        # A slender part bends with little energy, which the tests' mass must not drown.
+        slender = min(slenderness(subdomain.patch, thickness), LONGEST)
+        slender = slender if modes[:, :, 1:].any() else 1.0
+        is_held = bulk * width**2 > FAINT_BULK * least
         along = np.einsum("ki,aij,kj->ak", scaling, conduction, scaling)
         principal = np.einsum("aiai->a", means[:, space, :, space])
         turning = -(means[:, 0, :, 0].diagonal() * principal.conj()).real
@@ -80,6 +100,7 @@ class Scales:
         return cls(
             energy,
             mass,
+            bulk + (mass - bulk) / slender**2,
             bulk,
             conduction,
             reaction,
@@ -88,6 +109,7 @@ class Scales:
             least,
             np.sign(principal),
             float(wave),
+            modes[~modes[:, is_held].any(axis=(1, 2))],
         )
 
     def whiten(
@@ -99,7 +121,7 @@ class Scales:
         frame = scaling[:dim, :dim]
         energy = np.einsum("ki,aibj,lj->akbl", frame, self.energy, frame)
         unit = np.abs(energy).max() or self.mass.max()
-        energy, mass = energy / unit, self.mass / unit
+        energy, mass = energy / unit, self.test_mass / unit
         key = None
         if basis.gram is None:
             # It is only a norm, so powers of two are near enough for the mass.
@@ -133,9 +155,9 @@ class Scales:
 
 
 @lru_cache(maxsize=64)
-def _principal(packed: bytes, size: int, dim: int) -> tuple[Array, Array, Array, Array]:
+def _principal(packed: bytes, size: int, dim: int) -> tuple[Array, ...]:
     """Return the absolute value of the principal part for the tests, the conduction for the
-    jumps, and the least and greatest stiffness of each equation."""
+    jumps, the least and greatest stiffness of each equation, and the modes of no energy."""
     matrix = np.frombuffer(packed, dtype=complex).reshape(size * dim, -1)
     blocks = matrix.reshape(size, dim, size, dim)
     # Each field is balanced first, or a stiff one would drown a soft one in rounding.
@@ -150,9 +172,23 @@ def _principal(packed: bytes, size: int, dim: int) -> tuple[Array, Array, Array,
     own, conduction = (np.einsum("aiaj->aij", side).copy() for side in (energy, trial))
     spectrum = np.linalg.eigvalsh(own)
     least = np.where(spectrum[:, 0] > 1e-14 * spectrum[:, -1], spectrum[:, 0], 0.0)
+    modes = _modes(energy / outer.reshape(blocks.shape), np.sqrt(outer.diagonal()), least > 0)
     for a in range(size):
         if np.delete(energy[a], a, axis=1).any() and least[a] > 0:
-            # Elasticity: rotations need a norm too, and the stiff modulus would lock the jumps.
-            energy[a, :, a] += least[a] * np.eye(dim) / 2
+            # In elasticity the stiff modulus would lock the jumps.
             conduction[a] = 2 * np.linalg.eigvalsh(conduction[a])[0] * np.eye(dim)
-    return energy, conduction, least, spectrum[:, -1]
+    return energy, conduction, least, spectrum[:, -1], modes
+
+
+def _modes(energy: Array, units: Array, diffuses: Array) -> Array:
+    """Return the constants of the components that diffuse, and their gradients without energy."""
+    size, dim = energy.shape[:2]
+    chosen = np.repeat(diffuses, dim)
+    values, vectors = np.linalg.eigh(energy.reshape(size * dim, -1)[np.ix_(chosen, chosen)])
+    null = vectors[:, values < 1e-13 * values.max(initial=0.0)].T
+    gradients = np.zeros((len(null), size * dim))
+    gradients[:, chosen] = np.where(np.abs(null) > 1e-13, null, 0.0) / units[chosen]
+    constants = np.pad(np.eye(size)[diffuses, :, None], ((0, 0), (0, 0), (0, dim)))
+    return np.vstack(
+        [constants, np.pad(gradients.reshape(-1, size, dim), ((0, 0), (0, 0), (1, 0)))]
+    )

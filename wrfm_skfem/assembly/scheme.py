@@ -21,7 +21,7 @@ from ..problem.forms import Term, total
 from ..problem.sources import Source
 from ..spaces.basis import Bases
 from ..spaces.subdomain import Subdomain
-from .balance import Balance
+from .balance import Balance, Ledger
 from .blocks import Block, Load, Moment, Reader, Space
 from .equations.formulation import Equations
 from .equations.survey import EquationSurvey
@@ -54,6 +54,7 @@ class Local:
     t: float | None
     test_norm: tuple[InverseCholesky, float]
     balance: Balance
+    external: Array
     rows: Array
     load: Reader
     quadrature_errors: Array
@@ -152,6 +153,9 @@ class WeakScheme:
             t,
             formulation.test_norm(space),
             balance,
+            balance.external(
+                space, volume.operator, partial(volume.rows, basis, count), terms.external
+            ),
             in_basis(terms.rows, space, len(basis.tests)),
             self._remembered(load, t, self._loads_vary),
             np.outer(volume.quadrature_errors, constant),
@@ -173,6 +177,7 @@ class WeakScheme:
         """The rules of an `earlier` block with the same neighbours are kept."""
         space, t, tests = local.space, local.t, len(local.space.basis.tests)
         own: Rows = defaultdict(float)
+        sheets: Rows = defaultdict(float)
         joined, fluxes, jumps, loads = [], [], [], [partial(self._point_loads, space, sources)]
         rules = dict(earlier.rules) if earlier else {}
         for number, other in enumerate(neighbours):
@@ -184,7 +189,7 @@ class WeakScheme:
             rule = facets.rule(number, [tiles], [space, other])
             if self.lasting and _has_own_rules(space) and _has_own_rules(other):
                 rules[number] = rule
-            joint = JointRows(self.formulation, facets, [space, other], rule, own)
+            joint = JointRows(self.formulation, facets, [space, other], rule, own, sheets)
             self.formulation.add_joint_ends(joint.rows, local.boundary, [space, other])
             joined.append(number)
             fluxes.append(in_basis(joint.rows[1], other, tests))
@@ -211,7 +216,15 @@ class WeakScheme:
         shared = self._remembered(lambda moment: sum(part(moment) for part in loads), t, varies)
         varies |= self.problem.dirichlet.varies_in_time
         load = self._remembered(partial(_right_side, local, shared, len(matrix)), t, varies)
-        return Block(matrix, joined, load, np.flatnonzero(np.concatenate(is_exact)), rules)
+        ledger = self._ledger(local, sheets, fluxes)
+        return Block(matrix, joined, load, np.flatnonzero(np.concatenate(is_exact)), rules, ledger)
+
+    def _ledger(self, local: Local, sheets: Rows, fluxes: list[Array]) -> Ledger | None:
+        problem, balance = self.problem, local.balance
+        if problem.joints or problem.dirichlet.slips or problem.dirichlet.conductors:
+            return None  # Their forces are not among the external ones.
+        external = local.external + balance.of_rows(local.space, sheets)
+        return Ledger(balance, len(local.rows), external, [*map(balance.outflow, fluxes)])
 
     def cell_rows(self, local: Local, terms: list[Term], t: float | None) -> Array:
         """Return the first rows of a block for other cell terms, without a gradient of the test."""
@@ -254,7 +267,8 @@ class WeakScheme:
         if inner.any():
             sheet = Trace(space, facets.rule("enclosed", boundary.tiles(inner), [space]))
             points = sheet.points
-            sheet.add_to(terms.rows, facets.operator(points), sign=0.5)
+            for rows in (terms.rows, terms.external):
+                sheet.add_to(rows, facets.operator(points), sign=0.5)
             terms.loads.append(sheet.load(lambda now: combine((0.5, facets.load(points, now)))))
 
     def _point_loads(self, space: Space, sources: list[Source], moment: Moment) -> Any:

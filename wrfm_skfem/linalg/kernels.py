@@ -15,6 +15,8 @@ from ..arrays import Array
 
 # Wider triangles are halved, since OpenBLAS multiplies twice as fast as it divides.
 DIRECT_DIVISION = 64
+# Up to this many vectors are substituted one by one, which saves packing the triangle.
+FEW_VECTORS = 3
 
 _name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
@@ -96,6 +98,12 @@ def substitute(lower: Array, vectors: Array, transposed: bool = False) -> None:
         _matrix(lower, vectors, size, size),
         _matrix(vectors.T, lower, count, size),
     )
+    if count > FEW_VECTORS:
+        mode = b"N" if transposed else b"T"
+        _TRSM[lower.dtype.char](
+            b"R", b"L", mode, b"N", _int(count), _int(size), _ONE, *given, start, step
+        )
+        return
     for column in range(count):
         vector = start + column * vectors.itemsize, step
         _TRSV[lower.dtype.char](

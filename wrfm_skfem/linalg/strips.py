@@ -4,6 +4,7 @@ The strips are the same for any number of threads, and so is the rounding.
 """
 
 from ..arrays import Array
+from ..clock import check_deadline
 from . import kernels
 from .pool import Pool
 
@@ -24,6 +25,7 @@ def cholesky(matrix: Array, team: Pool) -> bool:
 
 def eliminate(lower: Array, below: Array, rest: Array, team: Pool, subtract: bool = True) -> None:
     """Divide `below` by the factor `lower`, and take its Gram matrix from `rest`, or add it."""
+    check_deadline()
     height, width = below.shape
     starts = range(0, height, STRIP)
     strips = [(below[start : start + STRIP], lower) for start in starts]

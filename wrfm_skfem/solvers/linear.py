@@ -15,20 +15,23 @@ from ..arrays import Array
 from ..assembly.blocks import Load, Moment
 from ..assembly.discretization import Discretization
 from ..clock import Clock, OutOfTime
+from ..domain.triangulation import Triangulation
 from ..solution.field import Field
 from ..spaces.subdomain import Subdomain
+from .best import distance, has_stalled
 from .rounds import Rounds, whereabouts
 
-# The error has stalled once this many rounds have not lowered it by a fifth. A thin layer may
-# take that long to be found; near rounding there is nothing to wait for.
-STALLED_ROUNDS, STALLED_NEAR_ROUNDING, NEAR_ROUNDING = 12, 3, 1e-9
 # A round that has begun may run on to this multiple of the budget of time.
 OVERTIME = 1.25
 # An estimate that stays above this may belong to a singular problem.
 POOR = 0.05
+# If the round that should meet the tolerance is beyond the budget, one that lowers the error by the
+# first of these factors that fits takes its place.
+MODEST_GAINS = (10.0, 3.0, 1.3)
 # Trouble is refined as if its error were this multiple of the tolerance.
 URGENCY = 100.0
 
+STALLED_MESSAGE = "The error has stopped falling."
 MEMORY_MESSAGE = "A larger size would not fit in memory."
 SINGULAR_MESSAGE = (
     "The problem is singular or resonant: it has no solution, or more than one. Check for a "
@@ -86,11 +89,6 @@ class Budget:
         )
 
 
-def has_stalled(estimates: list[float]) -> bool:
-    wait = STALLED_NEAR_ROUNDING if min(estimates) < NEAR_ROUNDING else STALLED_ROUNDS
-    return len(estimates) > wait and min(estimates[-wait:]) > 0.8 * min(estimates[:-wait])
-
-
 def solve_steady(
     discretization: Discretization,
     refiner: Refiner,
@@ -104,41 +102,66 @@ def solve_steady(
 
     `one_round` takes the place of `solve_round`.
     """
-    size, clock = discretization.scheme.problem.size, rounds.clock
+    problem, clock = discretization.scheme.problem, rounds.clock
     best: Outcome | None = None
     estimates: list[float] = []
-    calibration = Calibration()
-    while True:
-        began = clock.total
-        try:
+    sizes: list[int] = []
+    calibration, reason = Calibration(), ""
+    try:
+        while not reason:
+            began = clock.total
             with clock.deadline(OVERTIME * budget.seconds, abandon=best is not None):
                 solved = (one_round or solve_round)(
                     discretization, subdomains, tol, clock, calibration, len(estimates)
                 )
-        except (OutOfTime, MemoryError) as stop:
-            if best is None:
-                raise
-            reason = budget.out_of_time if isinstance(stop, OutOfTime) else MEMORY_MESSAGE
-            return replace(best, trouble=f"{reason} {best.trouble}")
-        approximation, error, trouble = solved.approximation, solved.estimate, solved.trouble
-        rounds.record(approximation.system.unknowns, len(subdomains), error)
-        estimates.append(error)
-        if tol is None or error == inf or (error <= tol and not trouble):
-            return _outcome(approximation, error, trouble)
-        # Spaces only grow, so a later solution is the better one until rounding takes over.
-        if best is None or error < best.estimate or best.estimate > NEAR_ROUNDING:
-            best = _outcome(approximation, error, f"{trouble} {whereabouts(approximation)}".strip())
-        plan = refiner(approximation, solved.indicators, tol)
-        subdomains = plan.subdomains
-        clock.charge("refine")
-        growth = size * sum(s.count for s in subdomains) / approximation.system.unknowns
-        reason = budget.spent(rounds, subdomains, size, (clock.total - began) * growth)
-        if not plan.changed or has_stalled(estimates):
-            reason = "The error has stopped falling."
-        if reason and best.estimate > HOPELESS:
-            reason = f"{HOPELESS_MESSAGE} {reason}"
-        if reason:
-            return replace(best, trouble=f"{reason} {best.trouble}")
+            approximation, error, trouble = solved.approximation, solved.estimate, solved.trouble
+            rounds.record(approximation.system.unknowns, len(subdomains), error)
+            estimates.append(error)
+            sizes.append(approximation.system.unknowns)
+            if tol is None or error == inf or (error <= tol and not trouble):
+                return _outcome(approximation, error, trouble)
+            last = _outcome(approximation, error, f"{trouble} {whereabouts(approximation)}".strip())
+            best = _better(best, last, problem.triangulation, approximation.weights)
+            if has_stalled(estimates, sizes):
+                reason = STALLED_MESSAGE
+            else:
+                with clock.deadline(OVERTIME * budget.seconds, abandon=True):
+                    seconds = clock.total - began
+                    subdomains, reason = _next(refiner, solved, tol, budget, rounds, seconds)
+                clock.charge("refine")
+    except (OutOfTime, MemoryError) as stop:
+        if best is None:
+            raise
+        reason = budget.out_of_time if isinstance(stop, OutOfTime) else MEMORY_MESSAGE
+    assert best is not None
+    if best.estimate > HOPELESS:
+        reason = f"{HOPELESS_MESSAGE} {reason}"
+    return replace(best, trouble=f"{reason} {best.trouble}")
+
+
+def _better(best: Outcome | None, last: Outcome, mesh: Triangulation, weights: Array) -> Outcome:
+    """Go by the estimates, unless the solutions differ by more than both allow. The earlier one has
+    then overlooked something."""
+    if best is None or last.estimate <= best.estimate:
+        return last
+    is_refuted = distance(best.field, last.field, mesh, weights) > best.estimate + last.estimate
+    return last if is_refuted else best
+
+
+def _next(
+    refiner: Refiner, solved: "Round", tol: float, budget: Budget, rounds: Rounds, seconds: float
+) -> tuple[list[Subdomain], str]:
+    """Return the subdomains that follow a round of some `seconds`, or why there are none."""
+    system, reason = solved.approximation.system, ""
+    modest = [solved.estimate / gain for gain in MODEST_GAINS]
+    for aim in (tol, *(aim for aim in modest if aim > 2 * tol)):
+        plan = refiner(solved.approximation, solved.indicators, aim)
+        if not plan.changed:
+            return [], reason or STALLED_MESSAGE
+        growth = system.size * sum(s.count for s in plan.subdomains) / system.unknowns
+        if not (reason := budget.spent(rounds, plan.subdomains, system.size, seconds * growth)):
+            break
+    return plan.subdomains, reason
 
 
 @dataclass(frozen=True)

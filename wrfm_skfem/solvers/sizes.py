@@ -5,6 +5,7 @@ from math import log10, prod
 
 import numpy as np
 
+from ..adaptivity.cuts import Cuts
 from ..adaptivity.parameters import HIGHEST_DEGREE
 from ..assembly.blocks import Scheme
 from ..domain.patch import Patch
@@ -52,9 +53,14 @@ def first_subdomains(scheme: Scheme, options: SolveOptions, degree: int) -> list
     if problem.dim == 1:
         ends = sorted(scheme.cutter.chart.find(s.point)[1].item() for s in problem.sources)
         patches = [part for patch in patches for part in scheme.cutter.slices(patch, 0, ends)]
+    cuts = Cuts(scheme)
+    if options.tol is not None:
+        patches = [part for patch in patches for part in cuts.shortened(patch)]
     count = options.features or count_of_degree(degree, axes)
     require_memory(problem, len(patches), count)
-    return [_subdomain(patch, count, options) for patch in patches]
+    subdomains = [_subdomain(patch, count, options) for patch in patches]
+    is_free = options.tol is not None and options.features is None and options.tests is None
+    return [*map(cuts.slimmed, subdomains)] if is_free else subdomains
 
 
 def within_budget(subdomains: list[Subdomain], unknowns: int) -> list[Subdomain]:

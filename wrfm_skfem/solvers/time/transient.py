@@ -13,7 +13,8 @@ from ...problem.linearisation import require_no_net_inflow, structure
 from ...problem.nullspace import free_modes
 from ...problem.schedule import UNFINISHED_MESSAGE, Schedule
 from ...spaces.subdomain import Subdomain
-from ..linear import MEMORY_MESSAGE, OVERTIME, Budget, Outcome, has_stalled
+from ..best import has_stalled
+from ..linear import MEMORY_MESSAGE, OVERTIME, Budget, Outcome
 from ..rounds import Rounds, whereabouts
 from .fixed import FixedRuns, TooRich
 from .growth import fastest_growth, require_forward
