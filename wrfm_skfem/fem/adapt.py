@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..clock import Clock
+from ..clock import Clock, OutOfTime
 from ..domain.triangulation import describe_point
 from ..solution.elements import ElementField
 from .estimate import Attempt, ratio
@@ -35,6 +35,11 @@ STEEPEST_FALL = 8.0
 CHEAP_SHARE, CHEAP_GROWTH = 0.03, 1.5
 # Below this the difference between two degrees is rounding, which refinement makes worse.
 ROUNDING = 1e-13
+# A round is abandoned at this multiple of the budget of seconds, which leaves a factorisation
+# that has begun some time to end.
+GRACE = 1.25
+# By dimension: the time of a round grows at most like this power of its elements.
+COST_EXPONENT = {1: 1.0, 2: 1.5, 3: 2.0}
 
 History = list[tuple[int, float]]
 
@@ -51,12 +56,14 @@ def adapt(
     earlier: list[tuple[ElementField, float]] = []
     best, reason = None, ""
     while True:
+        began = clock.total
         try:
-            trial = attempt(grid)
-        except SingularError:
+            with clock.deadline(MOST_SECONDS * (GRACE if best else 1), abandon=best is not None):
+                trial = attempt(grid)
+        except (SingularError, OutOfTime, MemoryError) as error:
             if best is None:
                 raise
-            reason = "finer meshes give a singular matrix, from resonance or extreme contrast"
+            best, reason = _with_hindsight(best, earlier), _reason_for(error)
             break
         history.append((trial.unknowns, trial.estimate))
         logger.info("%d unknowns, estimated error %.1e", *history[-1])
@@ -73,14 +80,17 @@ def adapt(
         earlier.append((trial.field, trial.estimate))
         sources = trial.sources()
         clock.charge("estimate")
-        finer = _refine(grid, sources, budget * len(grid) / trial.unknowns)
+        rounds_left = max(GRACE * MOST_SECONDS - clock.total, 0) / (clock.total - began)
+        room, in_time = budget / trial.unknowns, rounds_left ** (1 / COST_EXPONENT[grid.dim])
+        finer = _refine(grid, sources, min(room, in_time) * len(grid))
         clock.charge("refine")
         cheap = max(CHEAP_GROWTH, CHEAP_SHARE * budget / trial.unknowns) * len(grid)
         if best.estimate <= tol and len(finer) > cheap:
             # The error is spread out, which is where the estimate needs no confirming.
             break
         where = describe_point(grid.centres[sources.argmax()])
-        if reason := _reason_to_stop(history, grid, finer, sources, budget, clock):
+        is_late = clock.total > MOST_SECONDS or (finer is grid and in_time < room)
+        if reason := _reason_to_stop(history, grid, finer, sources, budget, is_late):
             reason += f"; most of the error arises near {where}"
             best = _with_hindsight(best, earlier)
             break
@@ -110,7 +120,7 @@ def _reason_to_stop(
     finer: RefinedMesh,
     sources: Array,
     budget: int,
-    clock: Clock,
+    is_late: bool,
 ) -> str:
     estimates = [estimate for _, estimate in history]
     if sources[~grid.divisible].sum() > sources.sum() / 2 or estimates[-1] < ROUNDING:
@@ -118,11 +128,17 @@ def _reason_to_stop(
     recent, before = estimates[-PATIENCE:], estimates[:-PATIENCE]
     if before and min(recent) > 0.8 * min(before):
         return "the error stalls, as it does for a solution that is not square integrable"
-    if finer is grid:
-        return f"the budget of {budget} unknowns is spent"
-    if clock.total > MOST_SECONDS:
+    if is_late:
+        return _reason_for(OutOfTime())
+    return f"the budget of {budget} unknowns is spent" if finer is grid else ""
+
+
+def _reason_for(error: Exception) -> str:
+    if isinstance(error, OutOfTime):
         return f"the budget of {MOST_SECONDS:g} seconds is spent"
-    return ""
+    if isinstance(error, MemoryError):
+        return "a finer mesh does not fit in memory"
+    return "finer meshes give a singular matrix, from resonance or extreme contrast"
 
 
 def _refine(grid: RefinedMesh, sources: Array, most_elements: float) -> RefinedMesh:

@@ -17,7 +17,7 @@ MOST_UNKNOWNS = {1: 200_000, 2: 300_000, 3: 100_000}
 DEFAULT_UNKNOWNS = {1: 20_000, 2: 25_000, 3: 8_000}
 # In time every unknown costs hundreds of solves, so both budgets are this much smaller.
 TIME_DIVISOR = 5
-# No further round starts after this time.
+# No further round starts after this time, and none is planned to end long after it.
 MOST_SECONDS = 120.0
 # SuperLU indexes its factors with 32 bits.
 MOST_FACTOR_ENTRIES = 2**31

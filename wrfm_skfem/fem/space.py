@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 from skfem.assembly import Dofs
 
 from ..arrays import Array
+from ..clock import check_deadline
 from ..problem.description import Description
 from ..problem.forms import Coefficients, Term, total
 from ..solution.elements import ElementField
@@ -76,6 +77,7 @@ class ElementSpace:
         for patches, on_facets in ((self.cells, False), (self.faces, True)):
             chosen = [term for term in terms if term.on_facets == on_facets]
             for patch in patches if chosen else []:
+                check_deadline()
                 yield patch, total(chosen, patch.points, t)
 
     def matrix(self, terms: list[Term], t: float | None) -> csr_array:

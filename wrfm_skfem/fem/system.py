@@ -8,6 +8,7 @@ from scipy.sparse import block_array, csr_array, diags_array, hstack, vstack
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array
+from ..clock import check_deadline
 from ..errors import WRFMError
 from ..problem.nullspace import FreeMode
 from .ordering import elimination_order
@@ -102,6 +103,7 @@ class SparseSystem:
         if len(self.free):
             self.rows[: len(self.free)] = _inverse(_row_maxima(reduced)[: len(self.free)])
         self.reduced = (diags_array(self.rows) @ reduced).tocsc()
+        check_deadline()
         try:
             self.factors = splu(
                 self.reduced,
