@@ -181,7 +181,10 @@ def _look_like_nodes(mesh: Mesh, indices: Array) -> bool:
     if not len(spanned) or not np.isin(corners, mesh.facets[:, spanned]).all():
         # Single nodes on the boundary, which as facets lie scattered inside.
         return bool(interior.any() and _pieces(mesh, indices) == len(indices) > 1)
-    return bool(interior.any() != interior.all() or _pieces(mesh, indices) > _pieces(mesh, spanned))
+    # The numbers of a few interior facets may span one boundary facet by chance.
+    if interior.any() and (len(spanned) > 1 or not interior.all()):
+        return True
+    return _pieces(mesh, indices) > _pieces(mesh, spanned)
 
 
 def _pieces(mesh: Mesh, facets: Array) -> int:

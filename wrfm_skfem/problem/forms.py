@@ -12,6 +12,7 @@ from ..domain.points import Points, Quadrature
 from ..errors import WRFMError
 from ..quadrature.poles import almost_everywhere
 from .data import Function, require_finite, stack
+from .parameters import advice_on_failure, as_parameter
 from .terms import Placed, form_name
 
 # Keys are (a, i, b, j) for the factor of d_i v_a d_j u_b, and (a, i) for that of d_i v_a. Index 0
@@ -80,8 +81,9 @@ class Term:
         self.bilinear = isinstance(placed.form, BilinearForm)
         self.on_facets = placed.facets is not None
         self.name = f"The form {form_name(placed.form)}"
+        facets = int(mask.sum()) if self.on_facets and mask is not None else None
         self.parameters = {
-            key: Function(value, f"The parameter {key!r}") if callable(value) else value
+            key: as_parameter(key, value, quadrature.mesh.nelements, facets)
             for key, value in {**placed.form.params, **placed.parameters}.items()
         }
         self.varies_in_space = self.varies_in_time = False
@@ -131,7 +133,8 @@ class Term:
             if np.shape(value)[-1:] != (self.quadrature.mesh.nelements,):
                 raise WRFMError(
                     f"The parameter {name!r} has the wrong shape, {np.shape(value)}. Give a "
-                    "number, a callable of x, a solution, or one value per cell."
+                    "number, a callable of x, a solution, or one value per cell. Nodal values "
+                    "go through wrfm.from_fem(basis, x)."
                 )
             return DiscreteField(np.asarray(value)[..., points.cells])
         if name == "x":
@@ -142,6 +145,8 @@ class Term:
             return DiscreteField(points.normals)
         hint = {
             "n": "Normals exist on facets: use wrfm.on(form, facets=...).",
+            "idx": "jump() belongs to discontinuous elements, and here u is continuous. To let it "
+            "jump across facets, add the term wrfm.Interface(facets, conductance=...).",
             "t": "Give the problem mass=, initial= and time=.",
         }.get(name, f"Pass it with wrfm.on(form, {name}=...).")
         raise WRFMError(f"{self.name} reads w.{name}, which has no value here. {hint}")
@@ -185,13 +190,8 @@ class Term:
         except WRFMError:
             raise
         except Exception as error:
-            raise WRFMError(
-                f"{self.name} failed: {error!r}. It is called with {len(fields)} field(s) and w: "
-                "@BilinearForm takes (u, v, w), @LinearForm takes (v, w), and a system needs "
-                "components= to match. It may use values and first derivatives "
-                "(higher orders go through Problem.from_equations), and its data must come "
-                "from w, not from arrays made for a basis."
-            ) from error
+            advice = advice_on_failure(error, self.parameters, len(fields))
+            raise WRFMError(f"{self.name} failed: {error!r}. {advice}") from error
         while result.ndim > 2 and result.shape[0] == 1:
             result = result[0]
         if result.shape not in ((), (rows, 1), (rows, count), (1, count)) or result.dtype == object:

@@ -79,7 +79,8 @@ def on(form: Any, *, cells: Selector = None, facets: Selector = None, **paramete
         cells: A selector of the cells to integrate over. The default is all cells.
         facets: A selector of the facets to integrate over. An interior facet counts once.
         **parameters: Values that the form reads as `w.name`: a number, a callable of `x` or
-            `(x, t)`, a solution, or an array with one value per cell.
+            `(x, t)`, a solution, or an array with one value per cell. A solution with several
+            fields is read as one stacked field; `u.derive(lambda w: w.u[0])` is its first alone.
     """
     scale: complex = 1
     if isinstance(form, Placed):
