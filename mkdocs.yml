@@ -46,6 +46,7 @@ nav:
       - systems.md
       - equations.md
   - Use a result:
+      - results.md
       - paraview.md
       - saved-format.md
   - Judge a result:

@@ -37,6 +37,10 @@ SIGNATURES = {
     "Solution.grad": "self, x, t=None",
     "Solution.integrate": "self, functional, *, cells=None, facets=None, t=None, **parameters",
     "Solution.project": "self, basis, *, t=None, components=None",
+    "Solution.derive": "self, function",
+    "Solution.reaction": "self, where, *, t=None",
+    "from_fem": "basis, x",
+    "curved": "mesh, *, angle=40.0",
     "Solution.save": "self, path",
     "load": "path",
     "compare": "u, reference, *, t=None, components=None",
@@ -55,7 +59,7 @@ SIGNATURES = {
 OTHER_NAMES = {"Report", "ResidualForm", "WRFMError", "MeshError", "WRFMWarning"}
 ATTRIBUTES = {
     "problem": "from_equations mesh time",
-    "solution": "grad integrate mesh project report save time",
+    "solution": "derive grad integrate mesh project reaction report save time",
     "report": "converged estimated_error history message method newton_steps seconds seed slabs "
     "subdomains tol total_seconds unknowns",
     "comparison": "h1 l2 linf",

@@ -4,6 +4,7 @@ from . import geometry
 from .classic.strong import Strong
 from .classic.ultraweak import Ultraweak
 from .dispatch import solve
+from .domain.curving import curved
 from .errors import MeshError, WRFMError, WRFMWarning
 from .fem.solve import solve_fem
 from .io.meshes import from_meshio, load_mesh
@@ -13,6 +14,7 @@ from .problem.holds import Constraint, Floating, Interface, Normal, Periodic, Su
 from .problem.problem import Problem
 from .problem.terms import PointSource, ResidualForm, on
 from .solution.compare import compare
+from .solution.importing import from_fem
 from .solution.loading import load
 from .solution.report import Report
 from .solution.solution import Solution
@@ -37,6 +39,8 @@ __all__ = [
     "dn",
     "WRFMError",
     "WRFMWarning",
+    "from_fem",
+    "curved",
     "from_meshio",
     "geometry",
     "load_mesh",

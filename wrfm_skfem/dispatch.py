@@ -11,7 +11,7 @@ from .errors import WRFMError, WRFMWarning
 from .parallel import pool_for
 from .problem.problem import Problem, describe
 from .solution.report import Report
-from .solution.solution import Solution
+from .solution.solution import Solution, solution_of
 from .solvers.guess import checked_guess
 from .solvers.newton import Newton
 from .solvers.nonlinear import solve_nonlinear
@@ -106,7 +106,7 @@ def solve(
         newton_steps=newton.steps + outcome.sweeps if stated.residual else None,
         message=f"{message} {outcome.remark}".strip(),
     )
-    return Solution(stated.triangulation, outcome.field, stated.layout, report, stated.time)
+    return solution_of(stated, outcome.field, report)
 
 
 def _settings(method: Any) -> Any:

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
+from types import FrameType
 
 
 class WRFMError(Exception):
@@ -23,3 +24,15 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, WRFMWarning, stacklevel=level)
+
+
+def is_called_by_user() -> bool:
+    """Whether the user's code called the library, and not a callback that the library runs."""
+    frame: FrameType | None = sys._getframe()
+    package, has_left = str(Path(__file__).parent), False
+    while frame:
+        inside = frame.f_code.co_filename.startswith(package)
+        if inside and has_left:
+            return False
+        frame, has_left = frame.f_back, has_left or not inside
+    return True

@@ -14,7 +14,7 @@ from ..problem.linearisation import structure
 from ..problem.nullspace import free_modes
 from ..problem.problem import Problem, describe
 from ..solution.report import Report
-from ..solution.solution import Solution
+from ..solution.solution import Solution, solution_of
 from ..solvers.guess import Guess, checked_guess
 from ..solvers.newton import Failures, Newton
 from ..threads import one_blas_thread
@@ -98,7 +98,7 @@ def solve_fem(
         newton_steps=newton.steps if stated.residual else None,
         message=message,
     )
-    return Solution(stated.triangulation, trial.field, stated.layout, report, stated.time)
+    return solution_of(stated, trial.field, report)
 
 
 def _solve(

@@ -24,7 +24,7 @@ _OWN = ("leaves", "cells", "dofs", "values", "times", "errors")
 
 @dataclass(frozen=True, eq=False)
 class ElementField:
-    """Continuous piecewise polynomials of one `degree` on the `leaves` (n,) of a tree.
+    """Piecewise polynomials of one `degree` on the `leaves` (n,) of a tree.
 
     Each leaf lies in one of the mesh's `cells` (n,), has the nodes `dofs` (nodes per leaf, n) and
     a share `errors` (n,) of the estimated error. `values` (instants, components, nodes) belong to
@@ -48,6 +48,11 @@ class ElementField:
         elements = np.full(len(self.tree), -1)
         elements[self.leaves] = np.arange(len(self.leaves))
         return elements
+
+    def leaves_under(self, points: Points) -> Array:
+        """Return for each located point the index of its leaf."""
+        assert points.reference is not None
+        return self._element_of_node[self.tree.descend(points.cells, points.reference)]
 
     def evaluate(self, points: Points, t: float | None, gradient: bool) -> Array:
         nodal = self.values[0] if t is None else interpolate_in_time(self.times, self.values, t)

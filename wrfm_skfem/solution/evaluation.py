@@ -1,5 +1,6 @@
 """A field on its mesh, evaluated at any points and times."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,9 @@ from ..domain.locate import Locator
 from ..domain.points import Points
 from ..domain.triangulation import Triangulation
 from ..errors import WRFMError
+from ..problem.description import Description
 from .field import Field
+from .origin import Origin
 from .report import Report
 
 # Points handed to a field at once, which bounds its temporary arrays.
@@ -24,6 +27,9 @@ TIME_ROUNDING = 1e-9
 
 class MeshFunction:
     """What integrals, projection and saving need of a `Solution`."""
+
+    # Forms cannot be saved or pickled, so only a solution straight from a solver has them.
+    _origin: Origin | None = None
 
     def __init__(
         self,
@@ -42,22 +48,28 @@ class MeshFunction:
         self._dim = triangulation.dim
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_locator"}
+        left_out = "_locator", "_origin", "_singularities"
+        return {name: value for name, value in vars(self).items() if name not in left_out}
+
+    @property
+    def _problem(self) -> Description | None:
+        return None if self._origin is None else self._origin.problem
 
     @cached_property
     def _locator(self) -> Locator:
         return Locator(self.mesh)
 
-    def _at(self, x: Any, t: float | None, gradient: bool) -> Array:
-        t = self._moment(t)
+    def _located(self, x: Any, evaluate: Callable[[Points], Array]) -> Array:
+        """Return `evaluate`, which gives (..., n) at located points, in the shape of the user's."""
         x = _coordinates(x, self._dim)
         flat = x.reshape(self._dim, -1)
-        jets = np.empty((sum(self._layout), 1 + gradient * self._dim, flat.shape[1]))
-        for start in range(0, flat.shape[1], LOCATED):
-            part = self._jets(self._locator.locate(flat[:, start : start + LOCATED]), t, gradient)
-            jets = jets.astype(np.result_type(jets, part), copy=False)
-            jets[..., start : start + LOCATED] = part
-        return jets.reshape(*jets.shape[:2], *x.shape[1:])
+        for start in range(0, max(flat.shape[1], 1), LOCATED):
+            part = evaluate(self._locator.locate(flat[:, start : start + LOCATED]))
+            if not start:
+                values = np.empty((*part.shape[:-1], flat.shape[1]))
+            values = values.astype(np.result_type(values, part), copy=False)
+            values[..., start : start + LOCATED] = part
+        return values.reshape((*values.shape[:-1], *x.shape[1:]))[()]
 
     def _jets(self, points: Points, t: float | None, gradient: bool) -> Array:
         """Return (components, 1 or 1 + dim, n) at located points, NaN where the cell is -1."""

@@ -7,7 +7,7 @@ import numpy as np
 from skfem import DiscreteField, Functional
 
 from ..arrays import Array
-from ..domain.points import Points, Simplices
+from ..domain.points import Points, Quadrature, Simplices
 from ..domain.selectors import Selector, select_cells, select_facets
 from ..errors import WRFMError
 from ..problem.data import require_finite
@@ -43,21 +43,28 @@ def integrate(
     if "u" in parameters:
         raise WRFMError("w.u is the solution itself. Give the parameter another name.")
     simplices, degrees = _region(solution, cells, facets, t)
-    integrand = _Integrand(solution, Placed(functional, cells, facets, parameters), t)
+    integrand = Integrand(solution, Placed(functional, cells, facets, parameters), t)
+    sums = integral(integrand.quadrature, integrand, simplices, degrees, TOLERANCE)
+    return sums.reshape(integrand.result_shape)[()]
+
+
+def integral(
+    quadrature: Quadrature, integrand: Any, simplices: Simplices, degrees: Array, aim: float
+) -> Array:
+    """Integrate the rows of an integrand but the last, which holds the magnitude for the `aim`."""
     order = simplices.vertices.shape[1] - 1
     # Both rules are then exact for the square of the field.
     ceilings = degrees.astype(int) + 2
     affordable = int((BUDGET / 2 / len(simplices)) ** (1 / max(order, 1)))
     cubature = Cubature(
-        integrand.quadrature,
+        quadrature,
         integrand,
-        lambda sums: np.append(np.full(len(sums) - 1, TOLERANCE * sums[-1].real), np.inf),
+        lambda sums: np.append(np.full(len(sums) - 1, aim * sums[-1].real), np.inf),
         BUDGET + 4.0 * (ceilings**order).sum(),
-        NOISE / TOLERANCE,
+        max(NOISE / aim, 1.0),
     )
     counts = np.minimum(np.maximum(ceilings, 3), max(affordable, 3))
-    sums = cubature.total(simplices, counts, ceilings, np.ones(len(simplices)))
-    return sums[:-1].reshape(integrand.result_shape)[()]
+    return cubature.total(simplices, counts, ceilings, np.ones(len(simplices)))[:-1]
 
 
 def _region(
@@ -80,7 +87,7 @@ def _region(
     return faces_on_facets(solution._triangulation.quadrature, pieces, seen_from)
 
 
-class _Integrand(Term):
+class Integrand(Term):
     """A functional, which reads its parameters as a problem's forms do."""
 
     def __init__(self, solution: MeshFunction, placed: Placed, t: float | None) -> None:
@@ -95,10 +102,20 @@ class _Integrand(Term):
 
     def __call__(self, simplices: Simplices, count: int, points: Points) -> Array:
         """Return the functional's entries and, last, the sum of their magnitudes."""
-        shape = len(simplices), len(points) // len(simplices)
+        result = self.values(points, (len(simplices), len(points) // len(simplices)))
+        self.result_shape = result.shape[:-2]
+        values = result.reshape(-1, len(points))
+        require_finite(values, points.x, self.name)
+        return np.vstack([values, np.abs(values).sum(axis=0)])
+
+    def values(self, points: Points, shape: tuple[int, int], jets: Array | None = None) -> Array:
+        """Return (..., *shape) at the points, for the solution or for other `jets`."""
+        extra = _Extra(self, points, shape)
+        if jets is not None:
+            extra["u"] = self._as_fields(jets, shape)
         try:
             with np.errstate(all="ignore"):
-                result = _spread(self.form.form(_Extra(self, points, shape)), shape)
+                return _spread(self.form.form(extra), shape)
         except WRFMError:
             raise
         except Exception as error:
@@ -106,23 +123,21 @@ class _Integrand(Term):
                 f"{self.name} failed: {error!r}. It must return a number or an array per point, "
                 "and may use w.u with its first derivatives. For several fields w.u is a tuple."
             ) from error
-        self.result_shape = result.shape[:-2]
-        values = result.reshape(-1, len(points))
-        require_finite(values, points.x, self.name)
-        return np.vstack([values, np.abs(values).sum(axis=0)])
+
+    def _as_fields(self, jets: Array, shape: tuple[int, int]) -> Any:
+        fields = self._fields(jets.reshape(-1, *shape))
+        return fields[0] if len(fields) == 1 else tuple(fields)
 
     def read(self, name: str, points: Points, shape: tuple[int, int]) -> Any:
         """Return `w.name`, with the points in the given shape."""
         if name == "u":
-            jets = self.solution._jets(points, self.t, gradient=True)
-            fields = self._fields(jets.reshape(-1, *shape))
-            return fields[0] if len(fields) == 1 else tuple(fields)
+            return self._as_fields(self.solution._jets(points, self.t, gradient=True), shape)
         if name == "h" and self.on_facets and name not in self.parameters:
             return DiscreteField(self._facet_sizes[points.facets].reshape(shape))
         known = {"x", "h", *self.parameters, *["n"] * self.on_facets, *["t"] * (self.t is not None)}
         if name not in known:
             hint = {"n": "Normals need facets=.", "t": "The solution has no time."}
-            advice = hint.get(name, f"Pass it as in u.integrate(functional, {name}=...).")
+            advice = hint.get(name, f"In an integral, pass it as u.integrate(f, {name}=...).")
             raise WRFMError(f"{self.name} reads w.{name}, which has no value here. {advice}")
         value = self.parameter(name, points, self.t)
         if not isinstance(value, DiscreteField):
@@ -145,7 +160,7 @@ class _Integrand(Term):
 class _Extra(dict[str, Any]):
     """The `w` of a functional, which computes only what is read."""
 
-    def __init__(self, integrand: _Integrand, points: Points, shape: tuple[int, int]) -> None:
+    def __init__(self, integrand: Integrand, points: Points, shape: tuple[int, int]) -> None:
         self._read = lambda name: integrand.read(name, points, shape)
         self._names = {"u", "x", "h", *integrand.parameters}
 

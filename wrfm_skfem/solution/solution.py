@@ -1,15 +1,27 @@
 """The result of a solve: a function on the mesh, whichever method made it."""
 
 import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..domain.points import Points
 from ..domain.selectors import Selector
+from ..problem.description import Description
+from .derived import DerivedField
 from .evaluation import MeshFunction
+from .faceting import faceting_advice
+from .field import Field
 from .integrals import integrate
+from .origin import Origin
+from .reaction import reaction
+from .report import Report
 from .saving import save
+from .singular import Singularities
 from .transfer import project
 
 
@@ -28,13 +40,46 @@ class Solution(MeshFunction):
         The result has shape (...), or (components, ...) for a system. In 1D, `x` may also be a
         number or a flat array. A problem in time needs `t`.
         """
-        values = self._at(x, t, gradient=False)[:, 0]
+        t = self._moment(t)
+        values = self._located(x, lambda points: self._jets(points, t, gradient=False)[:, 0])
         return values[0] if len(values) == 1 else values
 
     def grad(self, x: Any, t: float | None = None) -> Array:
-        """Return the gradient at `x`, of shape (dim, ...) or (components, dim, ...)."""
-        gradients = self._at(x, t, gradient=True)[:, 1:]
+        """Return the gradient at `x`, of shape (dim, ...) or (components, dim, ...).
+
+        A point where the gradient is unbounded, such as a re-entrant corner, gets a `WRFMWarning`.
+        """
+        t = self._moment(t)
+
+        def evaluate(points: Points) -> Array:
+            self._singularities.warn_of(points, t)
+            return self._jets(points, t, gradient=True)[:, 1:]
+
+        gradients = self._located(x, evaluate)
         return gradients[0] if len(gradients) == 1 else gradients
+
+    def derive(self, function: Callable[..., Any]) -> DerivedField:
+        """Return the field `function(w)`, such as a stress or a heat flux.
+
+        It is called like the solution, and `export` and `plot` take it.
+
+        Args:
+            function: It reads `w.u`, `w.x` and `w.t` as a `Functional` does, and returns a
+                number, a vector or a tensor per point.
+        """
+        return DerivedField(self, function)
+
+    def reaction(self, where: Any, *, t: float | None = None) -> Any:
+        """Return the net source or force with which some facets, or a support, hold the solution.
+
+        All reactions and loads add up to zero, or in time to the rate of storage. The result is a
+        number, or has one entry per component.
+
+        Args:
+            where: A selector of facets that `dirichlet` or `Periodic` holds, or a `Support`.
+            t: The time, for a problem in time.
+        """
+        return reaction(self, where, self._moment(t))
 
     def integrate(
         self,
@@ -72,6 +117,10 @@ class Solution(MeshFunction):
         """Write the solution, its mesh and its report to one `.npz` file for `load`."""
         save(self, path)
 
+    @cached_property
+    def _singularities(self) -> Singularities:
+        return Singularities(self)
+
     def __repr__(self) -> str:
         report = self.report
         parts = [f"{type(self.mesh).__name__} of {self.mesh.nelements} cells"]
@@ -83,3 +132,12 @@ class Solution(MeshFunction):
         if not np.isnan(report.estimated_error):
             parts.append(f"estimated error {report.estimated_error:.1e}")
         return f"<Solution: {', '.join(parts)}>"
+
+
+def solution_of(problem: Description, field: Field, report: Report) -> Solution:
+    """Return what a solver hands to the user. It remembers its problem, for reactions."""
+    solution = Solution(problem.triangulation, field, problem.layout, report, problem.time)
+    solution._origin = Origin(problem)
+    if advice := faceting_advice(solution, problem.has_trace):
+        solution.report = replace(report, message=f"{report.message} {advice}".strip())
+    return solution

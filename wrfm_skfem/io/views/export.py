@@ -50,7 +50,8 @@ def export(
         estimate: Whether to add the cell array `name_estimate`: each subdomain's share of the
             estimated relative error.
         subdivisions: The parts to cut each edge in. The default follows the fields.
-        **fields: Solutions, or callables of `x` or `(x, t)`. Each gives a point array of its name.
+        **fields: Solutions, derived fields, or callables of `x` or `(x, t)`. Each gives a point
+            array of its name.
     """
     if callable(path):
         raise WRFMError("export takes the path first, as in wrfm.export('u.vtu', u=u).")

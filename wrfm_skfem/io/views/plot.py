@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import WRFMError
 from ...solution.atomic import staged, writable_path
+from ...solution.derived import DerivedField
 from ...solution.solution import Solution
 from ...solution.transfer import chosen_components
 from . import rendering
@@ -15,6 +16,9 @@ from .colours import ColourRange
 from .sampling import REFERENCE, Sampler
 from .sources import ViewSource
 from .vtk_files import CELL_TYPES
+
+# A displacement between these shares of the domain is drawn as it is. Others are scaled to that.
+TRUE_TO_SCALE, DEFORMATION = (0.05, 1.0), 0.1
 
 
 def plot(
@@ -29,17 +33,18 @@ def plot(
 ) -> None:
     """Draw fields side by side: a line in 1D, a surface in 2D, a cut in 3D.
 
-    A vector is drawn by its length, a complex field by its real part, and each field of a system
-    in a panel of its own.
+    A vector or tensor is drawn by its norm, a complex field by its real part, and each field of a
+    system in a panel of its own.
 
     Args:
-        *unnamed: Solutions, or callables of `x` or `(x, t)`.
+        *unnamed: Solutions, derived fields, or callables of `x` or `(x, t)`.
         path: A `.png` file to write. Without it a window opens.
         t: The time, for a problem in time.
         reference: A solution or callable. It gets a panel, and so does each difference from it.
         component: The one component to draw.
         cut: In 3D, the plane as `(point, normal)`. The default is three planes through the middle.
-        warp: In 2D, whether to draw the value as height too.
+        warp: Whether to draw a displacement, and what is derived from it, on the deformed shape.
+            Any other field in 2D, and one `component`, gets its value as height.
         **fields: More solutions or callables, with their titles.
     """
     if path is None and unnamed and isinstance(unnamed[-1], str | os.PathLike):
@@ -54,9 +59,10 @@ def plot(
         "points": sampler.points,
         "cells": {CELL_TYPES[sampler.grid.cells.shape[1]]: sampler.grid.cells},
         "dim": sampler.grid.quadrature.dim,
-        "panels": _panels(sampler, t, component),
+        "panels": _panels(sampler, t, component, warp),
         "planes": _planes(sampler, cut),
         "warp": warp,
+        "is_cut": cut is not None,
     }
     if target is None:
         rendering.show(scene)
@@ -71,20 +77,24 @@ def _titled(unnamed: tuple[Any, ...], fields: dict[str, Any]) -> dict[str, Any]:
     for number, data in enumerate(unnamed, start=1):
         if not callable(data):
             raise WRFMError(f"plot draws solutions and callables of x, not {type(data).__name__}.")
-        title = data.report.method if isinstance(data, Solution) else "function"
+        title = "derived" if isinstance(data, DerivedField) else "function"
+        title = data.report.method if isinstance(data, Solution) else title
         while title in titled or title in fields:
             title += f" {number}"
         titled[title] = data
     return titled | fields
 
 
-def _panels(sampler: Sampler, t: float | None, component: Any) -> list[dict[str, Any]]:
+def _panels(sampler: Sampler, t: float | None, component: Any, warp: bool) -> list[dict[str, Any]]:
     values, colour_range = sampler.values(t), ColourRange(sampler.points, sampler.grid.cells)
     panels: list[dict[str, Any]] = []
     groups = []
     for source in sampler.sources:
+        shape = (
+            _deformed(sampler, source, t) if warp and (component is None or source.derived) else {}
+        )
         for label, field in _scalars(source, values[source.name], component):
-            panels.append({"title": source.name + label, "values": field, "signed": False})
+            panels.append({"title": source.name + label, "values": field, "signed": False, **shape})
             groups.append(label)
     # Solutions that roughly agree share their colours, so that they can be compared by eye.
     ranges = [colour_range(panel["values"]) for panel in panels]
@@ -103,7 +113,21 @@ def _panels(sampler: Sampler, t: float | None, component: Any) -> list[dict[str,
             panels.append({"title": title, "values": field, "signed": signed, "limits": limits})
     for panel in panels:
         panel["title"] += colour_range.remark(panel["values"], panel["limits"])
+        if "shifts" in panel:
+            panel["title"] += f", deformed x {panel['factor']:g}"
     return panels
+
+
+def _deformed(sampler: Sampler, source: ViewSource, t: float | None) -> dict[str, Any]:
+    """Return the `shifts` (n, 3) of the points, if the solution's first field is a vector."""
+    dim = sampler.grid.quadrature.dim
+    if source.solution is None or not 1 < dim == source.solution._layout[0]:
+        return {}
+    moves = np.nan_to_num(source.solution_jets(sampler.grid.inner, t)[:dim, 0].real)
+    share = np.linalg.norm(moves, axis=0).max() / np.ptp(sampler.points, axis=0).max()
+    is_true = not share or TRUE_TO_SCALE[0] <= share <= TRUE_TO_SCALE[1]
+    factor = 1.0 if is_true else float(f"{DEFORMATION / share:.1g}")
+    return {"shifts": np.pad(factor * moves, ((0, 3 - dim), (0, 0))).T, "factor": factor}
 
 
 def _scalars(source: ViewSource, values: Array, component: Any) -> list[tuple[str, Array]]:

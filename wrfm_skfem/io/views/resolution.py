@@ -17,6 +17,8 @@ from .sources import ViewSource, spread
 # The aim for linear interpolation, as a share of a field's range, by dimension. A colour step is
 # 4e-3. The eye is keener for a line, and cells are dearer in a volume.
 TOLERANCE = {1: 5e-5, 2: 1e-3, 3: 2.5e-3}
+# A derived field is rougher than its solution, and may jump. It gets this multiple of the aim.
+DERIVED_SLACK = 4.0
 # A curved edge may leave its chord by this share of the cell, so a circle gets some 80 chords.
 BEND = 0.01
 # All pieces are cut alike, so that neighbours match, as long as that stays below this many cells.
@@ -128,9 +130,10 @@ class _Probe:
         bends = offsets / np.maximum(sizes, 1e3 * np.spacing(np.abs(points.x).max()))
         errors = np.zeros((len(self.ranges), len(simplices)))
         for t in self.times:
-            fields = (f for s in self.sources for f in s.split(s.jets(points, t)[:, 0]))
-            for row, field in enumerate(fields):
+            fields = ((s, f) for s in self.sources for f in s.split(s.jets(points, t)[:, 0]))
+            for row, (source, field) in enumerate(fields):
                 if np.isfinite(width := spread(field)):
+                    width *= DERIVED_SLACK if source.derived else 1
                     self.ranges[row] = max(self.ranges[row], width)
                 miss, span = miss_and_span(field)
                 errors[row] = np.maximum(errors[row], miss + bends * span)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import isqrt
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,9 @@ class Sampler:
         values = {}
         for source in self.sources:
             try:
-                values[source.name] = source.jets(self._sites, t)[:, 0]
+                # A gradient has a value on each side of a kink.
+                sites = self.grid.inner if source.derived else self._sites
+                values[source.name] = source.jets(sites, t)[:, 0]
             except WRFMError:
                 # A formula may be undefined on the boundary itself, as r log r is at a corner.
                 values[source.name] = source.jets(self.grid.inner, t)[:, 0]
@@ -92,7 +95,7 @@ class Sampler:
                 on_points += self._fields(source, "_difference", values[name] - values[REFERENCE])
             if source.solution is None:
                 continue
-            if self.gradient:
+            if self.gradient and not source.derived:
                 slopes = source.jets(self.grid.inner, t, gradient=True)[:, 1:]
                 on_points += self._fields(source, "_gradient", _padded(slopes, axis=1))
             if self.subdomains or self.estimate:
@@ -108,8 +111,10 @@ class Sampler:
         if len(source.layout) > 1:
             fields |= {f"{source.name}_{k}": part for k, part in enumerate(source.split(array))}
         for name, field in fields.items():
-            # ParaView takes only three components for a vector.
-            if len(field) == self.grid.quadrature.dim == 2:
+            # ParaView takes only three components for a vector, and nine for a tensor.
+            if source.is_tensor:
+                field = _padded(_padded(field.reshape(*[isqrt(len(field))] * 2, -1)), axis=1)
+            elif len(field) == self.grid.quadrature.dim == 2:
                 field = _padded(field)
             rows = field.reshape(-1, field.shape[-1])
             parts = {"": rows}

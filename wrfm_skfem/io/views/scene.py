@@ -18,9 +18,11 @@ RELIEF = 0.35
 
 def build(scene: dict[str, Any], off_screen: bool) -> Any:
     panels, dim = scene["panels"], scene["dim"]
-    extent = np.ptp(scene["points"], axis=0)
-    flat = dim == 2 and not scene["warp"]
-    aspect = float(np.clip(extent[1] / extent[0], 0.2, 1.3)) if flat else 0.75
+    shapes = [scene["points"] + panel.get("shifts", 0) for panel in panels]
+    low, high = (end([scene["points"], *shapes], axis=(0, 1)) for end in (np.min, np.max))
+    extent = high - low
+    flats = [dim == 2 and ("shifts" in panel or not scene["warp"]) for panel in panels]
+    aspect = float(np.clip(extent[1] / extent[0], 0.2, 1.3)) if all(flats) else 0.75
     wide = aspect < 0.45 and len(panels) <= 3
     rows = len(panels) if wide else -(-len(panels) // 3)
     columns = -(-len(panels) // rows)
@@ -33,16 +35,23 @@ def build(scene: dict[str, Any], off_screen: bool) -> Any:
         border=False,
         theme=pyvista.themes.DocumentTheme(),
     )
-    # Single precision, in which VTK draws, would blur a small domain far from the origin.
-    centred = (scene["points"] - scene["points"].min(axis=0) - extent / 2) / extent.max()
-    for index, panel in enumerate(panels):
+
+    def as_grid(points: Any) -> Any:
+        # Single precision, in which VTK draws, would blur a small domain far from the origin.
+        return pyvista.UnstructuredGrid(scene["cells"], (points - (low + high) / 2) / extent.max())
+
+    planes = [((x - (low + high) / 2) / extent.max(), normal) for x, normal in scene["planes"]]
+    for index, (panel, flat) in enumerate(zip(panels, flats, strict=True)):
         plotter.subplot(*divmod(index, columns))
         if dim == 1:
             plotter.add_chart(_chart(scene, panel))
             continue
-        grid = pyvista.UnstructuredGrid(scene["cells"], centred, deep=True)
+        grid = as_grid(scene["points"])
         grid.point_data["values"] = panel["values"]
-        _add_surface(plotter, _surface(plotter, grid, scene, panel), panel, index, BAR / height)
+        if "shifts" in panel:
+            grid.point_data["moved"] = as_grid(shapes[index]).points
+        surface = _surface(plotter, grid, scene | {"planes": planes}, panel)
+        _add_surface(plotter, surface, panel, index, BAR / height)
         if flat:
             plotter.enable_parallel_projection()
             plotter.view_xy()
@@ -69,27 +78,33 @@ def _chart(scene: dict[str, Any], panel: dict[str, Any]) -> Any:
 
 
 def _surface(plotter: Any, grid: Any, scene: dict[str, Any], panel: dict[str, Any]) -> Any:
-    if scene["dim"] == 2:
-        if scene["warp"]:
-            low, high = panel["limits"]
-            heights = np.nan_to_num((panel["values"] - low) / (high - low))
-            grid.points[:, 2] = RELIEF * heights.clip(0, 1)
-        return grid
-    plotter.add_mesh(grid.outline(), color="grey")
-    low, extent = scene["points"].min(axis=0), np.ptp(scene["points"], axis=0)
-    # Just off the plane, which often holds faces of cells, where a cut would have gaps.
-    cuts = [
-        grid.slice(normal, (point - low - extent / 2) / extent.max() + 1e-7 * normal)
-        for point, normal in scene["planes"]
-    ]
-    return pyvista.merge([cut for cut in cuts if cut.n_cells] or [grid], merge_points=False)
+    is_deformed, surface = "shifts" in panel, grid
+    if scene["dim"] == 3:
+        plotter.add_mesh(grid.outline(), color="grey")
+        if scene["is_cut"] or not is_deformed:
+            # Just off the plane, which often holds faces of cells, where a cut would have gaps.
+            cuts = [grid.slice(normal, point + 1e-7 * normal) for point, normal in scene["planes"]]
+            surface = pyvista.merge([c for c in cuts if c.n_cells] or [grid], merge_points=False)
+    elif is_deformed:
+        plotter.add_mesh(grid.translate((0, 0, -0.01)), color="gainsboro", lighting=False)
+    elif scene["warp"]:
+        low, high = panel["limits"]
+        heights = np.nan_to_num((panel["values"] - low) / (high - low))
+        grid.points[:, 2] = RELIEF * heights.clip(0, 1)
+    if is_deformed:
+        surface.points = surface.point_data["moved"]
+    return surface
 
 
 def _add_surface(plotter: Any, surface: Any, panel: dict[str, Any], index: int, bar: float) -> None:
     colours = "coolwarm" if panel["signed"] else "viridis"
     look = {"scalars": "values", "clim": panel["limits"], "cmap": colours, "lighting": False}
+    # Without shading, the faces of a solid would run together.
+    if surface.bounds[5] > surface.bounds[4] and "shifts" in panel:
+        look |= {"lighting": True, "ambient": 0.6, "diffuse": 0.45}
     # The edges fill the hairline gaps between pieces that were cut differently.
-    plotter.add_mesh(surface, style="wireframe", show_scalar_bar=False, **look)
+    if not look["lighting"]:
+        plotter.add_mesh(surface, style="wireframe", show_scalar_bar=False, **look)
     plotter.add_mesh(
         surface,
         **look,

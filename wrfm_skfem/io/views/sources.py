@@ -1,28 +1,41 @@
 """The solutions and callables that the user asks to see, behind one interface."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
 from skfem import Mesh
 
 from ...arrays import Array
-from ...domain.points import Points
+from ...domain.points import Points, Simplices
 from ...errors import WRFMError
 from ...problem.data import Function, Values
+from ...solution.derived import DerivedField
 from ...solution.solution import Solution
 from ...solution.transfer import cell_widths, continued_jets, same_mesh
 
+# A derived field is read this share of a cell away from a point where it is unbounded.
+STAND_OFF = 1e-3
+
+
+def solution_behind(data: Any) -> Any:
+    """Return the solution that a field is, or is derived from. A plain callable has none."""
+    data = data._solution if isinstance(data, DerivedField) else data
+    return data if isinstance(data, Solution) else None
+
 
 class ViewSource:
-    """A named solution or callable, evaluated at points of `mesh`."""
+    """A named solution, derived field or callable, evaluated at points of `mesh`."""
 
     def __init__(self, name: str, data: Any, solutions: list[Solution], t: float | None) -> None:
         self.name = name
         self.mesh: Mesh = solutions[0].mesh
-        self.solution = data if isinstance(data, Solution) else None
+        self.solution: Solution | None = solution_behind(data)
+        self.derived = data if isinstance(data, DerivedField) else None
         self.shares_mesh = self.solution is not None and same_mesh(data.mesh, self.mesh)
+        self.is_tensor = self.derived is not None and self.derived.shape in ((2, 2), (3, 3))
         if self.solution is not None:
-            self.layout = self.solution._layout
+            self.layout = (prod(self.derived.shape),) if self.derived else self.solution._layout
             return
         label, triangulation = f"The field {name!r}", solutions[0]._triangulation
         probe = triangulation.quadrature.rule(triangulation.simplices([0]), 5).x
@@ -43,11 +56,34 @@ class ViewSource:
             values = self._values(points.x, t)
             values[~self._values.given] = np.nan
             return values[:, None]
+        if self.derived is not None:
+            return self._derived_values(self.derived, points, self.time(t))[:, None]
+        return self.solution_jets(points, t, gradient)
+
+    def solution_jets(self, points: Points, t: float | None, gradient: bool = False) -> Array:
+        assert self.solution is not None
         if self.shares_mesh:
             return self.solution._jets(points, self.time(t), gradient)
         widths = cell_widths(self.mesh, points.cells)
         jets = continued_jets(self.solution, points.x, widths, self.time(t))
         return jets if gradient else jets[:, :1]
+
+    def _derived_values(self, derived: DerivedField, points: Points, t: float | None) -> Array:
+        solution = derived._solution
+        if not self.shares_mesh:
+            points = solution._locator.locate(points.x)
+        values = derived._values(points, t).reshape(self.layout[0], -1)
+        unbounded = ~np.isfinite(values).all(axis=0) & (points.cells >= 0)
+        if derived._reads_gradient:
+            unbounded |= derived._singularities.corners_under(points) >= 0
+        if unbounded.any():
+            near = points[unbounded]
+            assert near.reference is not None
+            steps = STAND_OFF * (solution.mesh.refdom.p.mean(axis=1) - near.reference.T)
+            moved = Simplices(near.cells, (near.reference.T + steps)[:, None])
+            near = solution._triangulation.quadrature.place(moved, np.ones((1, 1)))
+            values[:, unbounded] = derived._values(near, t).reshape(self.layout[0], -1)
+        return values
 
     def split(self, array: Array) -> list[Array]:
         """Part an array with the components first into the fields of a system."""
@@ -64,7 +100,7 @@ def gather(fields: dict[str, Any], times: list[float | None]) -> list[ViewSource
                 f"{name}= must be a solution or a callable of x, not {type(data).__name__}. "
                 "If it is meant as an option, check its spelling."
             )
-    solutions = [data for data in fields.values() if isinstance(data, Solution)]
+    solutions = [u for u in map(solution_behind, fields.values()) if u is not None]
     if not solutions:
         raise WRFMError("There is no solution to show. Give at least one by name, as in u=u.")
     if len(dims := {solution._dim for solution in solutions}) > 1:

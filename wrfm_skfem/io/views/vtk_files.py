@@ -29,6 +29,8 @@ def as_grid(frame: Snapshot) -> Any:
         for name, array in arrays.items():
             data.set_array(array, name)
     grid.point_data.active_scalars_name = next(iter(frame.point_data))
+    if tensors := [name for name, array in frame.point_data.items() if array.shape[1:] == (9,)]:
+        grid.GetPointData().SetActiveTensors(tensors[0])
     if frame.t is not None:
         grid.field_data["TimeValue"] = np.array([frame.t])
     return grid
