@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import skfem
 import sympy as sp
 from skfem.models import laplace, mass
 
@@ -52,16 +53,41 @@ def perforated_helmholtz(*, repaired=False):
     return helmholtz(repaired=repaired, mesh=wrfm.load_mesh(MESHES / "perforated_rectangle.msh"))
 
 
-def static_heat():
-    """The unit square less its middle ninth. The formula jumps, so no source repairs it."""
+def static_heat(*, repaired=False):
+    """The unit square less its middle ninth. The formula jumps along the diagonals."""
     u, side = sp.Function("u")(x, y), (x - y) * (x + y - 1)
     formula = sp.Piecewise(
         (9 * (x**2 - x) / 2 + 1, side > 0), (9 * (y - y**2) / 2 - 1, side < 0), (0, True)
     )
-    mesh = wrfm.load_mesh(MESHES / "square_with_hole.msh")
     values = {("left", "right"): 1.0, ("bottom", "top"): -1.0, "holes": 0.0}
+    if repaired:
+        return Experiment(_static_heat_with_jumps(values), numeric(formula, 2))
+    mesh = wrfm.load_mesh(MESHES / "square_with_hole.msh")
     problem = wrfm.Problem.from_equations(mesh, sp.Eq(laplacian(u), 9 * sp.sign(side)), u, values)
     return Experiment(problem, numeric(formula, 2))
+
+
+def _static_heat_with_jumps(values):
+    """The mesh has the diagonals as facets. The formula's flux is continuous across them."""
+    outer = np.array([[0, 1, 1, 0], [0, 0, 1, 1]])
+    sides = [[k, (k + 1) % 4, 4 + (k + 1) % 4, 4 + k] for k in range(4)]
+    mesh = skfem.MeshQuad(np.hstack([outer, (1 + outer) / 3]), np.transpose(sides))
+    mesh = mesh.to_meshtri().refined().with_defaults()
+    mesh = mesh.with_boundaries({"holes": lambda p: abs(p - 0.5).max(axis=0) < 0.2})
+
+    def beside(p):
+        return abs(p[0] - 0.5) > abs(p[1] - 0.5)
+
+    def diagonals(p):
+        return np.isclose(abs(p[0] - 0.5), abs(p[1] - 0.5))
+
+    return wrfm.Problem(
+        mesh,
+        laplace,
+        wrfm.on(source, f=lambda p: np.where(beside(p), -9.0, 9.0)),
+        wrfm.Interface(diagonals, jump=lambda p: 9 * (p[0] ** 2 - p[0]) + 2, cells=beside),
+        dirichlet=values,
+    )
 
 
 def poisson_3d(*, repaired=False, mesh=None):

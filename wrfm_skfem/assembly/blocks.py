@@ -1,6 +1,6 @@
 """What the solver needs from a discretisation: rows per subdomain, and a few scales."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -134,10 +134,12 @@ class Load:
 class Moment:
     """What a right side is asked for: a `time`, and the loads and boundary values of another
     `problem`, if one is given. A tuple of times gives a column each, and measures no oscillation.
+    The floating conductor with the number `charged` is held at one, and all others at zero.
     """
 
-    time: float | tuple[float, ...] | None = None
+    time: float | tuple[Any, ...] | None = None
     problem: Description | None = None
+    charged: int | None = None
 
     @property
     def times(self) -> tuple[Any, ...]:
@@ -146,6 +148,25 @@ class Moment:
 
 # Gives a part of a right side. Its last axis has the moment's times, or length one.
 Reader = Callable[[Moment], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Summand:
+    """A subdomain's part in the support, constraint or conductor with the number `hold`.
+
+    `column` is the block's right side for a unit of the hold's unknown. The hold's equation says
+    that the `row`s of all subdomains, less their `own` right sides, add up to the `whole` one.
+    `weight` suits the row to the block's others. `units` are the sizes of the unknown and of the
+    sum for a solution of size one.
+    """
+
+    hold: int
+    column: Array
+    row: Array
+    own: Reader
+    whole: Reader
+    weight: float
+    units: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +182,7 @@ class Block:
     constraints: Array = field(default_factory=lambda: np.zeros(0, int))
     rules: dict[Any, Any] = field(default_factory=dict)
     ledger: Any = None
+    summands: Sequence[Summand] = ()
 
 
 class Scheme(Protocol):

@@ -55,9 +55,11 @@ class FacetData:
         terms: bool = True,
         values: Callable[[Points], Data] | None = None,
         is_strict: bool = False,
+        shift: Array | None = None,
     ) -> Points:
         """Return a rule that resolves the fluxes of the spaces on each side, the facet `terms` if
-        asked, and boundary `values`: roughly, unless it `is_strict`."""
+        asked, and boundary `values`: roughly, unless it `is_strict`. Across a periodic side, the
+        second space lies a `shift` away."""
         if name in self.rules:
             return self.rules[name]
         survey, frame, now = self.survey, spaces[0].subdomain.patch.frame, self.now
@@ -69,13 +71,14 @@ class FacetData:
             data = values(points) if values else {}
             for number, term in enumerate(varying):
                 read = partial(
-                    total, seen_from(self.subdomain, [term]), self._oriented([term], points)
+                    total, seen_from(self.subdomain, [term]), self.oriented([term], points)
                 )
                 data |= survey.later(f"term {number}", read, term.varies_in_time)
                 data |= named(f"term {number}", self._facet_terms([term], points, self.now))
             for space, side in zip(spaces, (1, -1) if exact else (), strict=False):
-                data |= named(f"flux {side}", self.flux(space, points, side))
-                data |= named(f"load {side}", self.load_flux(space, points, side, now))
+                at = points if side > 0 or shift is None else points.moved(points.x + shift)
+                data |= named(f"flux {side}", self.flux(space, at, side))
+                data |= named(f"load {side}", self.load_flux(space, at, side, now))
             return data
 
         rules = []
@@ -132,9 +135,10 @@ class FacetData:
         return self._one_sided("operator", self.problem.operator, space, points, side, self.now)
 
     def _facet_terms(self, terms: list[Term], points: Points, moment: Moment) -> Data:
-        return terms_at(seen_from(self.subdomain, terms), self._oriented(terms, points), moment)
+        return terms_at(seen_from(self.subdomain, terms), self.oriented(terms, points), moment)
 
-    def _oriented(self, terms: list[Term], points: Points) -> Points:
+    def oriented(self, terms: list[Term], points: Points) -> Points:
+        """Return the points as the facet terms see them."""
         if any(term.reads_normals or term.reads_cells for term in terms):
             # scikit-fem sees an interior facet from its first cell.
             turned = self.survey.kinds[points.facets] < 0

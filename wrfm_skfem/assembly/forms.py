@@ -1,6 +1,7 @@
 """Forms: operators up to second order in divergence form, with Dirichlet and natural conditions."""
 
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,18 @@ from ..domain.points import Points
 from ..errors import WRFMError
 from ..linalg.inverse_cholesky import InverseCholesky
 from ..problem.nullspace import FreeMode, free_modes
-from ..quadrature.adaptive import Data
 from ..spaces.basis import Basis
-from .blocks import Moment, Reader, Space
+from .blocks import Space
 from .facet_data import FacetData, combine
 from .formulation import WAVE_MARGIN, Formulation, Terms
 from .norms import Scales
-from .pointwise import Pointwise
 from .region import Projector
 from .slenderness import body_thickness
 from .subdomain_boundary import SubdomainBoundary, depth
 from .survey import Survey
-from .times import values_at
 from .trace import Pairing, Trace
 from .volume import Volume
-
-# A Robin coefficient counts up to this share of a jump's weight times the degree squared.
-STIFFEST_EXCHANGE = 0.04
+from .walls import Walls
 
 
 class Forms(Formulation):
@@ -99,33 +95,12 @@ class Forms(Formulation):
                 cut.add_to(terms.rows, facets.flux(space, rule, 1), sign=-1.0)
             flux = partial(facets.load_flux, space, rule, 1)
             terms.loads.append(cut.load(lambda moment: combine((-1, flux(moment)))))
-        if not boundary.is_wall.any():
-            return
-        dirichlet = facets.problem.dirichlet
-
-        def values(at: Points) -> Data:
-            read = partial(dirichlet, at)
-            return facets.sampled("dirichlet", read, dirichlet.varies_in_time)
-
-        varying = None if all(each.constant for each in dirichlet.values) else values
-        rule = facets.rule("wall", boundary.tiles(boundary.is_wall), [space], True, varying)
-        wall, points = Trace(space, rule), rule
-        fixed = dirichlet.fixed[:, points.facets]
-        terms.loads.append(_add_natural(terms, facets, wall, 1.0 - fixed))
-        if fixed.any():
-            outflow = facets.outflow(space, points) * fixed
-            terms.layers = _layers(boundary, space, points, outflow) if outflow.any() else ()
-            reach = depth(space.subdomain.patch, points.normals)
-            penalty = space.norms.penalty(points.normals, reach, outflow > 0) * fixed
-            conditions = [
-                Pointwise(penalty[a], {a: wall.values}, partial(_dirichlet, facets, points, a))
-                for a in np.flatnonzero(fixed.any(axis=1)).tolist()
-            ]
-            terms.conditions.append((conditions, rule))
+        if boundary.is_wall.any():
+            Walls(facets, space, boundary).add_to(terms)
 
     def _require_supported(self) -> None:
         survey, problem = self.survey, self.survey.problem
-        fixed = problem.dirichlet.fixed[problem.has_trace]
+        fixed = problem.dirichlet.held[problem.has_trace]
         if (survey.interior & fixed.any(axis=0) & ~fixed.all(axis=0)).any():
             raise WRFMError(
                 "The weak method takes Dirichlet data on interior facets only for all components "
@@ -144,60 +119,15 @@ class Forms(Formulation):
                     f"{term.name} holds a derivative of the solution on interior facets, where "
                     "that has two values. Use values alone there, or use solve_fem."
                 )
+        for joint, term in product(problem.joints, problem.facet_operator):
+            if not joint.periodic and term.mask[joint.source].any():  # type: ignore[index]
+                raise WRFMError(
+                    f"{term.name} holds the solution on an Interface, where that has two values. "
+                    "Place it on cells beside the interface."
+                )
         for term in problem.mass:
             if any(key[1] or key[3] for key in survey.keys(term)):
                 raise WRFMError(
                     f"{term.name} in mass= holds a gradient, which the weak method cannot take. "
                     "Use values alone, such as u * v, or use solve_fem."
                 )
-
-
-def _add_natural(terms: Terms, facets: FacetData, wall: Trace, free: Array) -> Reader:
-    """Add the natural conditions of the `free` (components, n) to the rows; return their load."""
-    space, points = wall.space, wall.points
-    exchange, flux = facets.operator(points), facets.flux(space, points, 1)
-    free = free * _tempered(exchange, space, points)
-    external = combine((free - 1, flux), (free, exchange))
-    wall.add_to(terms.external, external)
-    strong = combine((free, flux), (free, exchange))
-    wall.add_to(terms.rows, strong if space.has_strong_rows else external)
-
-    def natural(moment: Moment) -> Pairing:
-        inflow = facets.load(points, moment) if free.any() else {}
-        return combine((free - 1, facets.load_flux(space, points, 1, moment)), (free, inflow))
-
-    return wall.load(natural)
-
-
-def _dirichlet(facets: FacetData, points: Points, component: int, moment: Moment) -> Array:
-    dirichlet = (moment.problem or facets.problem).dirichlet
-    read = partial(dirichlet, points)
-    return values_at(read, dirichlet.varies_in_time, moment)[component]
-
-
-def _tempered(exchange: Data, space: Space, points: Points) -> Array | float:
-    """Return factors (components, n) that keep a stiff Robin side from swamping the other rows."""
-    if not exchange:
-        return 1.0
-    weights = space.norms.penalty(points.normals, depth(space.subdomain.patch, points.normals))
-    sizes = np.zeros_like(weights)
-    for (a, _, b, j), value in exchange.items():
-        if a == b and not j:
-            sizes[a] = np.abs(value)
-    limits = np.where(weights > 0, STIFFEST_EXCHANGE * space.subdomain.degree**2 * weights, np.inf)
-    return np.minimum(limits / np.maximum(sizes, 1e-100), 1.0)
-
-
-def _layers(
-    boundary: SubdomainBoundary, space: Space, points: Points, outflow: Array
-) -> tuple[tuple[int, int, float], ...]:
-    """Find the outflow layers that a cut along an axis can take off."""
-    normals = points.normals
-    across = np.einsum("in,ain->an", normals, space.norms.conduction @ normals)
-    widths = np.where(across * outflow > 0, across / (outflow + 1e-300), np.inf).min(axis=0)
-    straight, found = boundary.chart.rotation.T @ normals, []
-    for axis, end in np.ndindex(len(normals), 2):
-        facing = (straight[axis] * (2 * end - 1) > 1 - 1e-9) & (widths < np.inf)
-        if facing.any():
-            found.append((axis, end, float(np.median(widths[facing]))))
-    return tuple(found)

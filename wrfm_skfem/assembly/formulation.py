@@ -30,6 +30,8 @@ class Terms:
     """What is gathered for a subdomain: weak `rows`, their `loads`, and pointwise `conditions`.
 
     `external` repeats the forces on facets that no neighbour supplies. `layers` are as in `Space`.
+    `net_fluxes` has, for each floating conductor, the row of the flux through these walls and its
+    right side.
     """
 
     rows: Rows = field(default_factory=lambda: defaultdict(float))
@@ -37,6 +39,7 @@ class Terms:
     loads: list[Reader] = field(default_factory=list)
     conditions: list[tuple[list[Pointwise], Points]] = field(default_factory=list)
     layers: tuple[tuple[int, int, float], ...] = ()
+    net_fluxes: dict[int, tuple[Array, Reader]] = field(default_factory=dict)
 
 
 class Formulation(ABC):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..domain.triangulation import Triangulation
+from ..problem.description import Description
 from ..problem.nullspace import FreeMode
 from .blocks import Space
 
@@ -15,12 +15,13 @@ class Gauge:
     makes a solution orthogonal to the modes over the whole body.
     """
 
-    def __init__(self, modes: list[FreeMode], spaces: list[Space], mesh: Triangulation) -> None:
+    def __init__(self, modes: list[FreeMode], spaces: list[Space], problem: Description) -> None:
         self.rows: list[tuple[int, Array]] = []
         self._bodies: list[tuple[Array, list[Array], Array]] = []
         if not modes:
             return
-        bodies = mesh.bodies[mesh.cells[[space.subdomain.patch.roots[0] for space in spaces]]]
+        roots = [space.subdomain.patch.roots[0] for space in spaces]
+        bodies = problem.bodies[problem.triangulation.cells[roots]]
         for body in sorted({mode.body for mode in modes}):
             members = np.flatnonzero(bodies == body)
             own = [mode for mode in modes if mode.body == body]

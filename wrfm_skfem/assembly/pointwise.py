@@ -7,12 +7,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.points import Points
+from ..linalg.dense import ratio
 from .balance import Balance
 from .blocks import Moment, Reader
 from .times import stacked
 
 # With fewer rows per column than this, a QR factorisation costs more than it saves.
 WORTH_COMPRESSING = 6
+# A mode slides along a wall if less than this share of it points across.
+SLIDING = 1e-2
 
 
 @dataclass(frozen=True)
@@ -21,14 +24,16 @@ class Pointwise:
 
     `penalty` weighs its square, and is zero where it does not hold. `images` (points, basis
     functions) are given per component b. `data` gives (points, times); None means zero.
-    If it prescribes a normal derivative
-    of some `order`, the value being 0, its projection on the modes of no energy is held exactly.
+    If it prescribes a normal derivative of some `order`, the value being 0, its projection on the
+    modes of no energy is held exactly. It is about the first component in `images`, or else about
+    the part of a vector along a `direction` (components, points).
     """
 
     penalty: Array
     images: dict[int, Array]
     data: Reader | None = None
     order: int | None = 0
+    direction: Array | None = None
 
 
 class FacetRows:
@@ -113,14 +118,23 @@ def _functionals(
     size: int,
 ) -> Array:
     """Return the combinations (modes, conditions, points) of the conditions that hold exactly."""
-    x = points.x
-    found = [np.zeros((0, len(conditions), x.shape[1]))]
-    for order in sorted({c.order for c in conditions if c.order is not None}):
-        numbers = [n for n, c in enumerate(conditions) if c.order == order]
-        components = [next(iter(conditions[n].images)) for n in numbers]
-        table = np.zeros((size, x.shape[1]))
-        table[components] = [weights[n] for n in numbers]
-        modes = balance.on_facets(x, table, order, points.normals)
+    x, found = points.x, [np.zeros((0, len(conditions), len(points)))]
+
+    def add(numbers: list[int], modes: Array) -> None:
         found.append(np.zeros((len(modes), *found[0].shape[1:]), modes.dtype))
-        found[-1][:, numbers] = modes[:, components]
+        found[-1][:, numbers] = modes
+
+    orders = [c.order if c.direction is None else None for c in conditions]
+    for order in sorted({order for order in orders if order is not None}):
+        numbers = [n for n, own in enumerate(orders) if own == order]
+        components = [next(iter(conditions[n].images)) for n in numbers]
+        table = np.zeros((size, len(points)))
+        table[components] = [weights[n] for n in numbers]
+        add(numbers, balance.on_facets(x, table, order, points.normals)[:, components])
+    for number, (condition, own) in enumerate(zip(conditions, weights, strict=True)):
+        if (direction := condition.direction) is not None:
+            modes = balance.on_facets(x, np.outer(direction.any(axis=1), own), 0, points.normals)
+            along = ratio((modes * direction).sum(axis=1), own)
+            _, singular, right = np.linalg.svd(along, full_matrices=False)
+            add([number], (right[singular > SLIDING] * own)[:, None])
     return np.concatenate(found)

@@ -5,9 +5,8 @@ energy. Of two neighbours, one also tests the jump of the flux between them, and
 the jump of the value. What depends on how the problem is stated is left to a `Formulation`.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,60 +14,29 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.points import Points
-from ..linalg.inverse_cholesky import InverseCholesky
 from ..problem.description import Description
 from ..problem.forms import Term, total
 from ..problem.sources import Source
 from ..spaces.basis import Bases
 from ..spaces.subdomain import Subdomain
-from .balance import Balance, Ledger
-from .blocks import Block, Load, Moment, Reader, Space
+from .balance import Balance
+from .blocks import Block, Moment, Reader, Space
 from .equations.formulation import Equations
 from .equations.survey import EquationSurvey
 from .facet_data import FacetData, combine
 from .forms import Forms
 from .formulation import Formulation, Terms
-from .joint import JointRows
+from .holds import Holds
+from .joint import Joints
+from .local import Local
 from .pointwise import FacetRows
 from .region import Projector
 from .subdomain_boundary import SubdomainBoundary
 from .survey import Survey, seen_from
+from .ties import Ties
 from .times import stacked, values_at
-from .trace import Rows, Trace, in_basis
+from .trace import Trace, in_basis
 from .volume import Volume
-
-
-@dataclass(frozen=True)
-class Local:
-    """The work on a subdomain that depends on no neighbour.
-
-    `rows` (equations * tests, columns) are the weak rows, and `load` gives their right side
-    (equations, tests, times) with the error from its oscillation. `t` is the time they are for.
-    `walls` are the rows of the boundary conditions, `wall_data` gives their right side, and
-    `is_exact` marks the constraints among them. A lasting scheme keeps the `volume`, the nodes per
-    axis of its grids (`count`), and the facets' `rules`.
-    """
-
-    space: Space
-    boundary: SubdomainBoundary
-    t: float | None
-    test_norm: tuple[InverseCholesky, float]
-    balance: Balance
-    external: Array
-    rows: Array
-    load: Reader
-    quadrature_errors: Array
-    walls: Array
-    wall_data: Reader
-    is_exact: Array
-    volume: Any
-    count: int
-    rules: dict[Any, Points]
-
-    def tested(self, weak: Array) -> Array:
-        """Return the first rows of a block: weak rows in the test norm, and then their balance."""
-        whiten, factor = self.test_norm
-        return np.vstack([whiten @ (factor * weak), self.balance.tests @ weak])
 
 
 class WeakScheme:
@@ -76,7 +44,10 @@ class WeakScheme:
     rules, for other loads and operators."""
 
     def __init__(self, survey: Survey, bases: Bases, accuracy: float, lasting: bool) -> None:
-        self.survey, self.bases, self.accuracy, self.lasting = survey, bases, accuracy, lasting
+        stated = survey.problem
+        self.holds = Holds(survey) if stated.constraints or stated.dirichlet.conductors else None
+        self.survey, self.bases, self.accuracy = survey, bases, accuracy
+        self.ties, self.lasting = Ties(survey), lasting or self.holds is not None
         self.formulation: Formulation
         if isinstance(survey, EquationSurvey):
             self.formulation = Equations(survey, accuracy)
@@ -87,6 +58,7 @@ class WeakScheme:
         self.kinds = np.where(self.cutter.material_interfaces, -2, 0) + 3 * survey.kinds
         loads = survey.problem.load + survey.problem.facet_load
         self._loads_vary = any(term.varies_in_time for term in loads)
+        self._values_vary = self.problem.dirichlet.varies_in_time or stated.holds_vary_in_time
 
     @classmethod
     def of(
@@ -143,9 +115,6 @@ class WeakScheme:
             target, oscillation = volume.load(projector, None if moment == Moment(t) else moment)
             return target + sum(part(moment) for part in on_facets), oscillation / response
 
-        def wall_data(moment: Moment) -> Array:
-            return stacked([np.zeros((0, 1)), *(target(moment) for target in targets)])
-
         constant = np.eye(1, len(basis.tests))[0] if basis.gram is None else basis.gram[0]
         return Local(
             replace(space, layers=terms.layers) if terms.layers else space,
@@ -160,11 +129,12 @@ class WeakScheme:
             self._remembered(load, t, self._loads_vary),
             np.outer(volume.quadrature_errors, constant),
             np.vstack([np.zeros((0, space.columns)), *(wall.release() for wall in walls)]),
-            self._remembered(wall_data, t, self.problem.dirichlet.varies_in_time),
+            self._remembered(partial(_stacked, targets), t, self._values_vary),
             np.concatenate([np.zeros(0, bool), *(wall.is_exact for wall in walls)]),
             volume if self.lasting else None,
             count,
             facets.rules if self.lasting else {},
+            terms.net_fluxes,
         )
 
     def block(
@@ -176,55 +146,31 @@ class WeakScheme:
     ) -> Block:
         """The rules of an `earlier` block with the same neighbours are kept."""
         space, t, tests = local.space, local.t, len(local.space.basis.tests)
-        own: Rows = defaultdict(float)
-        sheets: Rows = defaultdict(float)
-        joined, fluxes, jumps, loads = [], [], [], [partial(self._point_loads, space, sources)]
-        rules = dict(earlier.rules) if earlier else {}
-        for number, other in enumerate(neighbours):
-            tiles = local.boundary.against(other.subdomain.patch)
-            if tiles is None:
-                continue
-            facets = self.facet_data([space.subdomain, other.subdomain], t, rules)
-            tiles = tiles.also_in(other.subdomain.patch.frame)
-            rule = facets.rule(number, [tiles], [space, other])
-            if self.lasting and _has_own_rules(space) and _has_own_rules(other):
-                rules[number] = rule
-            joint = JointRows(self.formulation, facets, [space, other], rule, own, sheets)
-            self.formulation.add_joint_ends(joint.rows, local.boundary, [space, other])
-            joined.append(number)
-            fluxes.append(in_basis(joint.rows[1], other, tests))
-            loads.append(joint.load)  # type: ignore[arg-type]
-            if joint.conditions:
-                jumps.append(
-                    (len(fluxes), FacetRows(joint.conditions, rule, local.balance, space.size))
-                )
-
-        weak = local.tested(np.hstack([local.rows + in_basis(own, space, tests), *fluxes]))
-        is_exact = [np.arange(len(weak)) >= len(local.rows), local.is_exact]
-        is_exact += [jump.is_exact for _, jump in jumps]
-        heights = np.cumsum([len(part) for part in is_exact]).tolist()
-        widths = np.cumsum([part.shape[1] for part in (local.rows, *fluxes)]).tolist()
-        dtype = np.result_type(weak, local.walls, *(jump.matrix for _, jump in jumps))
-        matrix = np.zeros((heights[-1], widths[-1]), dtype)
-        matrix[: heights[0]] = weak
-        matrix[heights[0] : heights[1], : widths[0]] = local.walls
-        for (place, jump), top, end in zip(jumps, heights[1:], heights[2:], strict=False):
-            matrix[top:end, : widths[0]] = jump.matrix[:, : widths[0]]
-            matrix[top:end, widths[place - 1] : widths[place]] = jump.matrix[:, widths[0] :]
-
+        joints = Joints(self.formulation, local, dict(earlier.rules) if earlier else {})
+        # A subdomain may be tied to itself.
+        for number, other in enumerate([*neighbours, space]):
+            near, far = space.subdomain, other.subdomain
+            tiles = None if other is space else local.boundary.against(far.patch)
+            ties = list(self.ties.between(near.patch, far.patch))
+            if tiles is not None or ties:
+                facets = self.facet_data([near, far], t, joints.rules)
+                joints.add(number, other, facets, tiles, ties)
+                if self.lasting and _has_own_rules(space) and _has_own_rules(other):
+                    joints.rules.update(facets.rules)
+        weak = [in_basis(joints.own, space, tests), *joints.fluxes]
+        # Only ties have data, so their rows come last.
+        matrix, exact = local.stacked(weak, joints.jumps + joints.ties)
+        offsets = partial(_stacked, [tie.target for _, tie in joints.ties])
+        loads = [partial(self._point_loads, space, sources), *joints.loads]
         varies = self._loads_vary or any(source.strength.varies_in_time for source in sources)
         shared = self._remembered(lambda moment: sum(part(moment) for part in loads), t, varies)
-        varies |= self.problem.dirichlet.varies_in_time
-        load = self._remembered(partial(_right_side, local, shared, len(matrix)), t, varies)
-        ledger = self._ledger(local, sheets, fluxes)
-        return Block(matrix, joined, load, np.flatnonzero(np.concatenate(is_exact)), rules, ledger)
-
-    def _ledger(self, local: Local, sheets: Rows, fluxes: list[Array]) -> Ledger | None:
-        problem, balance = self.problem, local.balance
-        if problem.joints or problem.dirichlet.slips or problem.dirichlet.conductors:
-            return None  # Their forces are not among the external ones.
-        external = local.external + balance.of_rows(local.space, sheets)
-        return Ledger(balance, len(local.rows), external, [*map(balance.outflow, fluxes)])
+        load = partial(local.right_side, shared, offsets, len(matrix))
+        remembered = self._remembered(load, t, varies or self._values_vary)
+        block = Block(matrix, joints.joined, remembered, exact, joints.rules, joints.ledger())
+        if self.holds is None:
+            return block
+        facets = self.facet_data([space.subdomain], t)
+        return replace(block, summands=self.holds.summands(local, facets, block, joints.ends))
 
     def cell_rows(self, local: Local, terms: list[Term], t: float | None) -> Array:
         """Return the first rows of a block for other cell terms, without a gradient of the test."""
@@ -253,9 +199,9 @@ class WeakScheme:
         factors = self.facet_data([space.subdomain], t).flux(space, points, side)
         values = np.einsum("nf,ab->anfb", trace.values, np.eye(space.size))
         fluxes = np.zeros(values.shape, np.result_type(float, *factors.values()))
-        for a, b in {key[::2] for key in factors}:
-            own = {key[3]: value for key, value in factors.items() if key[::2] == (a, b)}
-            fluxes[a, :, :, b] = trace.image(own) @ space.basis.transform
+        for a in range(space.size):
+            for b, image in trace.images(factors, a).items():
+                fluxes[a, :, :, b] = image
         shape = space.size, len(points), space.columns
         return values.reshape(shape), fluxes.reshape(shape)
 
@@ -298,19 +244,10 @@ class WeakScheme:
         return again
 
 
+def _stacked(parts: Sequence[Reader], moment: Moment) -> Array:
+    return stacked([np.zeros((0, 1)), *(part(moment) for part in parts)])
+
+
 def _has_own_rules(space: Space) -> bool:
     """A constant form gets rules that are too rough for any other."""
     return space.constant is None
-
-
-def _right_side(local: Local, shared: Reader, height: int, moment: Moment) -> Load:
-    weak, oscillation = local.load(moment)
-    weak = weak + shared(moment)
-    errors = local.quadrature_errors.reshape(-1, 1)
-    tested = local.tested(np.hstack([weak.reshape(len(errors), -1), errors]))
-    data, top = local.wall_data(moment), len(tested)
-    target = np.zeros((height, len(moment.times)), np.result_type(tested, data))
-    target[:top], target[top : top + len(data)] = tested[:, :-1], data
-    quadrature_error = np.zeros(height)
-    quadrature_error[:top] = tested[:, -1].real
-    return Load(target, quadrature_error, oscillation)

@@ -52,8 +52,10 @@ class SubdomainBoundary:
     def against(self, other: Patch) -> Tiles | None:
         """Return the faces that the patch shares with another, if any."""
         patch, slack = self.patch, self.chart.rounding
+        lo, hi = np.maximum(patch.lo, other.lo), np.minimum(patch.hi, other.hi)
+        if (hi - lo < -slack).any() or (hi - lo <= slack).sum() > 1:
+            return None
         if patch.is_box and other.is_box:
-            lo, hi = np.maximum(patch.lo, other.lo), np.minimum(patch.hi, other.hi)
             axis = int(np.argmin(hi - lo - slack))
             side = 2 * axis + int(other.hi[axis] > patch.hi[axis] + slack[axis])
             if hi[axis] - lo[axis] <= slack[axis] and self._sample[side] >= 0:

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..domain.chart import Chart
 from ..domain.partition import Cutter
 from ..domain.points import Points
+from ..domain.sides import facet_mask
 from ..domain.triangulation import connected_labels
 from ..problem.description import Description
 from ..problem.forms import Term, total
@@ -27,7 +28,8 @@ class Survey:
     `walls` (facets + 1,) marks the facets across which nothing is joined. Facets of one number in
     `kinds` carry the same conditions; 0 is a plain interior facet, and -1 one whose terms need
     the mesh's own points. `by_cells` says the same of the terms over cells. Data that vary in time
-    are looked at at the `times`.
+    are looked at at the `times`. `tied` (components, facets + 1) marks where a periodic side or an
+    interface passes the flux on. `functionals` are the constraints' terms over cells.
     """
 
     def __init__(self, problem: Description, times: Sequence[float] = ()) -> None:
@@ -36,6 +38,10 @@ class Survey:
         self.interior = np.append(problem.mesh.f2t[1] >= 0, False)
         self.walls = np.append(problem.mesh.f2t[1] < 0, False) | self._inner_walls()
         self.has_terms = np.any([np.zeros_like(self.walls), *_masks(self.facet_terms)], axis=0)
+        self.tied = np.zeros((problem.size, len(self.walls)), dtype=bool)
+        for joint in (joint for joint in problem.joints if not joint.is_crack):
+            components = joint.tied | ~problem.has_trace | (not joint.periodic)
+            self.tied[np.ix_(components, np.append(joint.source, joint.target))] = True
         self.kinds = self._kinds()
         self.typical: dict[object, float] = {}
         self.by_cells = False
@@ -59,15 +65,25 @@ class Survey:
         return {(name, t, *key): value for t in times for key, value in read(t).items()}
 
     def _take(self, problem: Description) -> None:
-        self.problem, self.facet_terms = problem, problem.facet_operator + problem.facet_load
-        self.load_has_flux = any(key[1] for term in problem.load for key in self.keys(term))
+        held = [term for each in problem.constraints if each.patch is None for term in each.terms]
+        self.problem, self.functionals = problem, [term for term in held if not term.on_facets]
+        self.facet_terms = problem.facet_operator + problem.facet_load
+        self.facet_terms += [term for term in held if term.on_facets]
+        loads = problem.load + self.functionals
+        self.load_has_flux = any(key[1] for term in loads for key in self.keys(term))
 
     def _inner_walls(self) -> Array:
-        return np.asarray(self.problem.dirichlet.fixed.any(axis=0))
+        return np.any([*self.problem.dirichlet.held, *self._joint_sides()], axis=0)
 
     def _conditions(self) -> list[Array]:
         """Return the masks of the facets that carry each term or condition."""
-        return _masks(self.facet_terms)
+        dirichlet = self.problem.dirichlet
+        held = [each.facets for each in dirichlet.slips] + [c.facets for c in dirichlet.conductors]
+        return _masks(self.facet_terms) + held + self._joint_sides()
+
+    def _joint_sides(self) -> list[Array]:
+        sides = [side for joint in self.problem.joints for side in (joint.source, joint.target)]
+        return [facet_mask(self.problem.mesh, side) for side in sides]
 
     def _regions(self) -> list[Array]:
         """Return labels of the cells that no subdomain may mix, whatever the data."""
@@ -79,6 +95,7 @@ class Survey:
         for labels in self._regions():
             needed |= changes(problem.triangulation, labels)
         needed |= self._jumps("operator", problem.operator) | self._jumps("mass", problem.mass)
+        needed |= self._jumps("functional", self.functionals)
         useful = self._jumps("load", problem.load)
         loads = {k[1:]: size for k, size in self.typical.items() if k[0] == "load"}  # type: ignore[index]
         self.typical |= {("later", t, *k): size for t in self.times for k, size in loads.items()}

@@ -28,7 +28,7 @@ def terms_at(terms: list[Term], points: Points, moment: Moment) -> Data:
     return summed
 
 
-def values_at(read: Callable[[Any], Array], varies: bool, moment: Moment) -> Array:
+def values_at(read: Callable[[Any], Any], varies: bool, moment: Moment) -> Array:
     """Return what is read at each time along a last axis, of length one unless it `varies`."""
     return np.stack([read(t) for t in moment.times[: None if varies else 1]], axis=-1)
 

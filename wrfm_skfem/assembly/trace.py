@@ -50,6 +50,14 @@ class Trace:
             parts[-1] *= self._series[order]
         return sum(parts[1:], parts[0])
 
+    def images(self, terms: Pairing, equation: int) -> dict[int, Array]:
+        """Return per component what an equation's terms make of the basis, (points, functions)."""
+        grouped: dict[int, dict[Derivative, Any]] = defaultdict(dict)
+        for (a, _, b, derivative), value in terms.items():
+            if a == equation:
+                grouped[b][derivative] = value
+        return {b: self.image(factors) @ self.basis.transform for b, factors in grouped.items()}
+
     def tested(self, axes: tuple[int, ...] = ()) -> Array:
         """Return a derivative of the tests times the weights, (tests, points)."""
         if axes not in self._tested:

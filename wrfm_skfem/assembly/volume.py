@@ -55,6 +55,8 @@ class Volume:
             )
             for name in ("operator", "mass", "load"):
                 data |= named(name, total(seen_from(subdomain, getattr(problem, name)), points, t))
+            if survey.functionals:
+                data |= named("functional", total(survey.functionals, points))
             if initial is not None and rough_start:
                 data |= {("initial", a): v for a, v in enumerate(initial(points.x, problem.start))}
             return data
@@ -86,10 +88,12 @@ class Volume:
         problem, patch, accuracy = self.problem, self.subdomain.patch, order.error
         tiles, marks = volume_tiles(survey.chart, patch, survey.by_cells)
         is_box = marks is not None
-        if not survey.load_has_flux and not any(t.varies_in_space for t in problem.operator):
+        # The load and the row of a constraint are true integrals.
+        is_strict = survey.load_has_flux or problem.constraints
+        if not is_strict and not any(t.varies_in_space for t in problem.operator):
             order = Order(order.most, max(accuracy, STRONG_RESIDUAL_ERROR))
             tiles = tiles.thinned(patch.frame)
-        terms = problem.operator + problem.mass + problem.load
+        terms = problem.operator + problem.mass + problem.load + survey.functionals
         if rough_start or any(term.varies_in_space for term in terms):
             # One box holds all the data, so it gets points to spare.
             order = Order(order.most + 2 * is_box, order.error)

@@ -18,6 +18,7 @@ from . import sizes
 from .linear import Budget, Outcome, solve_steady
 from .options import SolveOptions, whole_number
 from .rounds import Rounds
+from .supports import around_supports
 from .time.transient import Transient
 
 # The quadrature's error as a share of the tolerance, and for a solve without one: with up to two
@@ -39,6 +40,7 @@ class Weak:
     """
 
     name: ClassVar[str] = "weak"
+    _holds: ClassVar = ("Normal", "Floating", "Support", "Constraint", "Periodic", "Interface")
     max_unknowns: int | None = None
     max_seconds: float = 120.0
 
@@ -87,6 +89,8 @@ class Weak:
         if tol is not None:
             degree = sizes.starting_degree(problem, tol, scheme.order)
         subdomains = sizes.first_subdomains(scheme, options, degree)
+        if tol is not None or problem.dim == 1:
+            subdomains = around_supports(problem, scheme.cutter, subdomains)
         budget = Budget(self.max_unknowns or MOST_UNKNOWNS[axes], self.max_seconds)
         if tol is not None and options.features is None:
             subdomains = sizes.within_budget(subdomains, budget.unknowns // problem.size)

@@ -89,7 +89,9 @@ class Wall:
                     # It prescribes a value or a normal derivative, so it takes part in the balance.
                     images = {b: image / factor[:, None] for b, image in images.items()}
                     data = partial(self._data_of, c, unit=factor)
-                    found.append(Pointwise(np.abs(weights * factor) ** 2, images, data, *orders))
+                    found.append(
+                        Pointwise(np.abs(weights * factor) ** 2, images, data, min(orders))
+                    )
                     continue
             found.append(Pointwise(weights**2, images, data, None))
         return found

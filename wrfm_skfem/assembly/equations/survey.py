@@ -98,7 +98,7 @@ class EquationSurvey(Survey):
                 StrongTerm(partial(_density, s, fixed), s.facets) for s in strong.sheets
             ],
         }
-        self.problem = replace(problem, **terms)
+        self.problem, self.functionals = replace(problem, **terms), []
         self.facet_terms, self.load_has_flux = self.problem.facet_load, False
 
     def _inner_walls(self) -> Array:

@@ -1,0 +1,101 @@
+"""The unknowns and equations that supports, constraints and conductors add to the blocks.
+
+A hold's equation is a sum over subdomains, which as one row would couple them all. So each has an
+exact row for its own summand, and hands the partial sum on to the next through one more unknown.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from .blocks import Block, Load, Moment, Summand
+
+# What is known of a summand without its block: the hold, whether there is a row, and the units.
+Outline = tuple[int, bool, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Link:
+    """A summand's place in its chain. It has columns for the hold's unknown, for the sum that it
+    `receives` and for the one that it `passes` on. The last `closes` the chain with the value."""
+
+    units: tuple[float, float]
+    receives: bool = False
+    passes: bool = False
+    closes: bool = False
+
+
+class Chains:
+    """Numbers the new unknowns, each a column block of its own, from the number of subdomains on.
+
+    `homes` names a subdomain near each. For each subdomain with summands, `stencils` has its new
+    columns and `links` its places. `units` keeps the scale that each hold is first given, so that
+    vectors carry over.
+    """
+
+    def __init__(
+        self, outlines: list[list[Outline]], units: dict[int, tuple[float, float]]
+    ) -> None:
+        self.homes: list[int] = []
+        self.stencils: dict[int, list[int]] = defaultdict(list)
+        self.links: dict[int, list[Link]] = defaultdict(list)
+        members = defaultdict(list)
+        for number, own in enumerate(outlines):
+            for hold, has_row, scale in own:
+                members[hold].append((number, has_row, scale))
+
+        def unknown(home: int) -> int:
+            self.homes.append(home)
+            return len(outlines) + len(self.homes) - 1
+
+        for hold, chain in sorted(members.items()):
+            unit = units.setdefault(hold, max(scale for _, _, scale in chain))
+            multiplier, received = unknown(chain[0][0]), list[int]()
+            last = max(number for number, has_row, _ in chain if has_row)
+            for number, has_row, _ in chain:
+                self.stencils[number].append(multiplier)
+                if not has_row:
+                    self.links[number].append(Link(unit))
+                    continue
+                passed = [] if number == last else [unknown(number)]
+                self.stencils[number] += received + passed
+                self.links[number].append(Link(unit, bool(received), bool(passed), not passed))
+                received = passed
+
+
+def outlines_of(block: Block) -> list[Outline]:
+    return [(each.hold, bool(each.row.any()), each.units) for each in block.summands]
+
+
+def chained(block: Block, links: list[Link]) -> Block:
+    """Return the block with the columns and the exact rows of its summands."""
+    pairs = list(zip(block.summands, links, strict=True))
+    summed = [(summand, link) for summand, link in pairs if summand.row.any()]
+    row, column = block.matrix.shape
+    width = column + sum(1 + link.receives + link.passes for link in links)
+    parts = [part for each in block.summands for part in (each.column, each.row)]
+    matrix = np.zeros((row + len(summed), width), np.result_type(block.matrix, *parts))
+    matrix[:row, :column] = block.matrix
+    for summand, link in pairs:
+        matrix[: len(summand.column), column] = -link.units[0] * summand.column
+        column += 1
+        if summand.row.any():
+            signs = np.array([1.0] * link.receives + [-1.0] * link.passes)
+            matrix[row, : len(summand.row)] = summand.weight * summand.row
+            matrix[row, column : column + len(signs)] = summand.weight * link.units[1] * signs
+            row, column = row + 1, column + len(signs)
+    exact = np.append(block.constraints, np.arange(len(block.matrix), row))
+    return replace(block, matrix=matrix, load=partial(_load, block, summed), constraints=exact)
+
+
+def _load(block: Block, summed: list[tuple[Summand, Link]], moment: Moment) -> Load:
+    load, zeros = block.load(moment), np.zeros(len(moment.times))
+    rows: list[Array] = [
+        zeros + each.weight * (each.own(moment) + link.closes * each.whole(moment))
+        for each, link in summed
+    ]
+    target = np.vstack([load.target + zeros, *rows])
+    return Load(target, np.pad(load.quadrature_error, (0, len(rows))), load.oscillation)

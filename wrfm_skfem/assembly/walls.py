@@ -1,0 +1,185 @@
+"""The conditions of a form on the walls of a subdomain: natural ones, and values that are held."""
+
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..domain.points import Points
+from ..problem.dirichlet import Slip
+from ..quadrature.adaptive import Data
+from .blocks import Moment, Space
+from .facet_data import FacetData, combine
+from .formulation import Terms
+from .pointwise import Pointwise
+from .subdomain_boundary import SubdomainBoundary, depth
+from .times import values_at
+from .trace import Pairing, Rows, Trace, in_basis
+
+# A Robin coefficient counts up to this share of a jump's weight times the degree squared.
+STIFFEST_EXCHANGE = 0.04
+
+
+class Walls:
+    """The walls of one space, with a rule that resolves their data."""
+
+    def __init__(self, facets: FacetData, space: Space, boundary: SubdomainBoundary) -> None:
+        self.facets, self.space, self.boundary = facets, space, boundary
+        self.dirichlet = dirichlet = facets.problem.dirichlet
+        data = dirichlet.values + [slip.value for slip in dirichlet.slips]
+        varying = None if all(each.constant for each in data) else self._sampled
+        rule = facets.rule("wall", boundary.tiles(boundary.is_wall), [space], True, varying)
+        self.trace, self.points = Trace(space, rule), rule
+
+    def add_to(self, terms: Terms) -> None:
+        facets, space, points, wall = self.facets, self.space, self.points, self.trace
+        held = self.dirichlet.held[:, points.facets]
+        self._add_natural(terms, 1.0 - (held | facets.survey.tied[:, points.facets]))
+        if not held.any():
+            return
+        fixed = self.dirichlet.fixed[:, points.facets]
+        outflow = facets.outflow(space, points) * fixed
+        terms.layers = _layers(self.boundary, space, points, outflow) if outflow.any() else ()
+        reach = depth(space.subdomain.patch, points.normals)
+        penalty = space.norms.penalty(points.normals, reach, outflow > 0)
+        conditions = [
+            Pointwise(penalty[a] * fixed[a], {a: wall.values}, partial(_value, facets, points, a))
+            for a in np.flatnonzero(fixed.any(axis=1)).tolist()
+        ]
+        for number, slip in enumerate(self.dirichlet.slips):
+            if (on := slip.facets[points.facets]).any():
+                normals = np.zeros(held.shape)
+                normals[slip.components] = points.normals
+                images = {a: normals[a, :, None] * wall.values for a in slip.components}
+                weight = (penalty * normals**2).sum(axis=0) * on
+                data = partial(_normal_value, facets, points, number)
+                conditions.append(Pointwise(weight, images, data, direction=normals))
+                self._add_sliding(terms, slip.components, normals, on * ~fixed)
+        for number, conductor in enumerate(self.dirichlet.conductors):
+            if (on := conductor.facets[points.facets]).any():
+                a = conductor.component
+                data = partial(_potential, number, len(wall.values))
+                unit = np.eye(space.size)[a, :, None]
+                conditions.append(Pointwise(penalty[a] * on, {a: wall.values}, data, 0, unit))
+                self._add_net_flux(terms, number, a, on)
+        terms.conditions.append((conditions, points))
+
+    def _add_natural(self, terms: Terms, free: Array) -> None:
+        """Add the natural conditions of the `free` (components, n)."""
+        facets, space, points = self.facets, self.space, self.points
+        exchange, flux = facets.operator(points), facets.flux(space, points, 1)
+        free = free * _tempered(exchange, space, points)
+        external = combine((free - 1, flux), (free, exchange))
+        self.trace.add_to(terms.external, external)
+        strong = combine((free, flux), (free, exchange))
+        self.trace.add_to(terms.rows, strong if space.has_strong_rows else external)
+
+        def natural(moment: Moment) -> Pairing:
+            inflow = facets.load(points, moment) if free.any() else {}
+            return combine((free - 1, facets.load_flux(space, points, 1, moment)), (free, inflow))
+
+        terms.loads.append(self.trace.load(natural))
+
+    def _add_sliding(self, terms: Terms, components: Array, normals: Array, free: Array) -> None:
+        """Add the natural condition along the wall, for those `components` that are `free`."""
+        normals, own = normals * free, np.isin(np.arange(len(free)), components)[:, None] * free
+        normals /= np.maximum(np.linalg.norm(normals, axis=0), 1e-12)
+        projector = np.eye(len(free))[:, :, None] * own - normals[:, None] * normals
+
+        def projected(data: Pairing) -> Pairing:
+            found: Pairing = defaultdict(float)
+            for (b, *rest), value in data.items():
+                for a in components.tolist() if b in components else ():
+                    found[a, *rest] = found[a, *rest] + projector[a, b] * value
+            return found
+
+        along = projected(self._traction(1.0))
+        for rows in (terms.rows, terms.external):
+            self.trace.add_to(rows, along)
+        terms.loads.append(self.trace.load(lambda now: projected(self._applied(1.0, now))))
+
+    def _add_net_flux(self, terms: Terms, number: int, a: int, on: Array) -> None:
+        """Add what a test that is one on a conductor makes of these walls: the first test's row."""
+        space, tests = self.space, len(self.space.basis.tests)
+        # Both sides of an interior facet are walls, and its terms count once.
+        share = np.where(self.facets.survey.interior[self.points.facets], 0.5, 1.0)[None]
+        share, only = share.repeat(space.size, 0), np.outer(np.arange(space.size) == a, on)
+        rows: Rows = defaultdict(float)
+        self.trace.add_to(rows, combine((only, self._traction(share))))
+        load = self.trace.load(lambda now: combine((only, self._applied(share, now))))
+        terms.net_fluxes[number] = (
+            in_basis(rows, space, tests)[a * tests],
+            lambda now: (load(now) + np.zeros((space.size, 1, 1)))[a, 0],
+        )
+
+    def _traction(self, share: Array | float) -> Pairing:
+        """The left side of the natural condition, with a `share` of the facet terms."""
+        flux = self.facets.flux(self.space, self.points, 1)
+        return combine((1, flux), (share, self.facets.operator(self.points)))
+
+    def _applied(self, share: Array | float, moment: Moment) -> Pairing:
+        flux = self.facets.load_flux(self.space, self.points, 1, moment)
+        return combine((1, flux), (share, self.facets.load(self.points, moment)))
+
+    def _sampled(self, points: Points) -> Data:
+        dirichlet, sampled = self.dirichlet, self.facets.sampled
+        read = partial(dirichlet, points)
+        found = sampled("dirichlet", read, dirichlet.varies_in_time)
+        for number, slip in enumerate(dirichlet.slips):
+            on_slip = partial(_on_slip, slip, points)
+            found |= sampled(f"slip {number}", on_slip, slip.value.varies_in_time)
+        return found
+
+
+def _value(facets: FacetData, points: Points, component: int, moment: Moment) -> Array:
+    dirichlet = (moment.problem or facets.problem).dirichlet
+    read = partial(dirichlet, points)
+    return values_at(read, dirichlet.varies_in_time, moment)[component]
+
+
+def _normal_value(facets: FacetData, points: Points, number: int, moment: Moment) -> Array:
+    slip = (moment.problem or facets.problem).dirichlet.slips[number]
+    read = partial(_on_slip, slip, points)
+    return values_at(read, slip.value.varies_in_time, moment)[0]
+
+
+def _on_slip(slip: Slip, points: Points, t: float | None) -> Array:
+    if not (on := slip.facets[points.facets]).any():
+        return np.zeros((1, len(points)))
+    found = slip.value(points.x[:, on], t)
+    values = np.zeros((1, len(points)), found.dtype)
+    values[:, on] = found
+    return values
+
+
+def _potential(number: int, count: int, moment: Moment) -> Array:
+    return np.full((count, 1), float(moment.charged == number))
+
+
+def _tempered(exchange: Data, space: Space, points: Points) -> Array | float:
+    """Return factors (components, n) that keep a stiff Robin side from swamping the other rows."""
+    if not exchange:
+        return 1.0
+    weights = space.norms.penalty(points.normals, depth(space.subdomain.patch, points.normals))
+    sizes = np.zeros_like(weights)
+    for (a, _, b, j), value in exchange.items():
+        if a == b and not j:
+            sizes[a] = np.abs(value)
+    limits = np.where(weights > 0, STIFFEST_EXCHANGE * space.subdomain.degree**2 * weights, np.inf)
+    return np.minimum(limits / np.maximum(sizes, 1e-100), 1.0)
+
+
+def _layers(
+    boundary: SubdomainBoundary, space: Space, points: Points, outflow: Array
+) -> tuple[tuple[int, int, float], ...]:
+    """Find the outflow layers that a cut along an axis can take off."""
+    normals = points.normals
+    across = np.einsum("in,ain->an", normals, space.norms.conduction @ normals)
+    widths = np.where(across * outflow > 0, across / (outflow + 1e-300), np.inf).min(axis=0)
+    straight, found = boundary.chart.rotation.T @ normals, []
+    for axis, end in np.ndindex(len(normals), 2):
+        facing = (straight[axis] * (2 * end - 1) > 1 - 1e-9) & (widths < np.inf)
+        if facing.any():
+            found.append((axis, end, float(np.median(widths[facing]))))
+    return tuple(found)
