@@ -18,7 +18,7 @@ TURN = rotation(0.4)
 TAU = 2 * np.pi
 
 
-@pytest.fixture(params=["solve_fem"])
+@pytest.fixture(params=["solve", "solve_fem"])
 def solve(request):
     def converged(problem, tol=1e-6):
         settings = {"method": PATIENT} if request.param == "solve" else {}
@@ -26,6 +26,7 @@ def solve(request):
         assert u.report.converged, u.report
         return u
 
+    converged.name = request.param
     return converged
 
 
@@ -378,6 +379,10 @@ def test_the_data_of_holds_vary_in_time(solve, hold, dim):
 
     run = {"mass": mass, "initial": lambda x: exact(x, 1.0), "time": (1, 2)}
     problem = wrfm.Problem(mesh, laplace, wrfm.on(source, f=rate), *terms, dirichlet=held, **run)
+    if hold == "conductance" and solve.name == "solve":
+        with pytest.raises(wrfm.WRFMError, match="conductance that varies in time"):
+            solve(problem)
+        return
     u = solve(problem, 1e-4)
     assert max(error(u, exact, mesh, t) for t in (1.3, 2.0)) <= 3e-4
 

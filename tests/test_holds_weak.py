@@ -6,7 +6,7 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 import skfem
-from promise import PROMISE, case_of, converged, kept
+from promise import PROMISE, case_of, converged, kept, slow
 from skfem.models import laplace, unit_load
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
@@ -14,7 +14,7 @@ import wrfm_skfem as wrfm
 from demos.catalogue import CASES
 from demos.catalogue.holds import middle, propped, right_half, skewed
 from demos.catalogue.manufactured import conduction, reaction, source
-from demos.catalogue.meshes import CENTRED, UNIT, box, mapped
+from demos.catalogue.meshes import CENTRED, UNIT, box, mapped, slit_square
 from demos.catalogue.systems import stokes
 
 TOL = 1e-6
@@ -118,6 +118,18 @@ def test_a_conductance_may_act_on_one_component():
         components=2,
     )
     assert_solves(problem, lambda x: [x[0], x[0] + 0.25 * (x[0] > 0.5)])
+
+
+@pytest.mark.parametrize("gap", [0.0, 1e-3, 3e-2])
+@pytest.mark.parametrize("angle", [0.0, slow(0.4)])
+def test_nothing_flows_through_a_slit_that_lies_inside_one_subdomain(gap, angle):
+    """u = y meets the outer data, and its fluxes through the two faces cancel."""
+    slit = slit_square()
+    p = slit.p - np.outer([0, gap], np.arange(slit.nvertices) >= 25)
+    mesh = skfem.MeshTri(p + [[0], [angle]] * p[0] * (1 - abs(p[1])), slit.t)
+    outside = {lambda x: np.abs(x).max(axis=0) > 0.99: lambda x: x[1]}
+    problem = wrfm.Problem(mesh, laplace, dirichlet=outside)
+    assert_solves(problem, wrfm.solve_fem(problem, tol=1e-3), 1e-2)
 
 
 def test_an_interface_may_end_inside_the_domain():

@@ -1,7 +1,6 @@
 """Forms: operators up to second order in divergence form, with Dirichlet and natural conditions."""
 
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -119,12 +118,11 @@ class Forms(Formulation):
                     f"{term.name} holds a derivative of the solution on interior facets, where "
                     "that has two values. Use values alone there, or use solve_fem."
                 )
-        for joint, term in product(problem.joints, problem.facet_operator):
-            if not joint.periodic and term.mask[joint.source].any():  # type: ignore[index]
-                raise WRFMError(
-                    f"{term.name} holds the solution on an Interface, where that has two values. "
-                    "Place it on cells beside the interface."
-                )
+        if any(joint.conductance and joint.conductance.varies_in_time for joint in problem.joints):
+            raise WRFMError(
+                "The weak method cannot take a conductance that varies in time. Use solve_fem, or "
+                "start a new run wherever it changes."
+            )
         for term in problem.mass:
             if any(key[1] or key[3] for key in survey.keys(term)):
                 raise WRFMError(

@@ -161,7 +161,7 @@ class WeakScheme:
         # Only ties have data, so their rows come last.
         matrix, exact = local.stacked(weak, joints.jumps + joints.ties)
         offsets = partial(_stacked, [tie.target for _, tie in joints.ties])
-        loads = [partial(self._point_loads, space, sources), *joints.loads]
+        loads: list[Reader] = [partial(self._point_loads, space, sources), *joints.loads]
         varies = self._loads_vary or any(source.strength.varies_in_time for source in sources)
         shared = self._remembered(lambda moment: sum(part(moment) for part in loads), t, varies)
         load = partial(local.right_side, shared, offsets, len(matrix))

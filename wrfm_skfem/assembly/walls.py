@@ -4,14 +4,17 @@ from collections import defaultdict
 from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..domain.points import Points
+from ..linalg.dense import ratio
 from ..problem.dirichlet import Slip
 from ..quadrature.adaptive import Data
 from .blocks import Moment, Space
 from .facet_data import FacetData, combine
 from .formulation import Terms
+from .norms import JUMP_WEIGHT
 from .pointwise import Pointwise
 from .subdomain_boundary import SubdomainBoundary, depth
 from .times import values_at
@@ -80,6 +83,32 @@ class Walls:
             return combine((free - 1, facets.load_flux(space, points, 1, moment)), (free, inflow))
 
         terms.loads.append(self.trace.load(natural))
+        if free.any() and len(points.x) > 1 and space.subdomain.patch.side_facets is None:
+            self._add_slits(terms, free)
+
+    def _add_slits(self, terms: Terms, free: Array) -> None:
+        """Ask for the natural conditions point by point where two walls face each other closely.
+
+        The tests are the same on both, so the weak rows see only the sum of the two fluxes. A flow
+        straight through a crack would leave no residual.
+        """
+        space, points = self.space, self.points
+        if not (free := free * _on_slits(space, points)).any():
+            return
+        length = points.weights[free.any(axis=0)].sum() ** (1 / (len(points.x) - 1))
+        length = min(length, 2 * space.subdomain.patch.frame.half_widths.max())
+        stiffness = space.norms.penalty(points.normals, length / space.subdomain.degree)
+        weights, traction = ratio((JUMP_WEIGHT * free) ** 2, stiffness), self._traction(1.0)
+
+        def data(a: int, moment: Moment) -> Array:
+            return (self._applied(1.0, moment).get((a, 0), 0.0) + np.zeros((1, len(points)))).T
+
+        conditions = [
+            Pointwise(weights[a], images, partial(data, a), None)
+            for a in np.flatnonzero(weights.any(axis=1)).tolist()
+            if (images := self.trace.images(traction, a))
+        ]
+        terms.conditions += [(conditions, points)] if conditions else []
 
     def _add_sliding(self, terms: Terms, components: Array, normals: Array, free: Array) -> None:
         """Add the natural condition along the wall, for those `components` that are `free`."""
@@ -155,6 +184,22 @@ def _on_slip(slip: Slip, points: Points, t: float | None) -> Array:
 
 def _potential(number: int, count: int, moment: Moment) -> Array:
     return np.full((count, 1), float(moment.charged == number))
+
+
+def _on_slits(space: Space, points: Points) -> Array:
+    """Mark the points that have a wall across from them, nearer than the tests can resolve."""
+    frame, normals = space.subdomain.patch.frame, points.normals
+    places = frame.local(points.x) * space.subdomain.degree / 2
+    outward = frame.scaling @ normals
+    ahead = places + outward / np.linalg.norm(outward, axis=0) / 2
+    # Near in place, and within about 40 degrees of the opposite normal.
+    tree = KDTree(np.vstack([places, -2 * normals]).T)
+    distances, across = tree.query(np.vstack([ahead, 2 * normals]).T, distance_upper_bound=1.5)
+    across = np.where(distances < np.inf, across, 0)
+    # A thin part of the body has opposite walls too, but they lie behind each other.
+    steps, rounding = points.x[:, across] - points.x, 1e-9 * frame.half_widths.max()
+    gaps = (steps * (normals - normals[:, across])).sum(axis=0)
+    return (distances < np.inf) & (gaps >= -1e-2 * np.linalg.norm(steps, axis=0) - rounding)
 
 
 def _tempered(exchange: Data, space: Space, points: Points) -> Array | float:
