@@ -37,29 +37,26 @@ plugins:
 
 nav:
   - Home: index.md
-  - Start:
+  - Tutorial:
       - tutorial.md
-      - gallery.md
       - coming-from.md
-  - State a problem:
+      - gallery.md
+  - Tasks:
       - meshes.md
       - systems.md
       - equations.md
-  - Use a result:
       - results.md
       - paraview.md
-      - saved-format.md
-  - Judge a result:
-      - accuracy.md
       - reference-solver.md
-      - performance.md
-  - Understand it:
+  - Explanation:
       - method.md
+      - accuracy.md
+      - performance.md
       - other-methods.md
       - paper.md
-  - Look up:
-      - reference.md
-      - compatibility.md
-  - Change it:
       - architecture.md
+  - Reference:
+      - reference.md
+      - saved-format.md
+      - compatibility.md
       - development.md
