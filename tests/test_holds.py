@@ -278,6 +278,13 @@ def test_a_disc_turns_in_its_curved_bearing(solve):
     assert error(u, lambda x: np.array([-x[1], x[0]]), mesh) <= 3e-3
 
 
+def test_a_fluid_at_rest_does_not_leak_through_a_curved_slip_wall(solve):
+    mesh = skfem.MeshTri2.init_circle(2)
+    terms = BilinearForm(lambda u, p, v, q, w: dot(u, v)), LinearForm(lambda v, q, w: v[0])
+    problem = wrfm.Problem(mesh, stokes, *terms, dirichlet=wrfm.Normal(), components=(2, 1))
+    assert error(solve(problem, 1e-5), lambda x: np.outer([0, 0, 1], x[0]), mesh) <= 3e-5
+
+
 def test_a_beam_on_two_pins(solve):
     length, mesh = 50.0, box((0, 50), (-0.5, 0.5), cells=(25, 2))
     pins = wrfm.Support([0, 0]), wrfm.Support([length, 0], (None, 0))

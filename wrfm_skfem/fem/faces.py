@@ -11,7 +11,8 @@ from skfem.assembly import Dofs
 from ..arrays import Array
 from ..domain.points import Simplices
 from ..domain.rules import simplex_rule
-from ..domain.triangulation import connected_labels
+from ..domain.triangulation import connected_labels, describe_point
+from ..errors import WRFMError
 from ..solution.elements_shapes import lagrange, shape_functions
 
 # Lengths are compared in this slightly skew metric where sides are periodic, so that equal edges
@@ -76,10 +77,28 @@ def face_shapes(dim: int, degree: int, count: int) -> tuple[Array, Array]:
     return shapes, np.linalg.solve(shapes * weights @ shapes.T, shapes * weights)
 
 
+@cache
+def face_moments(dim: int, degree: int, count: int) -> Array:
+    """Return polynomials (k, q) of low degree on a face, dual to its k inner shape functions."""
+    barycentric, weights = simplex_rule(dim - 1, count)
+    lattice = face_nodes(dim, degree)[1]
+    inner = lattice.all(axis=1)
+    tests = (barycentric ** np.rint(degree * lattice[inner] - 1)[..., None]).prod(axis=1)
+    return np.linalg.solve(tests * weights @ face_shapes(dim, degree, count)[0][inner].T, tests)
+
+
 def nearest(points: Array, among: Array, reach: float) -> Array:
     """Return for each point (n, dim) the index of the nearest of `among` within reach, or -1."""
     distances, found = KDTree(among).query(points)
     return np.where(distances <= reach, found, -1)
+
+
+def unlike_sides(x: Array) -> WRFMError:
+    return WRFMError(
+        "solve_fem needs matching facets on periodic sides, unless they are straight and of first "
+        f"order in 2D, but the one near {describe_point(x)} has no twin. Mesh both sides alike, as "
+        "Gmsh's setPeriodic does, or use solve."
+    )
 
 
 def slit(dofs: Dofs, vertices: Array, cut: Array) -> None:

@@ -10,11 +10,10 @@ import skfem
 
 from ..arrays import Array
 from ..domain.points import Simplices
-from ..domain.triangulation import Triangulation, barycentric_gradients, describe_point
-from ..errors import WRFMError
+from ..domain.triangulation import Triangulation, barycentric_gradients
 from ..problem.joints import Joint
 from ..solution.elements_tree import Tree
-from .faces import SKEW, Faces, nearest
+from .faces import SKEW, Faces, nearest, unlike_sides
 
 # Children by vertices, then by the midpoints of the edges in the order of `combinations`. The
 # inner octahedron of a tetrahedron is cut along one of its three diagonals.
@@ -143,11 +142,7 @@ class RefinedMesh:
         centres = targets.corners.mean(axis=1)
         found = nearest(centres - joint.shift, sources.corners.mean(axis=1), self._twin_gap)
         if (found < 0).any():
-            raise WRFMError(
-                "solve_fem needs matching facets on periodic sides that are curved or belong to "
-                f"a solid, but the one near {describe_point(centres[found.argmin()])} has no "
-                "twin. Mesh both sides alike, as Gmsh's setPeriodic does, or use solve."
-            )
+            raise unlike_sides(centres[found.argmin()])
         return sources[found], targets
 
     def mirrored(self) -> "RefinedMesh":

@@ -17,7 +17,7 @@ from ..problem.joints import Joint
 from ..problem.supports import SupportPatch
 from ..solution.elements_shapes import shape_functions
 from .elimination import Elimination
-from .faces import Faces, face_shapes
+from .faces import Faces, face_moments, face_nodes, face_shapes
 from .grid import RefinedMesh
 
 # What is left of a tie that others imply: rounding.
@@ -60,7 +60,10 @@ class Holds:
             self._terminals.append(own[0])
             self._tie(own, np.full_like(own, own[0]), 1.0, lambda t, own=own: 0.0 * own)  # type: ignore[misc]
         for slip in problem.dirichlet.slips:
-            self._slide(slip)
+            faces = grid.faces(np.flatnonzero(slip.facets))
+            points = self._rule(faces)
+            self._slide_at_rims(slip, faces, points)
+            self._slide_within(slip, faces, points)
         means: dict[SupportPatch, tuple[Array, Points]] = {}
         rows = [csr_array((0, self.size))]
         for each in problem.constraints:
@@ -154,32 +157,55 @@ class Holds:
         self.elimination.add(rows(factor), rows(1 / factor), IMPLIED)
         self._data.append(offsets)
 
-    def _slide(self, slip: Slip) -> None:
-        """Hold each node in the directions that the normals of the faces around it span."""
+    def _slide_at_rims(self, slip: Slip, faces: Faces, points: Points) -> None:
+        """Hold each node on the rim of a face in the directions that the normals around it span."""
         mesh, first = self.problem.mesh, slip.components[0]
         angle = SMOOTH_ANGLE["straight" if mesh.affine else "curved"]
-        faces = self.grid.faces(np.flatnonzero(slip.facets))
-        points = self._rule(faces)
-        nodes, owners = np.unique(faces.dofs(self.dofs[first]).ravel(), return_inverse=True)
-        normals = self._at_nodes(points.normals, first).T
+        lattice = face_nodes(self.grid.dim, self.dofs[first].element.maxdeg)[1]
+        rim = np.tile(~lattice.all(axis=1), len(faces))
+        nodes, owners = np.unique(faces.dofs(self.dofs[first]).ravel()[rim], return_inverse=True)
+        normals = self._at_nodes(points.normals, first).T[rim]
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        spans = np.zeros((len(nodes), self.grid.dim, self.grid.dim))
-        np.add.at(spans, owners, normals[:, :, None] * normals[:, None])
-        sizes, directions = np.linalg.eigh(spans)
-        node, rank = np.nonzero(sizes > np.tan(angle / 2) ** 2 * sizes[:, -1:])
+        # A mean normal that weighs faces by their size lets nothing leak past a slight kink.
+        areas = points.weights.reshape(len(faces), -1).sum(axis=1).repeat(len(owners) // len(faces))
+        weighted = areas[:, None] * normals
+        counts, spans = np.zeros((2, len(nodes), self.grid.dim, self.grid.dim))
+        np.add.at(counts, owners, normals[:, :, None] * normals[:, None])
+        np.add.at(spans, owners, normals[:, :, None] * weighted[:, None])
+        spread, (sizes, directions) = np.linalg.eigvalsh(counts), np.linalg.eigh(spans)
+        node, rank = np.nonzero(spread > np.tan(angle / 2) ** 2 * spread[:, -1:])
         held = directions[node, :, rank]
         unknowns = self.offsets[slip.components] + nodes[node, None]
         places = np.arange(len(node)).repeat(self.grid.dim), unknowns.ravel()
         rows = csr_array((held.ravel(), places), (len(node), self.size))
 
         def values(t: float | None) -> Array:
-            found = self._at_nodes(slip.value(points.x, t)[0], first)
+            found = self._at_nodes(slip.value(points.x, t)[0], first)[rim]
             moments = np.zeros(spans.shape[:2], dtype=found.dtype)
-            np.add.at(moments, owners, normals * found[:, None])
+            np.add.at(moments, owners, weighted * found[:, None])
             return (held * moments[node]).sum(axis=1) / sizes[node, rank]
 
         self.elimination.add(rows, rows, np.sin(angle / 2))
         self._data.append(values)
+
+    def _slide_within(self, slip: Slip, faces: Faces, points: Points) -> None:
+        """Hold moments of u·n on each face. Values at its nodes would give order 3/2 on a curve."""
+        first, dim = slip.components[0], self.grid.dim
+        tests = face_moments(dim, self.dofs[first].element.maxdeg, self.count)
+        if not len(tests):
+            return
+        weights = points.weights.reshape(len(faces), 1, -1)
+        tests = tests * weights / weights.sum(axis=2, keepdims=True)
+        normals = points.normals.reshape(dim, len(faces), 1, -1)
+        entries = (tests * normals) @ self._shapes(first)[0].T
+        unknowns = np.array([self._unknowns(faces, a) for a in slip.components])[:, :, None]
+        numbers = np.arange(tests[..., 0].size).reshape(len(faces), -1, 1)
+        places = tuple(np.broadcast_to(each, entries.shape).ravel() for each in (numbers, unknowns))
+        rows = csr_array((entries.ravel(), places), (numbers.size, self.size))
+        self.elimination.add(rows, rows, IMPLIED)
+        self._data.append(
+            lambda t: (tests @ slip.value(points.x, t).reshape(len(faces), -1, 1)).ravel()
+        )
 
     def _mean_rule(self, patch: SupportPatch) -> tuple[Array, Points]:
         """Return the elements under the points of a support's mean, and those points."""

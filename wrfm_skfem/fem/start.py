@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..problem.description import Description
 from ..problem.joints import SAME_SIZE, Joint
 from ..problem.supports import NODE_SPACING
-from .faces import Faces, nearest
+from .faces import Faces, face_nodes, nearest, unlike_sides
 from .grid import RefinedMesh
 
 
@@ -40,8 +40,16 @@ def _matched(grid: RefinedMesh) -> RefinedMesh:
         points[target[twins >= 0]] = points[source[twins[twins >= 0]]] + joint.shift
     grid = replace(grid, points=points).mirrored()
     for joint in grid.periodic:
-        grid.twins(joint)
+        _require_like_maps(grid, joint, reach)
     return grid
+
+
+def _require_like_maps(grid: RefinedMesh, joint: Joint, reach: float) -> None:
+    """Faces with like vertices may still differ in between, as by the middle nodes of edges."""
+    place, lattice = grid.triangulation.quadrature.place, face_nodes(grid.dim, 2)[1].T
+    source, target = (place(side.simplices, lattice).x.T for side in grid.twins(joint))
+    if (alone := nearest(target - joint.shift, source, reach) < 0).any():
+        raise unlike_sides(target[alone.argmax()])
 
 
 def _cut_opposite_vertices(
