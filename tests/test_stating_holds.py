@@ -1,5 +1,8 @@
 """What `Problem` takes, refuses and warns of, for holds, scaled terms and parameters."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 import skfem
@@ -10,6 +13,7 @@ from skfem.models.elasticity import linear_elasticity
 
 import wrfm_skfem as wrfm
 from demos.catalogue.meshes import UNIT, box, l_shape, mapped
+from demos.catalogue.systems import stokes
 
 SQUARE, CUBE = box(UNIT, UNIT), box(UNIT, UNIT, UNIT, cells=2)
 RIGHT = wrfm.on(unit_load, facets="right")
@@ -45,6 +49,7 @@ def refused(cause, *terms, mesh=SQUARE, **options):
         ("contradict each other", [REPEAT], {"left": 0.0}),
         ("contradict each other", [REPEAT, wrfm.Periodic("right", "left", offset=1)], None),
         ("Floating side touches", [], {"left": wrfm.Floating(), "top": 0.0}),
+        ("has one value", [wrfm.Periodic("left", "right", offset=1)], {"top": wrfm.Floating()}),
         ("outside the domain", [wrfm.Support([1.5, 0.5])], None),
         ("coordinates in columns", [wrfm.Support([[0, 0], [1, 0], [0, 1]])], None),
         ("positive number", [wrfm.Support([0, 0], radius=0)], None),
@@ -88,6 +93,13 @@ def test_a_periodic_mesh_is_refused_with_advice():
 def test_elements_need_like_facets_on_the_periodic_sides_of_a_solid():
     mesh = mapped(CUBE, lambda x: [x[0], x[1] + 0.3 * x[0] * x[1] * (1 - x[1]), x[2]])
     refused("matching facets.*use solve", laplace, REPEAT, mesh=mesh)
+
+
+def test_elements_need_like_middle_nodes_on_periodic_sides():
+    def slid(x):
+        return [x[0], x[1] + 0.03 * x[0] * np.sin(4 * np.pi * x[1])]
+
+    refused("matching facets", laplace, REPEAT, mesh=mapped(SQUARE, slid, skfem.MeshTri2))
 
 
 @pytest.mark.parametrize("method", ["strong", "ultraweak"])
@@ -137,6 +149,30 @@ def test_other_arrays_of_a_basis_are_sent_to_from_fem():
     x = 1 + SQUARE.p[0]
     for k in (x, *(each.interpolate(x) for each in (basis, centres, part))):
         refused("from_fem", wrfm.on(conduction, k=k))
+
+
+def test_one_field_of_a_flow_carries_heat():
+    plug = wrfm.Problem(SQUARE, stokes, dirichlet=(1.0, 0.0, None), components=(2, 1))
+    flow, advection = (
+        wrfm.solve_fem(plug, degree=2),
+        BilinearForm(lambda u, v, w: dot(w.b, grad(u)) * v),
+    )
+    refused(r"u\.derive", laplace, wrfm.on(advection, b=flow))
+    carried = wrfm.on(advection, b=flow.derive(lambda w: w.u[0]))
+    u = wrfm.solve_fem(
+        wrfm.Problem(SQUARE, laplace, carried, dirichlet=lambda x: np.exp(x[0])), degree=4
+    )
+    assert u([0.4, 0.6]) == pytest.approx(np.exp(0.4), rel=1e-6)
+
+
+def test_a_loop_of_solves_does_not_keep_its_early_solutions():
+    u = wrfm.solve_fem(wrfm.Problem(SQUARE, laplace, dirichlet=1.0), degree=1)
+    first = weakref.ref(u._field)
+    for _ in range(2):
+        problem = wrfm.Problem(SQUARE, wrfm.on(conduction, k=u), dirichlet=u)
+        u = wrfm.solve_fem(problem, degree=1)
+    gc.collect()
+    assert first() is None and u([0.5, 0.5]) == pytest.approx(1)
 
 
 def test_forms_for_other_elements_get_advice():

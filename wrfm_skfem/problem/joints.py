@@ -184,6 +184,27 @@ def require_apart(
                 )
 
 
+def require_level_conductors(
+    joint: Joint, triangulation: Triangulation, dirichlet: Dirichlet, times: list[Any]
+) -> None:
+    """Refuse a conductor that reaches across a periodic cell in which an offset tilts it."""
+    mesh = triangulation.mesh
+    for conductor in dirichlet.conductors if joint.periodic and joint.factor == 1 else []:
+        own = np.flatnonzero(conductor.facets)
+        x = mesh.p[:, np.intersect1d(mesh.facets[:, own], mesh.facets[:, joint.target])]
+        x = x[:, facets_at(mesh, x - joint.shift[:, None], own) >= 0]
+        if not x.size or not joint.tied[conductor.component]:
+            continue
+        places = np.hstack([x, facet_probe(mesh, joint.target)])
+        offsets = np.abs([joint.offset(places, t)[conductor.component] for t in times]).max(axis=0)
+        if (tilted := offsets[: x.shape[1]] > SAME_SIZE * offsets.max()).any():
+            raise WRFMError(
+                f"The conditions contradict each other at {describe_point(x[:, tilted.argmax()])}: "
+                "a wrfm.Floating side has one value, but it joins periodic sides that differ by "
+                "an offset. Leave a gap in it, or remove the offset."
+            )
+
+
 def pressure_load(
     joint: Joint, triangulation: Triangulation, has_trace: Array, operator: list[Term], t: Any
 ) -> list[Term]:

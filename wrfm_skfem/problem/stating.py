@@ -16,7 +16,13 @@ from .description import Description
 from .dirichlet import Dirichlet
 from .forms import Term, total
 from .holds import Constraint, Interface, Periodic, Support
-from .joints import pressure_load, require_apart, resolve_interface, resolve_periodic
+from .joints import (
+    pressure_load,
+    require_apart,
+    require_level_conductors,
+    resolve_interface,
+    resolve_periodic,
+)
 from .residual import ResidualTerm
 from .sources import locate_source
 from .terms import Placed, PointSource, ResidualForm, is_nonlinear, on
@@ -104,8 +110,10 @@ def _with_holds(problem: Description, holds: list[Any]) -> Description:
             constraints.append(_resolve_constraint(hold, problem))
     functionals = [term for each in constraints if each.patch is None for term in each.terms]
     require_apart(joints, triangulation, problem.dirichlet, on_facets + functionals)
+    times = [None] if problem.time is None else list(np.linspace(*problem.time, 4))
+    for joint in joints:
+        require_level_conductors(joint, triangulation, problem.dirichlet, times)
     if constraints:
-        times = [None] if problem.time is None else list(np.linspace(*problem.time, 4))
         constraints = independent(constraints, triangulation, problem.dirichlet, joints, times)
     problem = replace(problem, constraints=constraints)
     values: list[Any] = [problem.hold_data(start), *(joint.factor for joint in joints)]
