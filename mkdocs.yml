@@ -43,6 +43,7 @@ nav:
       - gallery.md
   - Tasks:
       - meshes.md
+      - holding.md
       - systems.md
       - equations.md
       - results.md

@@ -128,7 +128,7 @@ def test_a_real_factor_scales_the_flux_too(solve, factor):
     assert error(u, exact, SQUARE) <= 3e-6
 
 
-@pytest.mark.parametrize(("dim", "tol"), [(2, 1e-5), slow(3, 1e-2)])
+@pytest.mark.parametrize(("dim", "tol"), [slow(2, 1e-5), slow(3, 1e-2)])
 def test_a_peak_beside_a_periodic_side_is_the_peak_in_the_middle_moved(solve, dim, tol):
     mesh = unlike_sides() if dim == 2 else box(UNIT, UNIT, UNIT, cells=2)
     sharpness, centre = (30, 3)[dim - 2], np.array([[0.05], [0.3], [0.9]])[:dim]
@@ -178,6 +178,7 @@ def test_a_laminate_with_contacts_that_cross_its_periodic_sides(solve):
     assert u.grad([0.6, 0.9]) == pytest.approx([0.5, 0], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_crack_inside_a_mesh_is_a_slit(solve):
     mesh, held = box(CENTRED, CENTRED), {at(1, 1): 1.0, at(1, -1): 0.0}
     crack = wrfm.Interface(lambda x: np.isclose(x[1], 0) & (x[0] > 0), conductance=0.0)
