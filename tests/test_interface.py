@@ -30,6 +30,9 @@ SIGNATURES = {
     "solve": "problem, *, tol=None, method='weak', subdomains=None, features=None, tests=None, "
     "activation='sin', seed=0, executor=None, progress=None, guess=None",
     "solve_fem": "problem, *, degree=None, refine=None, tol=None, guess=None",
+    "eigensolve": "problem, count=6, *, near=None, tol=None, method='weak', seed=0, "
+    "executor=None, progress=None",
+    "eigensolve_fem": "problem, count=6, *, near=None, degree=None, refine=None, tol=None",
     "Weak": "*, max_unknowns=None, max_seconds=120.0",
     "Ultraweak": "*, boundary='collocation', points=None, feature_range=None, window=0.0001",
     "Strong": "*, partition_of_unity='a', points=None, feature_range=None",

@@ -3,9 +3,10 @@
 from . import geometry
 from .classic.strong import Strong
 from .classic.ultraweak import Ultraweak
-from .dispatch import solve
+from .dispatch import eigensolve, solve
 from .domain.curving import curved
 from .errors import MeshError, WRFMError, WRFMWarning
+from .fem.eigen import eigensolve_fem
 from .fem.solve import solve_fem
 from .io.meshes import from_meshio, load_mesh
 from .io.views import export, plot, to_pyvista
@@ -47,6 +48,8 @@ __all__ = [
     "export",
     "plot",
     "to_pyvista",
+    "eigensolve",
+    "eigensolve_fem",
     "solve",
     "solve_fem",
     "Strong",

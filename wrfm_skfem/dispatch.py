@@ -1,17 +1,20 @@
-"""The entry point: from a problem and settings to a solution."""
+"""The entry points: from a problem and settings to a solution, or to its modes."""
 
-import warnings
 from math import isnan
 from typing import Any
 
 from .classic.strong import Strong
 from .classic.ultraweak import Ultraweak
 from .clock import Clock
-from .errors import WRFMError, WRFMWarning
+from .errors import WRFMError, warn
 from .parallel import pool_for
+from .problem.pencil import Pencil
 from .problem.problem import Problem, describe
+from .solution.modes import Modes
 from .solution.report import Report
 from .solution.solution import Solution, solution_of
+from .solvers.eigen.search import Search
+from .solvers.eigen.weak import eigensolve_weak
 from .solvers.guess import checked_guess
 from .solvers.newton import Newton
 from .solvers.nonlinear import solve_nonlinear
@@ -91,7 +94,7 @@ def solve(
         message = message or "No estimate was made at this fixed size. Give tol= to get one."
     if outcome.trouble:
         missed = f"solve did not reach tol={aim:g}. " if options.tol else ""
-        warnings.warn(missed + message, WRFMWarning, stacklevel=2)
+        warn(missed + message)
     report = Report(
         method=settings.name,
         unknowns=outcome.unknowns,
@@ -107,6 +110,58 @@ def solve(
         message=f"{message} {outcome.remark}".strip(),
     )
     return solution_of(stated, outcome.field, report)
+
+
+def eigensolve(
+    problem: Problem,
+    count: int = 6,
+    *,
+    near: complex | None = None,
+    tol: float | None = None,
+    method: Any = "weak",
+    seed: int = 0,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Modes:
+    """Solve a(u, v) = λ m(u, v) with random features, for a problem with `mass` and no load.
+
+        modes = wrfm.eigensolve(wrfm.Problem(mesh, laplace, mass=mass, dirichlet=0.0), count=6)
+
+    The result has the rising `values`, their `estimated_errors` and a `report`, and `modes[k]` is
+    a `Solution` with m(u, u) = 1. If `tol` is not reached there is a `WRFMWarning`, and
+    `report.converged` is false.
+
+    Args:
+        problem: The problem. Its boundary values are zero.
+        count: The number of values. A multiple value counts as often as it has modes.
+        near: Find the values nearest to this number, in place of the lowest.
+        tol: The relative error of each value. The default is 1e-4.
+        method: "weak", or a `Weak(...)` with another budget.
+        seed: As for `solve`, like `executor` and `progress`.
+    """
+    clock = Clock()
+    stated, settings = describe(problem, "eigensolve"), _settings(method)
+    if not isinstance(settings, Weak):
+        raise WRFMError(
+            f"The method {settings.name!r} finds no eigenvalues, since it has no rows for a mass. "
+            "Use the default method, or eigensolve_fem."
+        )
+    stated.require_only(getattr(settings, "_holds", ()), settings.name)
+    options = SolveOptions.of(stated.dim, tol, None, None, None, "sin", seed)
+    rounds, aim = Rounds(clock, progress), options.tol or DEFAULT_TOL
+    try:
+        with pool_for(executor) as pool:
+            search = Search(Pencil(stated), count, near, aim, options.seed)
+            spectrum = eigensolve_weak(search, settings, options, pool, rounds)
+    except MemoryError:
+        raise WRFMError("The solve ran out of memory. Lower count=, or raise tol=.") from None
+    finally:
+        rounds.close()
+    history = tuple(rounds.history)
+    modes = spectrum.modes(stated, clock, method="weak", tol=aim, seed=seed, history=history)
+    if spectrum.trouble:
+        warn(f"eigensolve did not reach tol={aim:g}. {modes.report.message}")
+    return modes
 
 
 def _settings(method: Any) -> Any:

@@ -63,7 +63,7 @@ def solve_fem(
     clock = Clock()
     stated = describe(problem, "solve_fem")
     _require_elements(stated)
-    _require_settings(stated, degree, refine, tol)
+    require_settings(stated, degree, refine, tol)
     if stated.residual and stated.time is not None:
         raise WRFMError("A nonlinear problem in time cannot be solved yet.")
     start, newton = checked_guess(stated, guess), Newton()
@@ -113,13 +113,7 @@ def _solve(
     problem = structure(stated)
     adaptive = tol is not None or (degree is None and refine is None)
     lowered = pressures(problem)
-    lowest = 1 + int(lowered.any())
-    if degree is not None and degree < lowest:
-        raise WRFMError("A pressure takes one degree less than the flow, so give degree=2 or more.")
-    # The cap keeps an absurd count a number, for the refusal below.
-    elements = len(problem.triangulation) * 2.0 ** (problem.dim * min(int(refine or 0), 100))
-    chosen = int(degree or sizes.default_degree(problem, elements, lowest, tol))
-    sizes.require_memory(problem, elements, chosen)
+    elements, chosen, lowest = first_size(problem, degree, refine, tol)
     modes = free_modes(problem)
     if not stated.residual:
         require_compatible(problem, modes)
@@ -159,6 +153,20 @@ def _solve(
         return trial, [(trial.unknowns, trial.estimate)], reason
 
 
+def first_size(
+    problem: Description, degree: int | None, refine: int | None, tol: float | None
+) -> tuple[float, int, int]:
+    """Return the number of elements that was asked for, the degree, and the lowest possible one."""
+    lowest = 1 + int(pressures(problem).any())
+    if degree is not None and degree < lowest:
+        raise WRFMError("A pressure takes one degree less than the flow, so give degree=2 or more.")
+    # The cap keeps an absurd count a number, for the refusal below.
+    elements = len(problem.triangulation) * 2.0 ** (problem.dim * min(int(refine or 0), 100))
+    chosen = int(degree or sizes.default_degree(problem, elements, lowest, tol))
+    sizes.require_memory(problem, elements, chosen)
+    return elements, chosen, lowest
+
+
 def _require_elements(problem: Any) -> None:
     if not (problem.operator or problem.mass or problem.residual):
         raise WRFMError(
@@ -168,7 +176,7 @@ def _require_elements(problem: Any) -> None:
         )
 
 
-def _require_settings(problem: Description, degree: Any, refine: Any, tol: Any) -> None:
+def require_settings(problem: Description, degree: Any, refine: Any, tol: Any) -> None:
     def whole(value: Any, low: int, high: float) -> bool:
         return (
             isinstance(value, Integral)

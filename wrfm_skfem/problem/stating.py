@@ -49,7 +49,7 @@ def state_forms(
         )
     )
     operator = [term for term in forms if term.bilinear and not term.on_facets]
-    _require_operator(mesh, operator, masses)
+    _require_operator(mesh, operator, masses, time is not None)
 
     samples = {term: total([term], term.probe, start) for term in forms + masses}
     has_trace = np.zeros(size, dtype=bool)
@@ -137,12 +137,12 @@ def _resolve_constraint(constraint: Constraint, problem: Description) -> LinearC
     return LinearConstraint(constraint, terms, value, x)
 
 
-def _require_operator(mesh: Mesh, operator: list[Term], mass: list[Term]) -> None:
-    if not operator and not mass:
+def _require_operator(mesh: Mesh, operator: list[Term], mass: list[Term], in_time: bool) -> None:
+    if not operator and not (mass and in_time):
         raise WRFMError("The problem has no BilinearForm over cells, so it has no left side.")
-    if any(not term.bilinear or term.on_facets or is_nonlinear(term.form) for term in mass):
+    if any(not t.bilinear or (t.on_facets and in_time) or is_nonlinear(t.form) for t in mass):
         raise WRFMError("mass= takes a BilinearForm over cells, such as u * v.")
-    masks = [term.mask for term in operator + mass]
+    masks = [term.mask for term in operator + mass if not term.on_facets]
     if all(mask is not None for mask in masks):
         bare = np.flatnonzero(~np.any(np.array(masks), axis=0))
         if len(bare):
