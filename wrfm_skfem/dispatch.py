@@ -1,5 +1,6 @@
 """The entry points: from a problem and settings to a solution, or to its modes."""
 
+from concurrent.futures import ThreadPoolExecutor
 from math import isnan
 from typing import Any
 
@@ -10,6 +11,7 @@ from .errors import WRFMError, warn
 from .parallel import pool_for
 from .problem.pencil import Pencil
 from .problem.problem import Problem, describe
+from .problem.unmet import warn_of_unmet_loads
 from .solution.modes import Modes
 from .solution.report import Report
 from .solution.solution import Solution, solution_of
@@ -84,6 +86,9 @@ def solve(
     finally:
         rounds.close()
     clock.charge("solve")
+    # What other processes, or the rows of an equation, have read is not recorded in the terms.
+    if stated.strong is None and (executor is None or isinstance(executor, ThreadPoolExecutor)):
+        warn_of_unmet_loads(stated)
     aim = options.tol or DEFAULT_TOL
     converged = bool(outcome.estimate <= aim and not outcome.trouble)
     message = outcome.trouble

@@ -13,6 +13,8 @@ from ..problem.description import Description
 from ..problem.linearisation import structure
 from ..problem.nullspace import free_modes
 from ..problem.problem import Problem, describe
+from ..problem.schedule import SCAN_SHARE, UNFINISHED_MESSAGE, Schedule
+from ..problem.unmet import warn_of_unmet_loads
 from ..solution.report import Report
 from ..solution.solution import Solution, solution_of
 from ..solvers.guess import Guess, checked_guess
@@ -36,6 +38,8 @@ CONVERGED = 1e-4
 FEWEST_ELEMENTS = 32
 # Where Newton's method fails it tries a finer grid, up to this share of the budget of unknowns.
 RETRY_SHARE = 0.1
+# The scan of the data in time looks for detail down to this share of the tolerance.
+SCAN_ACCURACY = 1e-2
 
 
 def solve_fem(
@@ -75,6 +79,7 @@ def solve_fem(
         raise WRFMError(
             "The finite element solve ran out of memory. Lower refine= or degree=, or raise tol=."
         ) from None
+    warn_of_unmet_loads(stated)
     converged = bool(trial.estimate <= (CONVERGED if tol is None else tol))
     message = ""
     if not converged:
@@ -125,7 +130,11 @@ def _solve(
     aim = tol or (DEFAULT_AIM if problem.time is None else DEFAULT_AIM_IN_TIME)
     solver: Callable[[ElementSpace, ElementSpace | None], Attempt] = Steady(modes, clock)
     if problem.time is not None:
-        solver = Transient(modes, clock, aim)
+        with clock.deadline(SCAN_SHARE * sizes.MOST_SECONDS, abandon=False):
+            schedule = Schedule.of(stated, SCAN_ACCURACY * aim)
+        if not schedule.is_complete:
+            warn(UNFINISHED_MESSAGE)
+        solver = Transient(modes, clock, aim, schedule)
     elif stated.residual:
         solver = NonlinearSteady(stated, newton, guess, modes, clock, aim)
     clock.charge("refine")

@@ -7,21 +7,19 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ..arrays import Array
-from ..clock import Clock
+from ..clock import Clock, check_deadline
 from ..problem.nullspace import FreeMode
+from ..problem.schedule import Schedule
 from ..solution.elements import interpolate_in_time
 from .estimate import SATURATION, Attempt, Pair, ratio, shares
 from .radau import NODES, Stepper
 from .space import ElementSpace
+from .timeline import LONGEST, SHORTEST, Timeline
 
-# Steps are the run's length over a power of two, so that few sizes need factors. The longest
-# still meets a short pulse; the shortest steps over a jump in the data.
-LONGEST, FIRST, SHORTEST = 2.0**-5, 2.0**-10, 2.0**-32
+# The first step, as a share of the run. A late run accepts any step up to the second.
+FIRST, HURRIED = 2.0**-10, 2.0**-7
 # A run has at most this many steps, and stores at most this many values (800 MB).
 MOST_STEPS, MOST_VALUES = 20_000, 10**8
-# Errors are measured at these shares of the run: unevenly spaced, so that they do not fall in
-# step with a period, and crowding toward the start.
-INSTANTS = np.concatenate([2.0 ** np.arange(-20, -6), np.linspace(1 / 64**0.9, 1, 48) ** (1 / 0.9)])
 # Before this share of the run an error counts less, as in the L2 norm over space and time: no
 # grid resolves rough initial data at every instant.
 EARLY = 1 / 64
@@ -39,16 +37,16 @@ class Run:
     times: Array
     states: Array
 
-    def sample(self) -> list[Array]:
-        return [interpolate_in_time(self.times, self.states, share) for share in INSTANTS]
+    def sample(self, instants: Array) -> list[Array]:
+        return [interpolate_in_time(self.times, self.states, share) for share in instants]
 
 
 class Transient:
     """Solves in time. The accuracy that the steps need is carried from one grid to the next."""
 
-    def __init__(self, modes: list[FreeMode], clock: Clock, tol: float) -> None:
+    def __init__(self, modes: list[FreeMode], clock: Clock, tol: float, schedule: Schedule) -> None:
         self.modes, self.clock, self.tol = modes, clock, tol
-        self.step_tol = tol / 4
+        self.step_tol, self.timeline = tol / 4, Timeline(schedule)
 
     def __call__(self, space: ElementSpace, check: ElementSpace | None) -> Attempt:
         stepper = Stepper(space, self.modes)
@@ -60,11 +58,12 @@ class Transient:
             field = space.field(run.states, times, unknown)
             return Attempt(field, space.size, np.nan, unknown.copy, len(run.sizes))
 
+        instants = self.timeline.instants
         pair, other = Pair(space, check), Stepper(check, self.modes)
-        states = [pair.lift(u) for u in run.sample()]
-        checked = _follow(other, run.sizes, self.step_tol).sample()
+        states = [pair.lift(u) for u in run.sample(instants)]
+        checked = _follow(other, run.sizes, self.step_tol).sample(instants)
         errors = [pair.lift(v) - u for u, v in zip(states, checked, strict=True)]
-        relative, scales = _relative(pair.high.norm, errors, states)
+        relative, scales = _relative(pair.high.norm, errors, states, instants)
         estimate += SATURATION * float(relative.max())
         field = space.field(
             run.states, times, shares(pair.squares(errors[relative.argmax()]), estimate)
@@ -76,13 +75,13 @@ class Transient:
                 each.systems(each.start, LONGEST * each.length)[0] for each in (stepper, other)
             ]
             # The worst instant of each stretch, so that a moving feature is followed all along.
-            stretches = np.array_split(np.arange(len(INSTANTS)), STEERING)
+            stretches = np.array_split(np.arange(len(instants)), STEERING)
             chosen = [part[relative[part].argmax()] for part in stretches]
             return sum(  # type: ignore[return-value]
                 pair.sources(
-                    systems, states[k], errors[k], stepper.start + stepper.length * INSTANTS[k]
+                    systems, states[k], errors[k], stepper.start + stepper.length * instants[k]
                 )
-                * ratio(_weight(INSTANTS[k]), scales[k]) ** 2
+                * ratio(_weight(instants[k]), scales[k]) ** 2
                 for k in chosen
                 if relative[k] >= relative.max() / 4
             )
@@ -91,26 +90,32 @@ class Transient:
 
     def _run(self, stepper: Stepper) -> tuple[Run, float]:
         """Return a run whose steps are short enough, and its distance to one with half steps."""
-        pilot = _follow(stepper, [LONGEST] * int(1 / LONGEST), 1e-2)
-        scales = _scales(np.array([stepper.norm(u) for u in pilot.sample()]))
+        timeline, instants = self.timeline, self.timeline.instants
+        pilot = _follow(stepper, timeline.longest_steps(), 1e-2)
+        scales = _scales(np.array([stepper.norm(u) for u in pilot.sample(instants)]), instants)
         previous = np.inf
         while True:
             spent = False
-            while (run := _control(stepper, scales, self.step_tol)) is None:
+            while (run := _control(stepper, timeline, scales, self.step_tol)) is None:
                 self.step_tol, spent = 16 * self.step_tol, True
             self.clock.charge("solve")
             halves = [size / 2 for size in run.sizes for _ in range(2)]
-            states, finer = run.sample(), _follow(stepper, halves, self.step_tol).sample()
+            states, finer = (
+                run.sample(instants),
+                _follow(stepper, halves, self.step_tol).sample(instants),
+            )
             errors = [u - v for u, v in zip(states, finer, strict=True)]
-            error = SATURATION * float(_relative(stepper.space.norm, errors, states)[0].max())
+            error = SATURATION * float(
+                _relative(stepper.space.norm, errors, states, instants)[0].max()
+            )
             self.clock.charge("estimate")
-            if error <= self.tol / 2 or error > previous / 2 or spent:
+            if error <= self.tol / 2 or error > previous / 2 or spent or check_deadline():
                 return run, error
             previous = error
             self.step_tol = max(self.step_tol * max(self.tol / (6 * error), 1e-3), 1e-13)
 
 
-def _control(stepper: Stepper, scales: Array, tol: float) -> Run | None:
+def _control(stepper: Stepper, timeline: Timeline, scales: Array, tol: float) -> Run | None:
     """Run with steps that follow the error. Return None if they are more than the budget."""
     most = max(min(MOST_STEPS, MOST_VALUES // (9 * stepper.space.size)), 4 / LONGEST)
     u, done, size = stepper.initial, 0.0, FIRST
@@ -118,11 +123,14 @@ def _control(stepper: Stepper, scales: Array, tol: float) -> Run | None:
     shortest = max(SHORTEST, 1e-13 * abs(stepper.start) / stepper.length)
     sizes, stages = [], []
     while done < 1:
+        is_late, size = check_deadline(), timeline.allowed(done, size)
         t, span = stepper.start + done * stepper.length, size * stepper.length
-        scale = max(np.interp(done, INSTANTS, scales), stepper.norm(u))
+        scale = max(np.interp(done, timeline.instants, scales), stepper.norm(u))
         found, miss = stepper.step(u, t, span, tol * scale / 100)
         error = max(stepper.error(u, found, t, span), 100 * miss) * _weight(done + size)
         excess = float(ratio(error, tol * max(scale, stepper.norm(found[-1]))))
+        if is_late and size <= HURRIED:
+            excess = min(excess, size / HURRIED / 20)
         if excess > 1 and size > shortest:
             size = max(size / (2 if excess < 16 else 8), SHORTEST)
             continue
@@ -140,6 +148,7 @@ def _control(stepper: Stepper, scales: Array, tol: float) -> Run | None:
 def _follow(stepper: Stepper, sizes: list[float], tol: float) -> Run:
     u, done, stages = stepper.initial, 0.0, []
     for size in sizes:
+        check_deadline()
         allowed = tol / 100 * stepper.norm(u) if stepper.varies else 0.0
         t = stepper.start + done * stepper.length
         stages.append(stepper.step(u, t, size * stepper.length, allowed)[0])
@@ -153,17 +162,17 @@ def _join(stepper: Stepper, sizes: list[float], stages: list[Array]) -> Run:
 
 
 def _relative(
-    norm: Callable[[Array], float], errors: list[Array], states: list[Array]
+    norm: Callable[[Array], float], errors: list[Array], states: list[Array], instants: Array
 ) -> tuple[Array, Array]:
     """Return the relative error at each instant, and what it is relative to."""
-    scales = _scales(np.array([norm(u) for u in states]))
-    return ratio(np.array([norm(error) for error in errors]) * _weight(INSTANTS), scales), scales
+    scales = _scales(np.array([norm(u) for u in states]), instants)
+    return ratio(np.array([norm(error) for error in errors]) * _weight(instants), scales), scales
 
 
-def _scales(norms: Array) -> Array:
+def _scales(norms: Array, instants: Array) -> Array:
     """Return the solution's size around each instant, which does not vanish where it crosses 0."""
-    scales = np.maximum(maximum_filter1d(norms, 3), FADED * (norms * _weight(INSTANTS)).max())
-    early = INSTANTS <= 4 * EARLY
+    scales = np.maximum(maximum_filter1d(norms, 3), FADED * (norms * _weight(instants)).max())
+    early = instants <= 4 * EARLY
     scales[early] = np.maximum(scales[early], norms[early][-1])
     return scales
 

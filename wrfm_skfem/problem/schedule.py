@@ -36,6 +36,8 @@ PROBED = 400
 SHORTEST = 1e-11
 # Shares of the run at which the data are surveyed: irrational, so that no period hides them.
 SAMPLED = (0.0, 0.3183, 0.7071, 0.9511)
+# The scan may take this share of a solve's budget of time. A run reads the data again.
+SCAN_SHARE = 0.25
 
 UNFINISHED_MESSAGE = (
     "The data change too often in time for their scan to finish within the budget, so an event "

@@ -17,13 +17,14 @@ from ...assembly.blocks import Moment
 from ...assembly.discretization import DiscreteSystem
 from ...linalg.dense import ratio, squares_of
 from ...problem.description import Description
+from ...problem.schedule import Schedule
 from .radau import Path
 from .reduction import Reduction, coordinates_of, step_norms
-from .yardstick import Yardstick
+from .yardstick import Yardstick, earliness
 
 # An estimate beyond this multiple of the gap comes from what neither level sees, and is not
 # applied to the part of the gap that has gathered.
-LARGEST_SHARE = 4.0
+LARGEST_SHARE = 2.0
 ROUNDING = 1e-15
 
 
@@ -73,8 +74,8 @@ class Gaps:
     @classmethod
     def of(
         cls, reduction: Reduction, path: Path, start: Array, length: float
-    ) -> tuple["Gaps", Array]:
-        """Also return the vector that has gathered by the end."""
+    ) -> tuple["Gaps", Path]:
+        """Also return the path whose coarse image is the gathered part."""
         coarse = reduction.coarse()
         model = reduction.model(reduction.projected(coarse), length)
         drift = model.follow(start, path.ends, path.loads)
@@ -90,15 +91,17 @@ class Gaps:
         )
         floor = ROUNDING * step_norms(fine)
         norms = (step_norms(each) + floor for each in (local + gathered, local, gathered, damped))
-        return cls(*norms), coarse.states.vectors @ drift.drive[:, -1, -1]
+        return cls(*norms), drift
 
-    def errors(self, shares: Array, lengths: Array) -> tuple[Array, Array]:
+    def errors(self, shares: Array, ends: Array, schedule: Schedule) -> tuple[Array, Array]:
         """Return the errors that arise on each step, and those that earlier steps pass on."""
+        # A steady estimate takes a residual to act for long, which just after a switch it has not.
+        lasted = np.minimum(1 / earliness(schedule, ends[:-1], ends[1:]), 1.0)
         capped = np.minimum(shares, LARGEST_SHARE)
-        sources = self.local * lengths
+        sources = self.local * np.diff(ends)
         earlier = ratio(np.cumsum(capped * sources, axis=1), np.cumsum(sources, axis=1))
         local, gathered = np.minimum(self.local, self.whole), np.minimum(self.gathered, self.whole)
-        arising = capped * local + (shares - capped) * self.local + self.damped
+        arising = capped * local + (shares - capped) * lasted * self.local + self.damped
         return arising, earlier * gathered
 
 
@@ -148,17 +151,19 @@ def blamed(
     passed_on: Array,
     initial: tuple[Array, Array, Array],
     approximation: Approximation,
+    exposures: Array | float,
 ) -> Approximation:
     """Return an approximation whose indicators sum to the run's error, and in which each
     subdomain has the solution of the step at which it does worst.
 
     The errors are norms (components, steps). `initial` holds those from the initial data, the
-    projected data, and the squares of that projection's error.
+    projected data, and the squares of that projection's error. What a step passes on goes as its
+    `exposures`: its length times its shift.
     """
     remnant, start, squares = initial
     blame = np.array([look.blame for look in looks]).T
     own = blame * yardstick.relative(arising)
-    sources = np.cumsum(blame * yardstick.shares * (yardstick.weights @ arising), axis=1)
+    sources = np.cumsum(blame * exposures * (yardstick.weights @ arising), axis=1)
     later = ratio(sources, sources.sum(axis=0)) * yardstick.relative(passed_on)
     first = squares @ yardstick.weights**2
     first = ratio(first, first.sum()) * yardstick.relative(remnant).max()

@@ -9,17 +9,29 @@ from ...arrays import Array
 from ...assembly.blocks import Moment
 from ...assembly.discretization import Discretization
 from ...clock import check_deadline
+from ...linalg.dense import ratio
 from ...spaces.subdomain import Subdomain
 from .errors import Gaps, Look, blamed, initial_state
 from .loads import Loads, series_at
 from .radau import FIRST, NODES, SERIES, STAGES, Model, Path, nodes_of
 from .reduction import Reduction, Sketch, coordinates_of, step_norms
 from .run import JUMP_SHARE, LARGEST_JUMP, Context, Run, step_end, step_factor
+from .terms import shifted
 from .yardstick import FAINTEST, Yardstick, slack
 
 # Beyond these, a run is better cut into steps of the whole space.
 MOST_DIRECTIONS, MOST_STEPS = 700, 20_000
 MOST_PASSES = 40
+# So is one that needs more than these for the first instants, which have at least this slack: a
+# low shift does not tell their fast modes apart. A small system may fill its whole space.
+EARLY_DIRECTIONS, EARLY_SLACK, SMALL_SYSTEM = 70, 20.0, 350
+# Least squares keeps the phase of a wave only if the shift is near its frequency. So the shift
+# moves up to a solution that keeps changing faster than this multiple of it.
+FASTEST_PACE = 1.5
+# The Krylov space may leave this multiple of the aim, as it is the dearest part.
+KRYLOV_SHARE = 2.5
+# Time aims at this share of the error that the space leaves.
+BESIDE_SPACE = 0.01
 # A run that would need more steps for its growth overflows.
 MOST_GROWTH_STEPS = 500
 # After a switch, a step's jump is taken to be this share of its last degree.
@@ -45,44 +57,53 @@ class FixedRuns:
         self.context, self.discretization, self.shift = context, discretization, shift
         self.loads = Loads(context.schedule, context.schedule.data_vary)
         self._yardstick: Yardstick | None = None
-        self._subdomains: list[Subdomain] = []
+        self._pace = 0.0
 
-    def __call__(self, subdomains: list[Subdomain], aim: float) -> Run:
-        """`aim` is the relative error that time may add."""
+    def __call__(self, subdomains: list[Subdomain], aim: float, least: float) -> Run:
+        """Time may add the relative error `aim`, or down to the `least` if the space has less."""
         context, problem = self.context, self.context.problem
+        if self._pace > FASTEST_PACE * self.shift:
+            self.shift = self._pace
+            self.discretization = self.discretization.restated(
+                shifted(problem, self.shift), modes=self.discretization.modes
+            )
+        system = self.discretization(subdomains, problem.start)
+        mass = self.shift * system.cell_rows(problem.mass, problem.start)
+        start, error, squares = initial_state(system, problem)
+        levels = context.levels(system, self.discretization.scheme)
+        reduction = Reduction(levels, mass, self.shift, Sketch(system))
         # The loads are cut off so far down that even the quietest part of a run keeps its aim.
-        accuracy = max(0.1 * FAINTEST * aim, 1e-15)
-        if subdomains != self._subdomains:
-            system = self.discretization(subdomains, problem.start)
-            mass = self.shift * system.cell_rows(problem.mass, problem.start)
-            self._initial = initial_state(system, problem)
-            self._shared = context.levels(system, self.discretization.scheme), mass
-            self._subdomains = subdomains
-        levels, mass = self._shared
-        reduction = Reduction(levels, mass, self.shift, Sketch(levels.system))
-        self.loads.forget()
-        self.loads.read(reduction, accuracy)
+        self.loads.begin(reduction, max(FAINTEST * least, 1e-15))
         context.clock.charge("assemble")
-        start, error, squares = self._initial
         context.begin(reduction, start, self.loads.values)
-        path, yardstick, time_error = self._settle(reduction, aim, accuracy)
-        gaps = Gaps.of(reduction, path, reduction.state_of(start), context.schedule.length)[0]
-        looks, approximation = self._looks(reduction, path, yardstick, gaps)
-        errors = gaps.errors(np.array([look.share for look in looks]), yardstick.shares)
-        fine = reduction.fine
+        while True:
+            path, yardstick, time_error = self._settle(reduction, start, aim)
+            gaps = Gaps.of(reduction, path, reduction.state_of(start), context.schedule.length)[0]
+            wanted = max(least, BESIDE_SPACE * yardstick.total(gaps.whole))
+            if aim <= max(least, 3 * wanted) or check_deadline():
+                looks, approximation = self._looks(reduction, path, yardstick, gaps)
+                shares = np.array([look.share for look in looks])
+                errors = gaps.errors(shares, path.ends, context.schedule)
+                wanted = max(least, BESIDE_SPACE * yardstick.total(np.add(*errors)))
+                if aim <= max(least, 3 * wanted) or check_deadline():
+                    break
+            aim = wanted
+        fine, self._pace = reduction.fine, _pace(path, yardstick, self.shift)
         vectors = np.hstack([fine.loads.vectors[:, : len(path.loads)], fine.states.vectors])
         remnant = self._remnant(reduction, error, yardstick, aim)
-        approximation = blamed(yardstick, looks, *errors, (remnant, start, squares), approximation)
+        approximation = blamed(
+            yardstick, looks, *errors, (remnant, start, squares), approximation, yardstick.shares
+        )
         worst = path.ends[yardstick.relative(sum(errors) + remnant).argmax() + 1]
         context.clock.charge("solve")
         amplitudes = np.concatenate([path.loads, path.drive])
         return Run(path.ends, vectors, amplitudes, approximation, time_error, float(worst))
 
     def _settle(
-        self, reduction: Reduction, aim: float, accuracy: float
+        self, reduction: Reduction, start: Array, aim: float
     ) -> tuple[Path, Yardstick, float]:
         """Refine the loads' series, the steps and the Krylov space, until each keeps the aim."""
-        context, schedule, start = self.context, self.context.schedule, self._initial[0]
+        context, schedule = self.context, self.context.schedule
         step_aim, gain = aim, 1.0
         before: tuple[Path, float] | None = None
         for passes in range(MOST_PASSES):
@@ -108,14 +129,18 @@ class FixedRuns:
             if check_deadline() and passes > 2:
                 break
             changed, before = False, None
-            if errors[0] > aim or (not passes and residual > aim / 1e3):
-                if len(reduction) > MOST_DIRECTIONS:
+            if errors[0] > KRYLOV_SHARE * aim or (not passes and residual > aim / 1e3):
+                worst = yardstick.relative(step_norms(missed)).argmax()
+                most = MOST_DIRECTIONS
+                if yardstick.slack[worst] > EARLY_SLACK:
+                    most = min(EARLY_DIRECTIONS + 4 * len(reduction.fine.loads), most)
+                if len(reduction) > most and len(reduction.basis) > SMALL_SYSTEM:
                     raise TooRich
-                factors = yardstick.factors * gain / aim
+                factors = yardstick.factors * gain / (KRYLOV_SHARE * aim)
                 if reduction.enrich(path, missed * factors[:, None, :, None], factors.max(axis=0)):
                     changed, before = True, (path, residual)
             if errors[1] > aim and self.loads.refine(data > aim):
-                self.loads.read(reduction, accuracy)
+                self.loads.read(reduction)
                 changed = True
             if not changed and steps > 2 * aim and step_aim > aim / 1e3:
                 step_aim, changed = step_aim * max(aim / steps, 0.03), True
@@ -207,12 +232,22 @@ class FixedRuns:
             seen = np.array(sorted(found))
             nearest = seen[np.abs(np.arange(len(times))[:, None] - seen).argmin(axis=1)]
             looks = [found[number][0] for number in nearest]
-            errors = gaps.errors(np.array([look.share for look in looks]), yardstick.shares)
+            errors = gaps.errors(
+                np.array([look.share for look in looks]), path.ends, self.context.schedule
+            )
             step = int(yardstick.relative(errors[0]).argmax())
             unseen = peaks * (residuals[:, seen].max(axis=1) < NEAR_PEAK * peaks)
             if step in found and unseen.max() > NOTABLE * peaks.max():
                 step = int(residuals[unseen.argmax()].argmax())
         return looks, next(iter(found.values()))[1]
+
+
+def _pace(path: Path, yardstick: Yardstick, shift: float) -> float:
+    """Return the relative rate of change that a solution keeps up for half of its run."""
+    rates, sizes = (step_norms(y[None])[0] for y in (path.states - path.drive, path.states))
+    paces = shift * ratio(rates, np.maximum(sizes, FAINTEST * sizes.max()))
+    order = np.argsort(paces)
+    return float(paces[order][np.searchsorted(np.cumsum(yardstick.shares[order]), 0.5)])
 
 
 def _step_error(context: Context, sketches: Array, yardstick: Yardstick) -> float:

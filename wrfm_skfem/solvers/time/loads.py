@@ -54,20 +54,23 @@ class Loads:
         self.schedule, marks = schedule, schedule.marks.tolist()
         spans = zip(marks, marks[1:], strict=False)
         self.pieces = [Piece(start, end, FIRST_DEGREE * vary) for start, end in spans]
-        self._peak = 0.0
+        self._peak = self._accuracy = 0.0
 
-    def forget(self) -> None:
-        self.pieces, self._peak = [replace(p, values=None) for p in self.pieces], 0.0
+    def begin(self, reduction: Reduction, accuracy: float) -> None:
+        """Read the loads of a new system, to an `accuracy` relative to their peak."""
+        self.pieces = [replace(piece, values=None) for piece in self.pieces]
+        self._peak, self._accuracy = 0.0, accuracy
+        self.read(reduction)
 
-    def read(self, reduction: Reduction, accuracy: float) -> None:
-        """Read what is missing, to an `accuracy` relative to the peak."""
+    def read(self, reduction: Reduction) -> None:
+        """Read what is missing."""
         wanted = [_unread(piece) for piece in self.pieces]
         times, parts = np.concatenate(wanted).tolist(), []
         for first in range(0, len(times), AT_ONCE):
             check_deadline()
             targets = reduction.system.right_sides(times[first : first + AT_ONCE])
             self._peak = max(self._peak, float(np.linalg.norm(targets, axis=0).max()))
-            parts.append(reduction.amplitudes(targets, accuracy * self._peak))
+            parts.append(reduction.amplitudes(targets, self._accuracy * self._peak))
         if not parts:
             return
         count = len(reduction.fine.loads)

@@ -15,6 +15,8 @@ STAGES = 6
 # Least squares leaves some modes that it does not resolve unstable. One that is faster than this
 # multiple of the shift, and would grow by more than this exponent, is made to decay instead.
 FAST_MODE, SPURIOUS_GROWTH = 2.0, 4.0
+# So is any mode that would grow by this one. What that changes counts as error.
+OVERFLOWING_GROWTH = 100.0
 # In one step a mode may grow by this exponent. A faint one shows in no error until it is too late.
 GROWTH_PER_STEP = 1.5
 
@@ -67,7 +69,8 @@ class Model:
         upper, self.turn = schur(matrix) if np.iscomplexobj(matrix) else rsf2csf(*schur(matrix))
         values = upper.diagonal()
         rates = shift * (1 / np.where(values == 0, 1e-100, values) - 1)
-        spurious = (np.abs(rates) > FAST_MODE * shift) & (-rates.real * length > SPURIOUS_GROWTH)
+        limits = np.where(np.abs(rates) > FAST_MODE * shift, SPURIOUS_GROWTH, OVERFLOWING_GROWTH)
+        spurious = -rates.real * length > limits
         self.values = np.where(spurious, shift / (shift - rates.conj()), values)
         growth = -rates.real[~spurious].min(initial=0.0)
         self.longest = GROWTH_PER_STEP / growth if growth else np.inf

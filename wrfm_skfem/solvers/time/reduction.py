@@ -52,6 +52,22 @@ def step_norms(sketches: Array) -> Array:
     return np.sqrt((np.abs(sketches) ** 2).sum(axis=1) @ WEIGHTS)
 
 
+class _Growing:
+    """Appends along a last axis without copying what is there each time."""
+
+    def __init__(self) -> None:
+        self._stores: dict[str, Array] = {}
+
+    def __call__(self, name: str, old: Array, new: Array) -> Array:
+        used, needed = old.shape[-1], old.shape[-1] + new.shape[-1]
+        store, dtype = self._stores.get(name), np.result_type(old, new)
+        if store is None or store.shape[-1] < needed or store.dtype != dtype:
+            store = np.moveaxis(np.empty((2 * needed, *old.shape[:-1]), dtype), 0, -1)
+            store[..., :used], self._stores[name] = old, store
+        store[..., used:needed] = new
+        return store[..., :needed]
+
+
 class Images:
     """What one level makes of some right sides: `vectors`, `residuals` and their measures."""
 
@@ -59,7 +75,7 @@ class Images:
         self.system, self.level, self.sketch = system, level, sketch
         self.residuals, self.vectors = (np.zeros((n, 0)) for n in system.matrix.shape)
         self.coordinates = coordinates_of(system, np.zeros(system.matrix.shape[1]))[..., :0]
-        self.sketches = sketch(self.coordinates)
+        self.sketches, self._grown = sketch(self.coordinates), _Growing()
 
     def __len__(self) -> int:
         return self.vectors.shape[1]
@@ -68,9 +84,9 @@ class Images:
         if targets.shape[1]:
             vectors, residuals = self.system.solve(self.level, targets)
             coordinates = coordinates_of(self.system, vectors)
-            self.vectors = np.hstack([self.vectors, vectors])
-            self.residuals = np.hstack([self.residuals, residuals])
-            self.coordinates = np.dstack([self.coordinates, coordinates])
+            self.vectors = self._grown("vectors", self.vectors, vectors)
+            self.residuals = self._grown("residuals", self.residuals, residuals)
+            self.coordinates = self._grown("coordinates", self.coordinates, coordinates)
             self.sketches = np.dstack([self.sketches, self.sketch(coordinates)])
 
 
@@ -96,7 +112,8 @@ class Reduction:
         self.weights = np.ones(self.system.size)
         self._loads, self.basis = (np.zeros((n, 0)) for n in self.system.matrix.shape)
         self._weighed = np.zeros((np.prod(self.fine.loads.coordinates.shape[:2]), 0))
-        self.sketches = self.fine.loads.sketches
+        self.sketches, self._grown = self.fine.loads.sketches, _Growing()
+        self._coarse = Response(self.system, levels.coarse, sketch)
 
     def __len__(self) -> int:
         return self.basis.shape[1]
@@ -117,28 +134,30 @@ class Reduction:
         self.fine.loads.add(self._loads[:, known:])
         return adjoint(self._loads) @ targets
 
-    def extend(self, vectors: Array) -> int:
+    def extend(self, vectors: Array, coordinates: Array | None = None) -> int:
         """Add the directions of some vectors, the weightiest first. Return how many are new."""
-        least = DEPENDENT * np.linalg.norm(self._measure(vectors)[0])
-        # Twice, as the first pass may cancel many digits.
-        for floor in (least, 0.5):
-            weighed = self._measure(vectors)[0]
+        # Twice, with fresh coordinates, as the first pass may cancel many digits.
+        for is_first in (True, False):
+            if coordinates is None or not is_first:
+                coordinates = coordinates_of(self.system, vectors)
+            weighed = self._weigh(coordinates)
             known = adjoint(self._weighed) @ weighed
-            change = _orthonormalising(weighed - self._weighed @ known, floor, floor == least)
+            floor = DEPENDENT * float(np.linalg.norm(weighed)) if is_first else 0.5
+            weighed = weighed - self._weighed @ known
+            change = _orthonormalising(weighed, floor, is_first)
             if not change.size:
                 return 0
             vectors = (vectors - self.basis @ known) @ change
-        weighed, coordinates = self._measure(vectors)
+        assert coordinates is not None
+        sketches = (self.sketch(coordinates) - self.sketches @ known) @ change
         self.fine.states.add(self.mass @ vectors)
-        self.basis, self._weighed = (
-            np.hstack([self.basis, vectors]),
-            np.hstack([self._weighed, weighed]),
-        )
-        self.sketches = np.dstack([self.sketches, self.sketch(coordinates)])
+        self.basis = self._grown("basis", self.basis, vectors)
+        self._weighed = self._grown("weighed", self._weighed, weighed @ change)
+        self.sketches = np.dstack([self.sketches, sketches])
         return int(vectors.shape[1])
 
     def state_of(self, vector: Array) -> Array:
-        return (adjoint(self._weighed) @ self._measure(vector)[0])[:, 0]
+        return (adjoint(self._weighed) @ self._weigh(coordinates_of(self.system, vector)))[:, 0]
 
     def projected(self, response: Response) -> tuple[Array, Array]:
         """Return the images of the loads and of the states, in the basis."""
@@ -152,9 +171,9 @@ class Reduction:
         return Model(projected[1], projected[0], self.shift, length)
 
     def coarse(self) -> Response:
-        response = Response(self.system, self.levels.coarse, self.sketch)
-        response.loads.add(self._loads)
-        response.states.add(self.mass @ self.basis)
+        response = self._coarse
+        response.loads.add(self._loads[:, len(response.loads) :])
+        response.states.add(self.mass @ self.basis[:, len(response.states) :])
         return response
 
     def missed(self, projected: tuple[Array, Array], path: Path) -> Array:
@@ -179,17 +198,17 @@ class Reduction:
         vectors = vectors + self.fine.states.vectors[:, : len(drive)] @ drive
         known, peaks = len(self), np.sort(peaks[:count])[::-1]
         wanted = max(LEAST_ADDED, LEAST_GROWTH * known)
-        while count and (added := self.extend(vectors)):
+        coordinates = None
+        while count and (added := self.extend(vectors, coordinates)):
             peaks = peaks[:added] * EXPECTED_FALL
             count = int((peaks > 0.3).sum()) * (len(self) - known < 3 * wanted)
             if len(self) - known < wanted:
                 count = max(count, (added + 1) // 2)
-            vectors = self.fine.states.vectors[:, -added:][:, :count] * (peaks / peaks[0])[:count]
+            vectors, coordinates = (
+                images[..., -added:][..., :count] * (peaks / peaks[0])[:count]
+                for images in (self.fine.states.vectors, self.fine.states.coordinates)
+            )
         return len(self) - known
-
-    def _measure(self, vectors: Array) -> tuple[Array, Array]:
-        coordinates = coordinates_of(self.system, vectors)
-        return self._weigh(coordinates), coordinates
 
     def _weigh(self, coordinates: Array) -> Array:
         weighed = self.weights[:, None, None] * coordinates

@@ -26,7 +26,7 @@ from .yardstick import FAINTEST, Yardstick, slack
 # The shift times the step's length. It is about the size of the rule's own rates.
 SHIFT_PER_STEP = 8.0
 # A factorisation serves steps within this factor of its own, while so few sweeps are enough.
-REUSED_RANGE, FEW_SWEEPS = 3.0, 3
+REUSED_RANGE, FEW_SWEEPS = 5.0, 4
 # A step fails after this many sweeps, or at one that lowers the change by less than this factor.
 MOST_SWEEPS, SLOWEST_SWEEP = 12, 0.7
 # The iteration may leave this share of the aim, since its errors add up over the steps.
@@ -36,6 +36,10 @@ HURRIED_STEPS = 16
 # Steps that fail down to this share of the time since a switch have met the end of the solution.
 BREAKDOWN = 1e-7
 MOST_DIRECTIONS = 200
+# An error below this share of the aim is not followed even where it may grow.
+FAINT_ERROR = 1e-6
+# Steps use their slack to this power, which leaves room for the errors of many short ones.
+SLACK_USED = 0.75
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,8 @@ class SteppedRuns:
         self.context, self.discretization = context, discretization
         self._yardstick: Yardstick | None = None
 
-    def __call__(self, subdomains: list[Subdomain], aim: float) -> Run:
-        """`aim` is the relative error that time may add."""
+    def __call__(self, subdomains: list[Subdomain], aim: float, least: float) -> Run:
+        """Time may add the relative error `aim`. It is too dear to go on to the `least` at once."""
         context, schedule = self.context, self.context.schedule
         march = _March(context, self.discretization, subdomains, self._yardstick, aim)
         trouble = march.run()
@@ -75,7 +79,9 @@ class SteppedRuns:
         )
         self._yardstick = yardstick = context.yardstick(march.system, ends, norms)
         looks, initial = [step.look for step in steps], (remnant, *march.initial[::2])
-        approximation = blamed(yardstick, looks, arising, passed_on, initial, march.approximation)
+        approximation = blamed(
+            yardstick, looks, arising, passed_on, initial, march.approximation, 1.0
+        )
         worst = float(ends[yardstick.relative(time_error + arising + passed_on).argmax() + 1])
         error, stages = yardstick.total(time_error), [step.stages for step in steps]
         if trouble:
@@ -87,7 +93,7 @@ class SteppedRuns:
 
 
 class _March:
-    """One run. `errors` (columns, 2) are what the initial data and the steps so far pass on."""
+    """One run. `errors` (columns, 3) are what the initial data, the space and the steps pass on."""
 
     def __init__(
         self,
@@ -102,7 +108,7 @@ class _March:
         self.system = discretization(subdomains, self.problem.start)
         self.sketch, self.initial = Sketch(self.system), initial_state(self.system, self.problem)
         self.state = self.initial[0].astype(np.result_type(self.problem.dtype, self.initial[0]))
-        self.errors = np.hstack([self.initial[1], 0 * self.state])
+        self.errors = np.hstack([self.initial[1], 0 * self.state, 0 * self.state])
         self.time, self.steps = float(context.schedule.marks[0]), list[Step]()
         self.peaks = self._norms(self.state[:, :, None])[:, 0]
         self.approximation: Approximation
@@ -115,6 +121,9 @@ class _March:
         size = schedule.length
         for begin, limit in zip(schedule.marks.tolist(), schedule.marks[1:].tolist(), strict=False):
             longest = (limit - begin) / (4 if schedule.data_vary else 1)
+            if self.yardstick is not None and begin in schedule.breaks:
+                ends = self.yardstick.ends
+                size = min(ends[ends > begin], default=limit) - begin
             while self.time < limit:
                 is_hurried = check_deadline() or self.yardstick is None
                 shortest = (limit - begin) / HURRIED_STEPS if is_hurried else schedule.shortest
@@ -198,7 +207,7 @@ class _March:
         lags = None
         if any(term.varies_in_time for term in self.problem.mass):
             lags = [mass / shift - system.cell_rows(self.problem.mass, t) for t in times]
-        leeway = float(slack(self.context.schedule, self.time, end)) ** 0.5
+        leeway = float(slack(self.context.schedule, self.time, end)) ** SLACK_USED
         allowed, before = ITERATION_SHARE * self.aim * leeway, np.inf
         for self._sweeps in range(1, MOST_SWEEPS + 1):  # noqa: B020
             self.sweeps += 1
@@ -217,6 +226,7 @@ class _March:
             path, weights = self._resolve(reduction, self.state, end, loads, allowed)
             following = reduction.fine.along(path, "vectors")[:, 0]
             change = self._norms((following - stages)[:, None]) * (not is_fixed(self.problem))
+            last = (following - stages)[:, -1] * (not is_fixed(self.problem))
             stages, moved = following, float(np.linalg.norm(weights * change[:, 0]))
             self.context.clock.charge("solve")
             jump = self._norms(np.repeat(stages @ FIRST[:, None] - self.state, STAGES, 1)[:, None])
@@ -238,7 +248,10 @@ class _March:
                     and size < 2 * self.context.schedule.shortest
                 ):
                     error = 0 * error
+                last = left * last + stages[:, -1] - reduction.basis @ path.states[:, 0, -1]
                 self._keep(reduction, path, stages, moment, extra, error, weights)
+                # What the iteration and the Krylov space have left may grow later.
+                self.errors[:, 2] += last
                 return excess
             before = moved
         return None
@@ -290,38 +303,46 @@ class _March:
         time_error: Array,
         weights: Array,
     ) -> None:
-        end = float(path.ends[1])
-        gaps, gathered = Gaps.of(reduction, path, reduction.state_of(self.state), end - self.time)
-        look, approximation = Look.at(reduction.levels, moment, extra, 1 / weights)
-        arising, own = gaps.errors(np.array([look.share]), np.ones(1))
-        errors, norms = self.errors.copy(), []
-        for number, error in enumerate(self.errors.T[:, :, None]):
-            norms.append(self._norms(np.repeat(error, STAGES, 1)[:, None]))
-            size = float(np.linalg.norm(weights * norms[-1][:, 0]))
-            # A faint error is taken to last, which saves following it.
-            if size > ITERATION_SHARE * self.aim:
-                reduction.extend(error)
-                none = np.zeros((0, STAGES))
-                later = self._resolve(reduction, error, end, none, size / 30, weights)[0]
-                states = reduction.basis @ later.states[:, 0]
-                errors[:, number], norms[-1] = states[:, -1], self._norms(states[:, None])
-        errors[:, 1] += min(look.share, LARGEST_SHARE) * gathered
-        stored, own_norms = self.context.stored[:, None], self._norms(stages[:, None])
-        self.steps.append(
-            Step(
-                end,
-                stages,
-                own_norms,
-                time_error,
-                arising,
-                own + norms[1] * stored,
-                norms[0] * stored,
-                look,
-            )
+        end, stored = float(path.ends[1]), self.context.stored[:, None]
+        gaps, drift = Gaps.of(reduction, path, reduction.state_of(self.state), end - self.time)
+        look, self.approximation = Look.at(reduction.levels, moment, extra, 1 / weights)
+        arising = gaps.errors(np.array([look.share]), path.ends, self.context.schedule)[0]
+        remnant, in_space, in_time = (
+            self._carried(reduction, number, end, weights) for number in range(3)
         )
-        self.state, self.time, self.errors = stages[:, -1:], end, errors
-        self.peaks, self.approximation = np.maximum(self.peaks, own_norms[:, 0]), approximation
+        coarse, share = reduction.coarse(), min(look.share, LARGEST_SHARE)
+        in_space = in_space + share * coarse.along(drift, "vectors")[:, 0]
+        # The next step starts from the fine state. Its coarse level then drifts for lack of this.
+        local = stages[:, -1] - coarse.along(path, "vectors")[:, 0, -1]
+        self.errors = np.column_stack(
+            [remnant[:, -1], in_space[:, -1] + share * local, in_time[:, -1]]
+        )
+        norms, *errors = (self._norms(v[:, None]) for v in (stages, in_time, in_space, remnant))
+        time_error, passed_on = time_error + stored * errors[0], stored * errors[1]
+        self.steps.append(
+            Step(end, stages, norms, time_error, arising, passed_on, stored * errors[2], look)
+        )
+        self.state, self.time = stages[:, -1:], end
+        self.peaks = np.maximum(self.peaks, norms[:, 0])
         self.context.clock.charge("solve")
+
+    def _carried(self, reduction: Reduction, number: int, end: float, weights: Array) -> Array:
+        """Return the stages of one of the `errors`. That of the space is the coarse level's."""
+        error, is_coarse = self.errors[:, [number]], number == 1
+        size = float(np.linalg.norm(weights * self._norms(error[:, None])[:, 0]))
+        # A faint error is taken to last, which saves following it.
+        is_followed = is_coarse or self._longest < self.context.schedule.length
+        if size <= (FAINT_ERROR if is_followed else ITERATION_SHARE) * self.aim:
+            return np.repeat(error, STAGES, axis=1)
+        reduction.extend(error)
+        path = self._resolve(reduction, error, end, np.zeros((0, STAGES)), size / 30, weights)[0]
+        if not is_coarse:
+            return reduction.basis @ path.states[:, 0]
+        coarse = reduction.coarse()
+        model = reduction.model(reduction.projected(coarse), end - self.time)
+        return coarse.along(
+            model.follow(reduction.state_of(error), path.ends, path.loads), "vectors"
+        )[:, 0]
 
     def _norms(self, vectors: Array) -> Array:
         """Return the norms (components, 1) of one step's vectors (columns, 1, stages or 1)."""

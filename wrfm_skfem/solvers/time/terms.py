@@ -40,21 +40,18 @@ class States:
     """Vectors (columns, n) of a system at n times. Any other time reads the first."""
 
     def __init__(self, system: DiscreteSystem, vectors: Array, times: list[float]) -> None:
-        self.numbers = {t: number for number, t in enumerate(times)}
+        self.numbers: dict[float | None, int] = {t: number for number, t in enumerate(times)}
         self._parts = {
             _name(space.subdomain): (space.features, space.coefficients(part))
             for space, part in zip(system.spaces, system.parts(vectors), strict=True)
         }
         self._count = vectors.shape[1]
-        self._last: tuple[Any, ...] = None, None, None
 
-    def jet(self, subdomain: Subdomain, points: Points, t: float | None) -> Array:
-        last = self._last
-        if last[0] is not points or last[1] is not subdomain:
-            (features, factors), frame = self._parts[_name(subdomain)], subdomain.patch.frame
-            jets = features.sums(frame.local(points.x), factors, frame.scaling)
-            last = self._last = points, subdomain, jets.reshape(-1, self._count, *jets.shape[1:])
-        return last[2][:, self.numbers.get(t, 0)]  # type: ignore[arg-type]
+    def jets(self, subdomain: Subdomain, points: Points) -> Array:
+        """Return (components, 1 + dim, times, points)."""
+        (features, factors), frame = self._parts[_name(subdomain)], subdomain.patch.frame
+        jets = features.sums(frame.local(points.x), factors, frame.scaling)
+        return jets.reshape(-1, self._count, *jets.shape[1:]).swapaxes(1, 2)
 
 
 def _name(subdomain: Subdomain) -> tuple[bytes, bytes, int]:
@@ -107,12 +104,27 @@ class _Tangent(_OnSubdomain):
         vars(self).update(vars(term))
         self.term, self.state, self.time, self.varies_in_time = term, state, time, False
         self.varies_in_space |= isinstance(term, ResidualTerm)
+        self._known: dict[Any, tuple[Points, Coefficients]] = {}
+        # The entries that the term's load can have, whatever the state.
+        self.entries = {key[:2]: 1.0 for key in term.coefficients(term.probe, time)}
+        if isinstance(term, ResidualTerm):
+            jet = np.repeat(term.state, len(term.probe), axis=-1)
+            self.entries |= dict.fromkeys(sparse(term.flux(term.probe, jet, time)), 1.0)
 
     def coefficients(self, points: Points, t: float | None = None) -> Coefficients:
-        if self.subdomain is None or not isinstance(self.term, ResidualTerm):
+        if self.subdomain is None:
             return self.term.coefficients(points, self.time)
-        jet = self.state.jet(self.subdomain, points, None)
-        return sparse(admissible(self.term.jacobian(points, jet, self.time), points))
+        # Every sweep reads the same rules.
+        key = _name(self.subdomain), id(points)
+        known = self._known.get(key)
+        if known is None or known[0] is not points:
+            if isinstance(self.term, ResidualTerm):
+                jet = self.state.jets(self.subdomain, points)[:, :, 0]
+                found = sparse(admissible(self.term.jacobian(points, jet, self.time), points))
+            else:
+                found = self.term.coefficients(points, self.time)
+            known = self._known[key] = points, found
+        return dict(known[1])
 
 
 class _Defect(_OnSubdomain):
@@ -123,26 +135,39 @@ class _Defect(_OnSubdomain):
         self.tangent, self.iterate, self.bilinear = tangent, iterate or tangent.state, False
         self.varies_in_space = self.was_nonzero = True
         self.varies_in_time |= iterate is not None
-        self._frozen: tuple[Points | None, Coefficients] = None, {}
+        self._last: tuple[Any, ...] = (None,)
 
     def coefficients(self, points: Points, t: float | None = None) -> Coefficients:
-        term = self.tangent.term
+        term, entries = self.tangent.term, self.tangent.entries
         if self.subdomain is None:
-            found = {key[:2]: 1.0 for key in term.coefficients(points, t)}
-            if isinstance(term, ResidualTerm):
-                jet = np.repeat(term.state, len(points), axis=-1)
-                found |= dict.fromkeys(sparse(term.flux(points, jet, t)), 1.0)
-            return found
-        if self._frozen[0] is not points:
-            self._frozen = points, self.tangent.on(self.subdomain).coefficients(points)
-        jet = self.iterate.jet(self.subdomain, points, t)
-        if isinstance(term, ResidualTerm):
-            true = admissible(term.flux(points, jet, t), points)
-        else:
-            true = _applied(term.coefficients(points, t), jet)
-        load = _applied(self._frozen[1], jet) - true
+            return dict(entries)
+        # Points without weights lie beside a face, where only a flux is asked for.
+        if points.weights is None and not (
+            term.on_facets or term.varies_in_time or any(i for _, i in entries)
+        ):
+            return {}
+        if self._last[0] is not points:
+            jets, fluxes = self.iterate.jets(self.subdomain, points), None
+            if not term.varies_in_time:
+                tiled = points[np.tile(np.arange(len(points)), jets.shape[2])]
+                fluxes = _flux(term, tiled, jets.reshape(*jets.shape[:2], -1), t).reshape(
+                    jets.shape
+                )
+            frozen = _applied(self.tangent.on(self.subdomain).coefficients(points), jets)
+            self._last = points, jets, frozen, fluxes
+        (_, jets, frozen, fluxes), number = self._last, self.iterate.numbers.get(t, 0)
+        true = (
+            _flux(term, points, jets[:, :, number], t) if fluxes is None else fluxes[:, :, number]
+        )
+        load = frozen[:, :, number] - true
         load[np.abs(load) < CANCELLED * np.abs(true).max(axis=-1, keepdims=True)] = 0
         return sparse(load)
+
+
+def _flux(term: Term, points: Points, jet: Array, t: float | None) -> Array:
+    if isinstance(term, ResidualTerm):
+        return admissible(term.flux(points, jet, t), points)
+    return _applied(term.coefficients(points, t), jet)
 
 
 def _applied(coefficients: Coefficients, jet: Array) -> Array:

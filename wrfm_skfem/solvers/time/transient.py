@@ -11,29 +11,29 @@ from ...problem.compatibility import require_compatible
 from ...problem.description import Description
 from ...problem.linearisation import require_no_net_inflow, structure
 from ...problem.nullspace import free_modes
-from ...problem.schedule import UNFINISHED_MESSAGE, Schedule
+from ...problem.schedule import SCAN_SHARE, UNFINISHED_MESSAGE, Schedule
 from ...spaces.subdomain import Subdomain
 from ..best import has_stalled
 from ..linear import MEMORY_MESSAGE, OVERTIME, Budget, Outcome
 from ..rounds import Rounds, whereabouts
 from .fixed import FixedRuns, TooRich
 from .growth import fastest_growth, require_forward
+from .layers import refined
 from .run import Context, Run
 from .stepping import SteppedRuns
 from .terms import is_fixed, shifted
 from .yardstick import stored_components
 
-# The shift times the length of the run.
-SHIFT_PER_RUN = 30.0
+# The shift times the length of the run. A higher one needs a smaller Krylov space for a rough
+# start, and a larger basis for the slow modes.
+SHIFT_PER_RUN = 100.0
 # The loads' series, the steps and the Krylov space each aim at this share of the tolerance.
 TIME_SHARE = 0.08
 # While the space is still poor, they aim at this share of the last round's error. The first
 # round has the second as its aim.
-AHEAD, FIRST_AIM = 1e-3, 1e-4
+AHEAD, FIRST_AIM = 2e-3, 1e-3
 # Without a tolerance, time is refined until the space limits the error, or to this aim.
 FINEST_AIM = 1e-11
-# The scan of the data may take this share of the budget of time. A run reads them again.
-SCAN_SHARE = 0.25
 
 
 class Transient:
@@ -75,7 +75,7 @@ class Transient:
     ) -> Outcome:
         problem, clock = self.problem, rounds.clock
         context = Context(problem, self.schedule, stored_components(problem, self.schedule), clock)
-        runs: Callable[[list[Subdomain], float], Run] = SteppedRuns(context, discretization)
+        runs: Callable[[list[Subdomain], float, float], Run] = SteppedRuns(context, discretization)
         if is_fixed(problem):
             runs = FixedRuns(context, discretization, self.shift)
         least = max(TIME_SHARE * (tol or 0.0), FINEST_AIM * (1e-2 if tol else 1))
@@ -85,7 +85,7 @@ class Transient:
             began = clock.total
             try:
                 with clock.deadline(OVERTIME * budget.seconds, abandon=best is not None):
-                    run = runs(subdomains, aim)
+                    run = runs(subdomains, aim, least)
             except TooRich:
                 runs = SteppedRuns(context, discretization)
                 continue
@@ -110,13 +110,13 @@ class Transient:
                 return replace(outcome, trouble="")
             room, changed = tol - min(run.time_error, 3 * TIME_SHARE * tol), False
             if in_space > room:
-                plan = refiner(run.approximation, run.approximation.indicators, room)
-                subdomains, changed = plan.subdomains, plan.changed
+                before, subdomains = subdomains, refined(refiner, run.approximation, room)
+                changed = subdomains != before
                 clock.charge("refine")
             if aim <= least and run.time_error > max(tol / 2, in_space) and least > 1e-3 * tol:
                 least, changed = least / 4, True
             changed |= aim > least and run.time_error > in_space
-            aim = max(least, min(aim, AHEAD * in_space))
+            aim = max(least, min(aim if changed else 0.0, AHEAD * in_space))
             growth = problem.size * sum(s.count for s in subdomains) / outcome.unknowns
             reason = budget.spent(rounds, subdomains, problem.size, (clock.total - began) * growth)
             if run.trouble and estimates[-3:] == [inf] * 3:

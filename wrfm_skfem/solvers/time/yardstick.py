@@ -26,10 +26,15 @@ def stored_components(problem: Description, schedule: Schedule) -> Array:
     return np.isin(np.arange(problem.size), [key[2] for each in samples for key in each])
 
 
+def earliness(schedule: Schedule, start: Array | float, end: Array | float) -> Array:
+    """Return the time that a switch takes to settle, over the time from it to the steps' ends."""
+    since, until = schedule.stretch(start)
+    return SETTLING * (until - since) / (end - since)
+
+
 def slack(schedule: Schedule, start: Array | float, end: Array | float) -> Array:
     """Return by what factor the error of steps may exceed the tolerance."""
-    since, until = schedule.stretch(start)
-    early = SETTLING * (until - since) / (end - since)
+    early = earliness(schedule, start, end)
     brief = BRIEF * schedule.length / (end - start)
     # The few shortest steps, which ask most of the space, may take a larger part of that norm.
     return np.sqrt(np.maximum(np.maximum(early, brief), 1.0)) * np.clip(early**0.12, 1, 3)
