@@ -140,7 +140,10 @@ class _Terms:
             indicators = np.maximum(indicators, ESTIMATOR.least_alignment * bound)
         # Whatever the levels say, a residual means an error at the finest scale.
         stiffest = np.array([space.stiffest for space in system.spaces])
-        least = _as_indicators(self.residuals * (self.weights / np.sqrt(stiffest)).min(axis=1))
+        # No level can open a slit, so there it means one at the scale of the slit.
+        slits = np.array([[space.slit] for space in system.spaces]) / system.finder.chart.diameter
+        yielding = np.maximum(stiffest**-0.5, slits / np.sqrt(system.softest))
+        least = _as_indicators(self.residuals * (self.weights * yielding).min(axis=1))
         return self._blamed(np.maximum(indicators, least), stiffest)
 
     def data_oscillation(self) -> Array:

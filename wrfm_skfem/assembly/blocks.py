@@ -32,7 +32,8 @@ class Space:
     axis, the end (0 or 1) and the width of each layer that an outflow may have, and `planes` each
     axis with the positions at which data jump inside cells. `norms` belongs to the formulation,
     `constant` is the operator if it does not vary here, and `cell` is one of the mesh's cells.
-    `has_strong_rows` says that the volume's rows test the strong residual.
+    `has_strong_rows` says that the volume's rows test the strong residual. `slit` is the length
+    of a gap between two walls that the features reach across.
     """
 
     subdomain: Subdomain
@@ -47,6 +48,7 @@ class Space:
     has_strong_rows: bool = True
     cell: int = 0
     layers: tuple[tuple[int, int, float], ...] = ()
+    slit: float = 0.0
     planes: tuple[tuple[int, list[float]], ...] = ()
     coefficient_oscillation: tuple[Array, Array] | None = None
 

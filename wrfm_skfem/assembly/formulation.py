@@ -29,7 +29,8 @@ WAVE_MARGIN = 1.05
 class Terms:
     """What is gathered for a subdomain: weak `rows`, their `loads`, and pointwise `conditions`.
 
-    `external` repeats the forces on facets that no neighbour supplies. `layers` are as in `Space`.
+    `external` repeats the forces on facets that no neighbour supplies. The `layers` and the
+    `slit` are as in `Space`.
     `net_fluxes` has, for each floating conductor, the row of the flux through these walls and its
     right side.
     """
@@ -39,6 +40,7 @@ class Terms:
     loads: list[Reader] = field(default_factory=list)
     conditions: list[tuple[list[Pointwise], Points]] = field(default_factory=list)
     layers: tuple[tuple[int, int, float], ...] = ()
+    slit: float = 0.0
     net_fluxes: dict[int, tuple[Array, Reader]] = field(default_factory=dict)
 
 

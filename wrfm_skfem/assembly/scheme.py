@@ -117,7 +117,7 @@ class WeakScheme:
 
         constant = np.eye(1, len(basis.tests))[0] if basis.gram is None else basis.gram[0]
         return Local(
-            replace(space, layers=terms.layers) if terms.layers else space,
+            replace(space, layers=terms.layers, slit=terms.slit),
             boundary,
             t,
             formulation.test_norm(space),

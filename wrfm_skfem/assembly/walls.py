@@ -96,7 +96,7 @@ class Walls:
         if not (free := free * _on_slits(space, points)).any():
             return
         length = points.weights[free.any(axis=0)].sum() ** (1 / (len(points.x) - 1))
-        length = min(length, 2 * space.subdomain.patch.frame.half_widths.max())
+        terms.slit = length = min(length, 2 * space.subdomain.patch.frame.half_widths.max())
         stiffness = space.norms.penalty(points.normals, length / space.subdomain.degree)
         weights, traction = ratio((JUMP_WEIGHT * free) ** 2, stiffness), self._traction(1.0)
 

@@ -6,6 +6,7 @@ conjugate of the normal matrix. With constraints it is L D L^H, where D is -1 fo
 
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 from operator import iadd
 
 import numpy as np
@@ -22,6 +23,8 @@ from .strips import STRIP, cholesky, eliminate
 SHIFT = 2e-15
 # Adding an entry to a front takes as long as this many flops.
 ADD_FLOPS = 100
+# In a row block of more entries, it pays to skip stretches of zeros longer than SHORTEST_GAP.
+SPARSE_ENTRIES, SHORTEST_GAP = 100_000, 16
 
 
 @dataclass(frozen=True)
@@ -89,12 +92,23 @@ class _Frontal:
             for block, offset in zip(stencil, offsets, strict=False)
         ]
         runs = self._runs(spans)
-        strips = [matrix.T[offset : offset + count] for _, offset, count in runs]
-        for (row, _, height), strip in zip(runs, strips, strict=True):
-            add_gram(self.part(row, height, row, height), strip)
-            for (column, _, width), other in zip(runs, strips, strict=True):
-                if column < row:
-                    add_product(self.part(row, height, column, width), strip, other)
+        if matrix.size > SPARSE_ENTRIES and len(stencil) > 2:
+            # The rows of one joint are zero over the other neighbours.
+            runs = [list(span) for span in spans if span[2]]
+            filled: list[Any] = [
+                matrix[:, offset : offset + width].any(axis=1) for _, offset, width in runs
+            ]
+        else:
+            filled = [None] * len(runs)
+        strips = [matrix[:, offset : offset + width].T for _, offset, width in runs]
+        for (row, _, height), strip, own in zip(runs, strips, filled, strict=True):
+            for some in _stretches(own, own):
+                add_gram(self.part(row, height, row, height), strip[:, some])
+            for (column, _, width), other, theirs in zip(runs, strips, filled, strict=True):
+                for some in _stretches(own, theirs) if column < row else ():
+                    add_product(
+                        self.part(row, height, column, width), strip[:, some], other[:, some]
+                    )
         if number in self.layout.exact:
             exact, row = matrix[self.layout.exact[number]].conj(), self.start[len(sizes) + number]
             for column, offset, width in runs:
@@ -147,6 +161,15 @@ class _Frontal:
             elif count:
                 runs.append([here, there, count])
         return runs
+
+
+def _stretches(first: Array | None, second: Array | None) -> list[slice]:
+    """Return slices that cover the rows marked in both, and all rows if there are no marks."""
+    if first is None or second is None:
+        return [slice(None)]
+    rows = np.flatnonzero(first & second)
+    groups = np.split(rows, np.flatnonzero(np.diff(rows) > SHORTEST_GAP) + 1)
+    return [slice(group[0], group[-1] + 1) for group in groups if len(group)]
 
 
 def _shifted_cholesky(matrix: Array, scale: Array | float, team: Pool) -> None:

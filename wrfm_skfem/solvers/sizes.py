@@ -27,7 +27,10 @@ OVERHEAD = 50_000
 def starting_degree(problem: Description, tol: float, order: int) -> int:
     axes = problem.dim
     degree = round(-log10(tol) * (0.8 if axes > 2 else 1)) + (0, 5, 3, 2)[axes]
-    return min(max(degree, 4), HIGHEST_DEGREE[axes] - 2) + max(order - 2, 0)
+    # On a coarser level of degree two, a vector field does little but keep the balance.
+    return min(max(degree, 4 + (problem.size >= axes > 1)), HIGHEST_DEGREE[axes] - 2) + max(
+        order - 2, 0
+    )
 
 
 def require_memory(problem: Description, subdomains: float, features: int | None) -> None:
