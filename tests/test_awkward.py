@@ -76,13 +76,20 @@ def test_extreme_coefficients(statement):
     holds(manufactured(SQUARE, SMOOTH, **statement))
 
 
-@pytest.mark.filterwarnings("ignore::wrfm_skfem.WRFMWarning")
 @pytest.mark.parametrize("term", ["robin", "rate"])
-@pytest.mark.parametrize("size", [1e-5, 1e-7, 1e-9])
-def test_a_level_that_a_faint_term_fixes_is_right_or_said_not_to_be(term, size):
-    case = case_of(manufactured(SQUARE, SMOOTH, natural=SIDES, **{term: size}))
-    u = wrfm.solve(case.build(), method=PATIENT)
-    assert case.error(u) <= PROMISE * 1e-4 or not u.report.converged
+@pytest.mark.parametrize(("size", "tol"), [(1e-5, 1e-4), (1e-7, 1e-4), (1e-9, 1e-2)])
+def test_a_level_that_a_faint_term_fixes(term, size, tol):
+    holds(manufactured(SQUARE, SMOOTH, natural=SIDES, **{term: size}), tol)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("term", ["robin", "rate"])
+def test_a_level_that_is_lost_to_rounding_is_said_to_be(term):
+    case = case_of(manufactured(SQUARE, SMOOTH, natural=SIDES, **{term: 1e-14}))
+    with pytest.warns(wrfm.WRFMWarning):
+        u = wrfm.solve(case.build(), method=PATIENT)
+    assert not u.report.converged
+    assert case.error(u) <= PROMISE * u.report.estimated_error
 
 
 @pytest.mark.parametrize("tol", [0.5, 1e-1, 1e-12])

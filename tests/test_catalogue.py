@@ -29,8 +29,8 @@ QUICK = (
     "steel_beam",
     "two_species",
 )
-# tests/test_higher_order.py holds the plates to the same promise.
-SECOND_ORDER = [name for name, case in CASES.items() if case.kind != "plate"]
+# tests/test_higher_order.py holds the plates to the same promise, and test_balance.py the solids.
+SECOND_ORDER = [name for name, case in CASES.items() if case.kind not in ("plate", "solid")]
 
 
 def check(name, level):

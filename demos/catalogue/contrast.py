@@ -86,6 +86,16 @@ def insulating_inclusion():
     return square_inclusion(1e-6)
 
 
+@case("contrast", 2, SINGULAR)
+def nearly_perfect_conductor():
+    return square_inclusion(1e12)
+
+
+@case("contrast", 2, SINGULAR)
+def nearly_perfect_insulator():
+    return square_inclusion(1e-12)
+
+
 @case("contrast", 2, SMOOTH)
 def graded_material():
     return manufactured(box(UNIT, UNIT), sin(2 * x + y) + y**2, k=exp(14 * x * y))

@@ -6,8 +6,8 @@ conjugate of the normal matrix. With constraints it is L D L^H, where D is -1 fo
 
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any
 from operator import iadd
+from typing import Any
 
 import numpy as np
 
