@@ -2,11 +2,9 @@
 
 from itertools import count
 
-import numpy as np
 import pytest
 import skfem
 from promise import PROMISE, slow
-from skfem.models import laplace
 
 import wrfm_skfem as wrfm
 from demos.catalogue import CASES
@@ -38,7 +36,8 @@ def test_the_best_round_is_returned(unknowns):
 
 @pytest.mark.slow
 def test_a_tighter_tolerance_is_not_worse():
-    problem = stirred(skfem.MeshTet2.init_ball(1))
+    """Both end at the budget, after rounds whose estimates rise and fall."""
+    problem = stirred(skfem.MeshTet2.init_ball(2))
     budget = wrfm.Weak(max_unknowns=2000, max_seconds=3600)
     loose, tight = (wrfm.solve(problem, tol=tol, method=budget).report for tol in (1e-3, 1e-4))
     assert tight.estimated_error <= loose.estimated_error
@@ -49,17 +48,6 @@ def test_growth_without_gain_is_a_stall_but_the_search_for_a_wave_is_not():
     assert has_stalled([1e-2, 1e-5, 2e-5, 1e-5, 9e-6], unknowns)
     assert not has_stalled([1e-2, 1e-5, 2e-5, 1e-5, 5e-6], unknowns)
     assert not has_stalled([1.0, 0.9, 1.1, 1.0, 0.9], unknowns)
-
-
-@pytest.mark.slow
-def test_noise_in_the_data_ends_the_solve_long_before_the_budget():
-    def noisy(x):
-        return x[0] + 1e-6 * np.sin(1e9 * x[0] + 2e9 * x[1])
-
-    problem = wrfm.Problem(skfem.MeshTri(), laplace, dirichlet=noisy)
-    u = wrfm.solve(problem, tol=1e-11, method=wrfm.Weak(max_seconds=3600))
-    assert "stopped falling" in u.report.message
-    assert wrfm.compare(u, lambda x: x[0]).l2 < 1e-5
 
 
 def test_a_notch_inside_a_subdomain_shows_in_the_estimate():

@@ -27,9 +27,7 @@ class Approximation:
 
     `weights` (components,) turn values into relative ones, and `norms` holds their L2 norms.
     `falls` gives each subdomain's residual as a share of the coarser solution's.
-    In time, `carried` is a vector like the error, for the next slab to go on with, and
-    `inherited` the relative size of what the earlier slabs passed on. `is_unbounded` says that a
-    pressure has no L2 norm.
+    `is_unbounded` says that a pressure has no L2 norm.
     """
 
     system: DiscreteSystem
@@ -39,8 +37,6 @@ class Approximation:
     weights: Array
     norms: Array
     falls: Array
-    carried: Array
-    inherited: float
     is_unbounded: bool
 
     @property
@@ -58,7 +54,6 @@ def estimate(solutions: Solutions, least_norms: Array | float = 0.0) -> Approxim
         + terms.quadrature()
         + terms.rounding()
     )
-    remaining = min(ratio(indicators.sum(), terms.gap), 2.0)
     return Approximation(
         terms.system,
         solutions.fine[:, 0],
@@ -67,8 +62,6 @@ def estimate(solutions: Solutions, least_norms: Array | float = 0.0) -> Approxim
         terms.weights,
         terms.norms,
         terms.falls,
-        terms.passed_on[:, 0] - remaining * terms.change[:, 0],
-        terms.inherited,
         terms.counted is not None,
     )
 
@@ -91,24 +84,23 @@ def with_magnified_rounding(
 class _Terms:
     """Each term of the estimate returns its indicators (subdomains,).
 
-    `change` is the fine solution less the coarse one, and `gap` its relative L2 norm.
+    `modal_change` is the fine solution less the coarse one, and `gap` its relative L2 norm.
     """
 
     def __init__(self, solutions: Solutions, least_norms: Array | float) -> None:
         self.solutions, self.levels = solutions, solutions.levels
         self.system = system = solutions.levels.system
-        self.change = solutions.fine - solutions.coarse[:, :1]
-        self.passed_on = solutions.coarse[:, -1:] - solutions.coarse[:, :1]
-        modal = system.modal(np.hstack([solutions.fine, self.change, self.passed_on]))
-        self.counted = counted_shares(system, self.levels.problem, [m[:, ::3] for m in modal])
+        change = solutions.fine - solutions.coarse
+        modal = system.modal(np.hstack([solutions.fine, change]))
+        self.counted = counted_shares(system, self.levels.problem, [m[:, ::2] for m in modal])
         if self.counted is not None:
-            modal = [m * np.repeat(own, 3) for m, own in zip(modal, self.counted, strict=True)]
-        self.modal, self.modal_change = ([part[:, k::3] for part in modal] for k in (0, 1))
-        squares = squares_of(np.vstack(modal)).reshape(-1, 3)
+            modal = [m * np.repeat(own, 2) for m, own in zip(modal, self.counted, strict=True)]
+        self.modal, self.modal_change = ([part[:, k::2] for part in modal] for k in (0, 1))
+        squares = squares_of(np.vstack(modal)).reshape(-1, 2)
         self.norms = np.sqrt(squares[:, 0])
         floored = np.maximum(self.norms, least_norms)
         self.weights = field_weights(system, self.levels.problem, floored)
-        _, self.gap, self.inherited = np.sqrt(self.weights**2 @ squares)
+        self.gap = np.sqrt(self.weights**2 @ squares[:, 1])
         self.residuals = system.by_block(solutions.residual)
         before = system.by_block(solutions.coarse_residual)
         self.falls = np.minimum(ratio(self.residuals, before), ESTIMATOR.slowest_fall)

@@ -45,8 +45,6 @@ class Grading:
             if is_source or (known and subdomain.axes < 3)
             else GRADING.cautious_levels,
         )
-        if subdomain.duration is not None and not known and len(axes) > 1:
-            most = 1  # A front that enters at a corner moves on.
         # With three axes a step too many costs more than another round.
         needed = log(fall) / (power * log(GRADING.ratio)) - 0.5 * (subdomain.axes > 2)
         levels = max(min(ceil(needed), most), 1)

@@ -27,17 +27,14 @@ class Levels:
     def solve(self, loads: list[Load]) -> "Solutions":
         target = np.vstack([load.target for load in loads])
         target = np.vstack([target, np.zeros((self.system.gauge.height, target.shape[1]))])
-        fine, residual = self.system.solve(self.fine, target[:, :1])
+        fine, residual = self.system.solve(self.fine, target)
         coarse, coarse_residual = self.system.solve(self.coarse, target)
-        return Solutions(self, loads, fine, residual, coarse, coarse_residual[:, :1])
+        return Solutions(self, loads, fine, residual, coarse, coarse_residual)
 
 
 @dataclass(frozen=True)
 class Solutions:
-    """The solution and its residual on each level, as columns.
-
-    In time, `coarse` has a second column, from the state that includes the earlier error.
-    """
+    """The solution and its residual on each level, as columns."""
 
     levels: Levels
     loads: list[Load]

@@ -15,14 +15,9 @@ from .slenderness import LONGEST, slenderness
 
 # The weight of jumps and Dirichlet data beside the weak rows. Ten times more locks at corners.
 JUMP_WEIGHT = 3.0
-# A slab has no exact balance. Its constant test counts as if the subdomain were as wide as the
-# domain, up to this multiple of its width, which keeps it nearly conservative.
-CONSERVATION = 300.0
 # Reaction or advection gives the modes an energy of their own once it is this many times the
 # diffusion across a subdomain.
 FAINT_BULK = 4.0
-# In time, jumps across a flow weigh this much more. At 1 a carried pulse grew from slab to slab.
-TRANSPORT_IN_TIME = 30.0
 
 
 @dataclass(frozen=True)
@@ -61,9 +56,9 @@ class Scales:
         diameter: float,
         thickness: float,
     ) -> "Scales":
-        """`operator` has the time derivative as index dim + 1, and `weights` take means."""
+        """`weights` take means. `diameter` and `thickness` are those of the whole body."""
         dim, scaling = len(subdomain.patch.lo), subdomain.patch.frame.scaling
-        means = np.zeros((size, dim + 2, size, dim + 2), dtype=complex)
+        means = np.zeros((size, dim + 1, size, dim + 1), dtype=complex)
         sizes = np.zeros(means.shape)
         for key, value in operator.items():
             varies = np.ndim(value) > 0
@@ -73,8 +68,7 @@ class Scales:
         packed = means[:, space, :, space].tobytes()
         energy, conduction, least, most, modes = _principal(packed, size, dim)
         first = sizes[:, 0, :, space] + sizes[:, space, :, 0].transpose(0, 2, 1)
-        storage = sizes[:, 0, :, -1] / (subdomain.duration or np.inf)
-        reaction = sizes[:, 0, :, 0].diagonal() + storage.diagonal()
+        reaction = sizes[:, 0, :, 0].diagonal()
         width = 2 * subdomain.patch.frame.half_widths.max()
         carried = np.sqrt(first**2 @ (scaling**2).sum(axis=0)) / 2
         bulk = reaction + carried.diagonal()
@@ -82,10 +76,9 @@ class Scales:
         support = least + reaction * (width / 4) ** 2
         borrowed = (first**2).sum(axis=2) / np.where(support > 0, support, np.inf)
         bulk = bulk + (most == 0) * (borrowed.sum(axis=1) - borrowed.diagonal())
-        rest = most / diameter**2 + (carried + storage + sizes[:, 0, :, 0]).sum(axis=1)
+        rest = most / diameter**2 + (carried + sizes[:, 0, :, 0]).sum(axis=1)
         bulk = np.where(bulk + least > 0, bulk, np.where(rest > 0, rest, 1.0))
-        reach = width if subdomain.duration is None else CONSERVATION * width
-        mass = bulk + least / min(diameter, reach) ** 2
+        mass = bulk + least / min(diameter, width) ** 2
         # A slender part bends with little energy, which the tests' mass must not drown.
         slender = min(slenderness(subdomain.patch, thickness), LONGEST)
         slender = slender if modes[:, :, 1:].any() else 1.0
@@ -96,7 +89,6 @@ class Scales:
         squares = turning / np.where(least > 0, np.abs(principal) * least + 1e-300, np.inf)
         wave = np.sqrt(max(squares.max(), 0.0)) * width / 2
         drift = np.einsum("abi,a->bi", first**2, 1 / mass)
-        drift *= 1.0 if subdomain.duration is None else TRANSPORT_IN_TIME
         return cls(
             energy,
             mass,
@@ -117,9 +109,8 @@ class Scales:
     ) -> tuple[InverseCholesky, float]:
         """Return a matrix and a factor that together make the tests of all components
         orthonormal. Boxes of like shape share the matrices that are `known`."""
-        tests, (size, dim) = basis.tests, self.along.shape
-        frame = scaling[:dim, :dim]
-        energy = np.einsum("ki,aibj,lj->akbl", frame, self.energy, frame)
+        tests, size = basis.tests, len(self.along)
+        energy = np.einsum("ki,aibj,lj->akbl", scaling, self.energy, scaling)
         unit = np.abs(energy).max() or self.mass.max()
         energy, mass = energy / unit, self.test_mass / unit
         key = None
