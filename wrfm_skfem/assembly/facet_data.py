@@ -31,6 +31,7 @@ class FacetData:
     """Reads the data on the faces of some subdomains, for rows that are made at the time `t`.
 
     `rules` holds each rule under its name. One that is there already is not made again.
+    `load_errors` (equations,) sums the errors that the new ones leave in the facet loads.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class FacetData:
         self.survey, self.problem, self.now, self.rules = survey, survey.problem, Moment(t), rules
         self.subdomain = subdomains[0]
         self._inner: dict[tuple[Any, int], Points] = {}
+        self.load_errors = np.zeros(self.problem.size)
         most = max(s.tests.degree + 1 + ceil(s.radius("sin") / 4) for s in subdomains)
         self.order = Order(most + (not self.problem.mesh.affine), accuracy)
 
@@ -89,7 +91,11 @@ class FacetData:
                 some = some.thinned(narrow.frame)
             if strict or values:
                 tolerance = self.order.error if strict else DIRICHLET_TOLERANCE
-                rules.append(leanest(some, self.order, frame, evaluate, tolerance))
+                sample = leanest(some, self.order, frame, evaluate, tolerance)
+                rules.append(sample.points)
+                for (source, *key), error in sample.quadrature_errors.items():
+                    if source.startswith("term") and len(key) == 2:
+                        self.load_errors[key[0]] += abs(error)
             else:
                 rules.append(plain_rule(some, self.order))
         points = Points.join([replace(rule, reference=None) for rule in rules])

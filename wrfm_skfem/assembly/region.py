@@ -1,7 +1,6 @@
 """Integration over one subdomain: its tiles, and their weights folded onto a Gauss grid."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,9 @@ from ..domain.chart import Chart
 from ..domain.patch import Patch
 from ..domain.points import Points
 from ..domain.rules import gauss
-from ..linalg.dense import whitening
 from ..quadrature.tiles import BoxTiles, SimplexTiles, Tiles
 from ..spaces.basis import GRAM_SHIFT, Basis
 from ..spaces.moments import GaussGrid, fold, legendre_moments, legendre_sums
-from ..spaces.tests import Tests
 
 
 def volume_tiles(chart: Chart, patch: Patch, by_cells: bool) -> tuple[Tiles, Array | None]:
@@ -28,33 +25,26 @@ def volume_tiles(chart: Chart, patch: Patch, by_cells: bool) -> tuple[Tiles, Arr
 
 
 class Region:
-    """Means over a patch by a rule, and in time over the `times` nodes with their `lapses`."""
+    """Means over a patch by a rule."""
 
-    def __init__(self, patch: Patch, points: Points, times: list[Array], lapses: Array) -> None:
-        self.points, self.times, self.lapses, self.is_box = points, times, lapses, patch.is_box
+    def __init__(self, patch: Patch, points: Points) -> None:
+        self.points, self.is_box = points, patch.is_box
         self.xi = patch.frame.local(points.x)
         self.volume = float(points.weights.sum())
         self.weights = points.weights / self.volume
         self._folded: dict[int, Array] = {}
 
-    def grid(self, count: int, factor: Any = None, at_start: bool = False) -> GaussGrid:
-        """Return a grid for means of `factor`, (points,) or (times, points), times a polynomial
-        of degree below `count`. `at_start` takes the slab's first moment in place of a mean."""
+    def grid(self, count: int, factor: Any = None) -> GaussGrid:
+        """Return a grid for means of `factor` (points,) times polynomials below degree `count`."""
         dim = len(self.xi)
-        times, lapses = ([-np.ones(1)], np.ones(1)) if at_start else (self.times, self.lapses)
-        if factor is None and self.is_box:
+        if factor is not None:
+            return GaussGrid([gauss(count)[0]] * dim, fold(self.xi, factor * self.weights, count))
+        if self.is_box:
             nodes, weights = gauss(count // 2 + 1)
-            return GaussGrid([nodes] * dim + times, [weights / 2] * dim + [lapses] * len(times))
-        if factor is None and count not in self._folded:
+            return GaussGrid([nodes] * dim, [weights / 2] * dim)
+        if count not in self._folded:
             self._folded[count] = fold(self.xi, self.weights, count)
-        folded = (
-            self._folded[count] if factor is None else fold(self.xi, factor * self.weights, count)
-        )
-        if times:
-            folded = (
-                folded[..., None] if folded.ndim == dim else np.moveaxis(folded, 0, -1)
-            ) * lapses
-        return GaussGrid([gauss(count)[0]] * dim + times, np.ascontiguousarray(folded))
+        return GaussGrid([gauss(count)[0]] * dim, self._folded[count])
 
     def means(self, basis: Basis, count: int, highest: int) -> Callable[[Any, int], Array]:
         """Return a function of a coefficient and an order up to `highest`, which gives their
@@ -73,25 +63,16 @@ class Region:
         return means
 
     def moments(self, values: Array, degree: int) -> Array:
-        """Return the means of values (..., points) times the Legendre products in space."""
+        """Return the means of values (..., points) times the Legendre products."""
         return legendre_moments(self.xi, values * self.weights, degree)
 
 
 class Projector:
-    """Measures what the tests cannot see of data in space."""
+    """Measures what the tests cannot see of data."""
 
     def __init__(self, region: Region, basis: Basis) -> None:
         self.region, self.basis, self.tests = region, basis, basis.tests
-        dim = len(region.xi)
-        self._steady = np.flatnonzero(~self.tests.indices[dim:].any(axis=0))
-        self._indices = (slice(None), *self.tests.indices[:dim, self._steady])
-
-    @cached_property
-    def _whiten(self) -> Array | None:
-        gram = self.basis.gram
-        if gram is None or len(self._steady) == len(gram):
-            return self.basis.whiten
-        return whitening(gram[np.ix_(self._steady, self._steady)], GRAM_SHIFT)
+        self._indices = (slice(None), *self.tests.indices)
 
     def oscillation(
         self, values: Array, moments: Array | None = None, spikes: bool = True
@@ -104,26 +85,16 @@ class Projector:
         if moments is None:
             moments = self.region.moments(values, self.tests.degree)
         series = np.zeros_like(moments)
-        own, whiten = moments[self._indices], self._whiten
+        own, whiten = moments[self._indices], self.basis.whiten
         own = own if whiten is None else own @ whiten.T
         series[self._indices] = own if whiten is None else own @ whiten
         rest = np.abs(values - legendre_sums(self.region.xi, series))
         weights = self.region.weights
         left = np.sqrt(rest**2 @ weights)
         if spikes:
-            left = np.minimum(left, rest @ weights * np.sqrt(len(self._steady)))
-        degrees = self.tests.total_degrees[self._steady]
+            left = np.minimum(left, rest @ weights * np.sqrt(len(self.tests)))
+        degrees = self.tests.total_degrees
         last = np.linalg.norm(own[:, degrees > degrees.max() - 2], axis=1)
         # The shift in the Gram matrix leaves a trace of the data too.
         trace = (1e-14 if whiten is None else GRAM_SHIFT**0.5) * np.linalg.norm(own, axis=1)
         return np.maximum(left - last - trace, 0.0)
-
-
-def in_time(tests: Tests, moments: Array, table: Array | None) -> Array:
-    """Pick the tests' entries from moments in space (times, ...). `table` (degrees, times)
-    integrates in time; it is None without time."""
-    if table is None:
-        return moments[0][tuple(tests.indices)]
-    if len(moments) == 1:
-        table = table.sum(axis=1, keepdims=True)
-    return np.tensordot(moments, table, (0, 1))[tuple(tests.indices)]

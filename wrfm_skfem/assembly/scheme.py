@@ -115,6 +115,8 @@ class WeakScheme:
             target, oscillation = volume.load(projector, None if moment == Moment(t) else moment)
             return target + sum(part(moment) for part in on_facets), oscillation / response
 
+        errors = volume.quadrature_errors
+        errors = errors + np.copysign(facets.load_errors, errors)
         constant = np.eye(1, len(basis.tests))[0] if basis.gram is None else basis.gram[0]
         return Local(
             replace(space, layers=terms.layers, slit=terms.slit),
@@ -127,7 +129,7 @@ class WeakScheme:
             ),
             in_basis(terms.rows, space, len(basis.tests)),
             self._remembered(load, t, self._loads_vary),
-            np.outer(volume.quadrature_errors, constant),
+            np.outer(errors, constant),
             np.vstack([np.zeros((0, space.columns)), *(wall.release() for wall in walls)]),
             self._remembered(partial(_stacked, targets), t, self._values_vary),
             np.concatenate([np.zeros(0, bool), *(wall.is_exact for wall in walls)]),

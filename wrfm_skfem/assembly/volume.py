@@ -66,13 +66,16 @@ class Volume:
         self._errors: dict[Any, float]
         if earlier is None:
             sample, is_box = self._sample(survey, order, evaluate, rough_start)
-            if sample.is_refined and is_box:
-                self.planes = jump_planes(survey.chart, patch, sample.points, evaluate)
-            self.region = Region(patch, sample.points, [], np.ones(1))
+            self._divergent: frozenset[Any] = sample.divergent
+            # The solution vanishes where a coefficient has no integral, and needs no cut there.
+            spared = {key for key in sample.divergent if key[0] == "operator"}
+            if is_box and (sample.is_refined or sample.divergent - spared):
+                self.planes = jump_planes(survey.chart, patch, sample.points, evaluate, spared)
+            self.region = Region(patch, sample.points)
             data, self._errors = sample.data, sample.quadrature_errors
         else:
             self.region, self.planes, self._errors = earlier.region, earlier.planes, earlier._errors
-            data = evaluate(self.region.points)
+            data, self._divergent = evaluate(self.region.points), earlier._divergent
         self.measure = self.region.volume
         self.operator, self.first_load = part("operator", data), part("load", data)
         self.is_constant = not any(map(np.ndim, self.operator.values()))
@@ -178,7 +181,7 @@ class Volume:
         for (a, i), (values, moments) in sampled.items():
             means, slope = moments[(..., *tests.indices)].T, self.subdomain.scaling[:, i - 1]
             target[a] += tests.derivative(slope) @ means if i else means
-            if measures and np.ndim(data[a, i]):
+            if measures and np.ndim(data[a, i]) and (i or ("load", a, 0) not in self._divergent):
                 steepness = tests.degree * np.linalg.norm(slope) if i else 1.0
                 oscillation[a] += steepness * projector.oscillation(values, moments)[0]
         return self.measure * target, np.sqrt(self.measure) * oscillation
@@ -193,7 +196,7 @@ class Volume:
         loads, defects = np.zeros((size, size, 2)), np.zeros(size)
         known: list[tuple[Array, float, float]] = []
         for (a, i, b, j), value in self.operator.items():
-            if not np.ndim(value):
+            if not np.ndim(value) or ("operator", a, i, b, j) in self._divergent:
                 continue
             found = next((f for f in known if np.array_equal(f[0], value)), None)
             if found is None:

@@ -24,6 +24,7 @@ class Chart:
     def __init__(self, triangulation: Triangulation, rotation: Array, nodes: Array) -> None:
         self.triangulation, self.rotation, self.nodes = triangulation, rotation, nodes
         self.dim = triangulation.dim
+        self.is_upright = np.array_equal(rotation, np.eye(self.dim))
         self.corners: Array = nodes[triangulation.vertices]
         flat = self.corners.reshape(-1, self.dim).T
         self.lo, self.hi = (np.array([pick(row) for row in flat]) for pick in (np.min, np.max))

@@ -21,6 +21,9 @@ logger = logging.getLogger(__name__)
 MARKED_SHARE = 0.9
 # The error has stalled when this many rounds in a row have not lowered it by a fifth.
 PATIENCE = 12
+# It creeps if it falls by the same power of the size, to this ratio, in this many rounds, and the
+# rest of the budget would not lower it by this factor.
+SAME_POWER, STEADY_ROUNDS, LEAST_GAIN = 0.8, 4, 2.0
 # A round can be judged by a later one whose estimate is this many times smaller.
 HINDSIGHT = 4.0
 # An estimate that no earlier round bears out may be this many times too low.
@@ -90,7 +93,8 @@ def adapt(
             break
         where = describe_point(grid.centres[sources.argmax()])
         is_late = clock.total > MOST_SECONDS or (finer is grid and in_time < room)
-        if reason := _reason_to_stop(history, grid, finer, sources, budget, is_late):
+        reason = _reason_to_stop(history, grid, finer, sources, budget, is_late)
+        if reason := reason or _creeps(history, budget, tol):
             reason += f"; most of the error arises near {where}"
             best = _with_hindsight(best, earlier)
             break
@@ -139,6 +143,19 @@ def _reason_for(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "a finer mesh does not fit in memory"
     return "finer meshes give a singular matrix, from resonance or extreme contrast"
+
+
+def _creeps(history: History, budget: int, tol: float) -> str:
+    """Say so if the error falls like so low a power of the size that the budget would not help."""
+    unknowns, estimates = np.log(np.array(history[-STEADY_ROUNDS - 1 :]) + 1e-300).T
+    if len(unknowns) <= STEADY_ROUNDS or np.diff(unknowns).min() < np.log(CHEAP_GROWTH):
+        return ""
+    powers = -np.diff(estimates) / np.diff(unknowns)
+    gain = powers.max() * (np.log(budget) - unknowns[-1])
+    is_steady = powers.min() > SAME_POWER * powers.max() > 0
+    if is_steady and gain < np.log(LEAST_GAIN) < estimates[-1] - np.log(tol):
+        return "the error falls too slowly, as it does for data that are infinite along a line"
+    return ""
 
 
 def _refine(grid: RefinedMesh, sources: Array, most_elements: float) -> RefinedMesh:

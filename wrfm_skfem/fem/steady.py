@@ -8,6 +8,7 @@ from ..errors import WRFMError
 from ..problem.compatibility import BALANCED
 from ..problem.nullspace import FreeMode, free_modes
 from .estimate import SATURATION, Attempt, Pair, ratio, shares
+from .singular import missed_load
 from .space import ElementSpace
 from .system import Constraints, SparseSystem
 
@@ -28,7 +29,7 @@ class Steady:
 
         other, other_load = (
             SparseSystem(Constraints(check, self.modes), check.operator(None)),
-            check.load(None),
+            check.load(None) + missed_load(check),
         )
         v = other.solve_precisely(other_load, check.boundary_values(None), check.row_sums())
         if self.modes and len(free_modes(space.problem, adjoint=True)) < len(self.modes):

@@ -8,35 +8,43 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..clock import check_deadline
 from ..domain.frame import Frame
 from ..domain.points import Points
-from ..domain.rules import END_GAP
 from ..errors import WRFMError
-from .scan import Data, grouped, outliers, scanned, surprises
+from .integrator import adapt
+from .panels import TILT, DataPanels, Integrand, Reading, together
+from .scan import Data, grouped, outliers, points_of, scanned, scattered
+from .singular import divergent_rows, extrapolated
 from .tiles import Order, Tiles
 
-# Points that the halving of one rule may add.
-MOST_POINTS = (0, 4_000, 40_000, 100_000)
-# Halved tiles keep this many points per axis, or smooth peaks would need many more levels.
-FEWEST_WHEN_HALVED = 5
+# Points that cutting may add to one rule, by the tiles' dimension.
+MOST_POINTS = (0, 4_000, 40_000, 130_000)
+# Cut tiles keep this many points per axis, or smooth peaks would need many more levels.
+FEWEST_WHEN_CUT = 5
 # Data that change by this share over a tiny step are rounding errors.
 NOISE = 0.05
-# An uneven weight for the two rules that are compared, so that odd data cannot cancel.
-TILT = np.array([0.53, 0.37, 0.23])
+# Data without an integral are left to the first rule, and this share of its sum counts as error.
+# Beside Dirichlet data that moves the solution ever less as subdomains shrink, and elsewhere not.
+DIVERGENT_ERROR = 0.25
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A rule, the data on it, and per key the signed error left in their integrals."""
+    """A rule, the data on it, and per key the signed error left in their integrals.
+
+    The `divergent` keys have no integral. The rule makes no attempt on them.
+    """
 
     points: Points
     data: Data
     quadrature_errors: dict[Any, float] = field(default_factory=dict)
     is_refined: bool = False
+    divergent: frozenset[Any] = frozenset()
 
 
 def plain_rule(tiles: Tiles, order: Order) -> Points:
-    return Points.join([group.rule(count) for group, count in grouped(tiles, order)])
+    return points_of(list(grouped(tiles, order)))
 
 
 def resolve(
@@ -46,92 +54,47 @@ def resolve(
     evaluate: Callable[[Points], Data],
     tolerance: float,
     typical: Mapping[Any, float],
-    marks: Array | None = None,
+    centres: Array | None = None,
     may_spoil: bool = True,
 ) -> Sample:
-    """Halve tiles until an open and a closed rule agree on the integrals of the data.
+    """Cut tiles until an open and a closed rule agree on the integrals of the data.
 
     The tolerance is relative to each key's own size, or its `typical` size in the whole domain.
-    Boxes get at least one point for each of the `marks` (n, dim): the cells' centres. If it
-    `may_spoil` the rule, a detail that only scattered points have met is added to it.
+    Boxes get at least one point for each of the cells' `centres` (n, dim). If it `may_spoil` the
+    rule, a detail that only scattered points have met is added to it.
     """
     if tiles.dim == 0:
         points = tiles.rule(1)
         return Sample(points, evaluate(points))
-    smallest = tiles.chart.rounding.max() / END_GAP / (2 * frame.half_widths.min())
-    active = scanned(tiles, order, marks)
-    while True:
-        points = Points.join([group.rule(count) for group, count in active])
-        data = evaluate(points)
-        missed = surprises(active, data, evaluate, typical)
-        if missed is None or len(points) * 2**tiles.dim > 2 * MOST_POINTS[tiles.dim]:
-            break
-        active = [(group.halved(), count) for group, count in active]
-    first, first_data, order = points, data, replace(order, least=FEWEST_WHEN_HALVED)
-    kept: list[Points] = []
-    sizes: dict[Any, float] = {}
-    left: dict[Any, list[Array]] = {}
-    allowance = MOST_POINTS[tiles.dim]
-    while active:
-        if kept:
-            points = Points.join([group.rule(count) for group, count in active])
-            data = evaluate(points)
-        lengths = np.concatenate([np.full(len(g), count**tiles.dim) for g, count in active])
-        errors = _errors(active, points, data, frame, evaluate, sizes, typical)
-        if not kept:
-            rough = [key for key in errors if np.abs(errors[key]).sum() > tolerance * sizes[key]]
-            sizes |= dict.fromkeys(_noisy(rough, points, data, evaluate), np.inf)
-        badness = sum((np.abs(errors[key]) / sizes[key] for key in errors), np.zeros(len(lengths)))
-        worst = np.argsort(-badness, kind="stable")
-        needed = np.cumsum(badness[worst][::-1])[::-1] > tolerance / 2
-        affordable = np.cumsum(lengths[worst]) * 2**tiles.dim <= allowance
-        halve = np.zeros(len(lengths), dtype=bool)
-        halve[worst[needed & affordable]] = badness.sum() > tolerance
-        halve &= np.concatenate([group.shares for group, _ in active]) > smallest
-        for key, error in errors.items():
-            left.setdefault(key, []).append(error[~halve])
-        if not kept and not halve.any():
-            break
-        kept.append(points[np.repeat(~halve, lengths)])
-        ends = np.cumsum([len(group) for group, _ in active])
-        chosen = zip(active, np.split(halve, ends[:-1]), strict=True)
-        active = [
-            pair
-            for (group, _), own in chosen
-            if own.any()
-            for pair in grouped(group[own].halved(), order)
-        ]
-        allowance -= sum(len(group) * count**tiles.dim for group, count in active)
-    if kept:
-        points = Points.join(kept)
-        data = evaluate(points)
-        # Halved tiles may all miss a thin layer that their parent had met.
-        lost = outliers(first_data, data, (1, len(first)), typical)
-        missed = first[lost] if lost.any() else missed
+    integrand = Integrand(evaluate, frame, typical)
+    first, missed = _first_reading(integrand, tiles, order, centres)
+    found, count = _refined(integrand, first, order, tolerance, may_settle=True), first.ends[0]
+    found = replace(
+        found, data=evaluate(found.points) if found.is_refined else _leading(first.data, count)
+    )
+    if found.is_refined:
+        # Cut tiles may all miss a thin layer that their parent had met.
+        known = integrand.table(found.data, len(found.points))[: len(first.table), None]
+        seen = np.r_[:count, first.ends[1] : len(first.points)]
+        lost = outliers(first.table[:, None, seen], known, integrand.per_row(typical))[0]
+        missed = first.points[seen[lost]] if lost.any() else missed
     if missed is not None and may_spoil:
         # That shows in the residual and so brings a smaller patch.
-        kept.append(missed)
-        points = Points.join([points, missed])
-        data = evaluate(points)
-    quadrature_errors = {key: _together(np.concatenate(parts)) for key, parts in left.items()}
-    return Sample(points, data, quadrature_errors, bool(kept))
-
-
-def _together(errors: Array) -> float:
-    """The errors of tiles add up along a straight jump, and partly cancel elsewhere."""
-    total = errors.sum()
-    return float(np.copysign(max(abs(total), np.linalg.norm(errors)), total.real))
+        points = Points.join([found.points, missed])
+        return replace(found, points=points, data=evaluate(points), is_refined=True)
+    return found
 
 
 def leanest(
     tiles: Tiles, order: Order, frame: Frame, evaluate: Callable[[Points], Data], tolerance: float
-) -> Points:
-    """Return the plain rule if a scan finds nothing that it misses, or else a resolved one."""
+) -> Sample:
+    """Return the plain rule if a scan finds nothing that it misses, or else a resolved one.
+    The sample holds no data."""
     plain = plain_rule(tiles, order)
     if tiles.dim == 0:
-        return plain
+        return Sample(plain, {})
     scan = scanned(tiles, Order(order.most + 2, 1e-2 * order.error))
-    both = Points.join([plain, *(group.rule(count, closed=True) for group, count in scan)])
+    both = Points.join([plain, points_of(scan, closed=True)])
     # The data must agree under a flat weight, and under one as wavy as the tests.
     xi = np.clip(frame.local(both.x), -1, 1)
     angles = np.arccos(xi)
@@ -143,56 +106,86 @@ def leanest(
         data = [value for value in evaluate(both).values() if np.ndim(value)]
         limits = [10 * order.error * (np.abs(value) @ both.weights).max() for value in data]
         if all(np.abs(v @ weights.T).max() <= limit for v, limit in zip(data, limits, strict=True)):
-            return plain
-    return resolve(tiles, order, frame, evaluate, tolerance, {}).points
+            return Sample(plain, {})
+    integrand = Integrand(evaluate, frame, {})
+    # Not every error on facets reaches the estimate, so a late rule must be as good as any.
+    first = integrand.read(scanned(tiles, order), [])
+    return _refined(integrand, first, order, tolerance, may_settle=False)
 
 
-def _errors(
-    groups: list[tuple[Tiles, int]],
-    points: Points,
-    data: Data,
-    frame: Frame,
-    evaluate: Callable[[Points], Data],
-    sizes: dict[Any, float],
-    typical: Mapping[Any, float],
-) -> dict[Any, Array]:
-    """Return per key each tile's difference between the two rules, and update the keys' sizes."""
-    closed = Points.join([group.rule(count, closed=True) for group, count in groups])
-    try:
-        closed_data = evaluate(closed)
-    except WRFMError:
-        # Rounding put a point on a singular edge. A Gauss rule of the same size stays clear of it.
-        closed = Points.join([group.rule(count + 1) for group, count in groups])
-        closed_data = evaluate(closed)
-    keys = [k for k in {**data, **closed_data} if _varies(data.get(k, 0), closed_data.get(k, 0))]
-    errors: dict[Any, Any] = dict.fromkeys(keys, 0.0)
-    for extra, where, values in ((0, points, data), (1, closed, closed_data)):
-        lengths = np.concatenate([np.full(len(g), (n + extra) ** g.dim) for g, n in groups])
-        weights = where.weights * np.exp(TILT[: len(where.x)] @ frame.local(where.x))
-        for key in keys:
-            density = np.atleast_2d(values.get(key, 0.0) * weights)
-            sums = np.add.reduceat(density, np.cumsum(lengths) - lengths, axis=1)
-            errors[key] = errors[key] + (1 - 2 * extra) * sums
-            floor = typical.get(key, 0.0) * weights.sum() + np.finfo(float).tiny
-            sizes[key] = max(sizes.get(key, 0.0), np.abs(density).sum(axis=1).max(), floor)
-    return {key: e[np.abs(e).argmax(axis=0), np.arange(e.shape[1])] for key, e in errors.items()}
+def _first_reading(
+    integrand: Integrand, tiles: Tiles, order: Order, centres: Array | None
+) -> tuple[Reading, Points | None]:
+    """Halve all tiles until no scattered point has data far outside the range of its tile's own.
+
+    Return those points too, if some remain. Each weighs as much as it stands for.
+    """
+    groups = scanned(tiles, order, centres)
+    while True:
+        between = scattered(groups)
+        reading = integrand.read(groups, between)
+        table, typical = reading.table, integrand.per_row(integrand.typical)
+        starts, found = [0, *reading.ends], []
+        for (own, count), points in zip(groups, between if len(table) else [], strict=False):
+            lengths = len(own) * count**own.dim, len(own) * (count + 1) ** own.dim, len(points)
+            *known, seen = (
+                table[:, start : start + length].reshape(len(table), len(own), -1)
+                for start, length in zip(starts, lengths, strict=True)
+            )
+            starts = [start + length for start, length in zip(starts, lengths, strict=True)]
+            odd = outliers(seen, np.concatenate(known, axis=2), typical).ravel()
+            found += [points[odd]] if odd.any() else []
+        if not found:
+            return reading, None
+        if reading.ends[0] * 2**tiles.dim > 2 * MOST_POINTS[tiles.dim] or check_deadline():
+            return reading, Points.join(found)
+        groups = [(own.halved()[0], count) for own, count in groups]
 
 
-def _noisy(
-    keys: list[Any], points: Points, data: Data, evaluate: Callable[[Points], Data]
-) -> list[Any]:
+def _refined(
+    integrand: Integrand, first: Reading, order: Order, tolerance: float, may_settle: bool
+) -> Sample:
+    """Return a rule and the errors that it leaves, without the data."""
+    start = DataPanels.of(integrand, replace(order, least=FEWEST_WHEN_CUT), tolerance, first)
+    plain, panels, factors = first.points[: first.ends[0]], start, np.ones(1)
+    divergent: frozenset[Any] = frozenset()
+    if start.excesses().max(axis=0, initial=0.0).sum() > 1:
+        rows = divergent_rows(start)
+        divergent = frozenset(key for key, own in integrand.rows.items() if rows[own].any())
+        integrand.sizes |= dict.fromkeys([*divergent, *_noisy(start, plain, first.table)], np.inf)
+        panels, factors = extrapolated(
+            adapt(start, MOST_POINTS[start.tiles.dim], may_settle=may_settle)
+        )
+    totals, errors = together(panels.errors), {}
+    for key, at in integrand.rows.items():
+        own = totals[at]
+        if key in divergent:
+            own = DIVERGENT_ERROR * np.abs(first.table[at, : len(plain)]) @ plain.weights
+        errors[key] = float(own[np.abs(own).argmax()]) if len(own) else 0.0
+    if len(panels.counts) == len(start.counts):
+        return Sample(plain, {}, errors, False, divergent)
+    points, order_of_groups = points_of(panels.groups), np.argsort(panels.counts, kind="stable")
+    factors = np.repeat(factors[order_of_groups], np.sort(panels.counts) ** panels.tiles.dim)
+    return Sample(replace(points, weights=factors * points.weights), {}, errors, True, divergent)
+
+
+def _noisy(panels: DataPanels, points: Points, table: Array) -> list[Any]:
     """Return the keys whose data cancel to rounding, which no rule can resolve."""
-    if not keys:
-        return []
-    some = slice(None, None, len(points) // 200 + 1)
-    moved = evaluate(
-        replace(points[some], x=(points.x + 1e-7 * (np.roll(points.x, 1, 1) - points.x))[:, some])
-    )
-    own = {key: data[key][..., some] for key in keys if np.ndim(data.get(key, 0))}
-    return [
-        k for k, v in own.items() if np.abs(moved.get(k, 0) - v).sum() > NOISE * np.abs(v).sum()
-    ]
+    integrand, some = panels.integrand, slice(0, len(points), len(points) // 200 + 1)
+    x = points.x + 1e-7 * (np.roll(points.x, 1, 1) - points.x)
+    near = points[some].moved(x[:, some])
+    moved = integrand.table(integrand.evaluate(near), len(near))[: len(table)]
+    changes, sizes = (np.abs(v).sum(axis=1) for v in (moved - table[:, some], table[:, some]))
+    return [k for k, at in integrand.rows.items() if changes[at].sum() > NOISE * sizes[at].sum()]
 
 
-def _varies(first: Any, second: Any) -> bool:
-    return bool(np.ndim(first) or np.ndim(second) or first != second)
+def _leading(data: Data, count: int) -> Data:
+    """Return the data at the first points. Those that are constant there become numbers."""
+    found = {}
+    for key, value in data.items():
+        if np.ndim(value):
+            value = value[..., :count].copy()
+            value = value[0].item() if value.ndim == 1 and (value == value[0]).all() else value
+        if np.ndim(value) or value != 0:
+            found[key] = value
+    return found

@@ -37,3 +37,14 @@ def almost_everywhere(values: Array, x: Array, read: Callable[[Array, Array], Ar
         is_mended = ~np.isfinite(values[..., index]) & np.isfinite(near) & np.isfinite(far)
         values[..., index] = np.where(is_mended, limit, values[..., index])
     return values
+
+
+def are_poles(near: Array, far: Array, further: Array, growth: float = GROWTH) -> Array:
+    """Return where values at one, two and four steps from a place grow steadily toward it.
+
+    The logarithm of a power changes alike over both gaps, and that of smooth data twice as much
+    over the second. A pole just beyond the place lies between the two.
+    """
+    sizes = np.abs([near, far, further]) + np.finfo(float).tiny
+    first, second = -np.diff(np.log(sizes), axis=0)
+    return (first > np.log(growth)) & (0.8 * first < second) & (second < 2.2 * first)

@@ -1,12 +1,13 @@
 """The first look at data on tiles: dense enough for the mesh, and for thin layers."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from math import ceil
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..clock import check_deadline
 from ..domain.points import Points
 from .tiles import BoxTiles, Order, Tiles
 
@@ -39,10 +40,14 @@ def grouped(tiles: Tiles, order: Order) -> Iterator[tuple[Tiles, int]]:
             yield tiles[(counts <= count) & (counts > below)], count
 
 
-def scanned(tiles: Tiles, order: Order, marks: Array | None = None) -> Groups:
-    """Halve tiles until their points are as dense as the scan, and as the `marks` (n, dim)."""
+def points_of(groups: Groups, closed: bool = False) -> Points:
+    return Points.join([tiles.rule(count, closed) for tiles, count in groups])
+
+
+def scanned(tiles: Tiles, order: Order, centres: Array | None = None) -> Groups:
+    """Halve tiles until their points are as dense as the scan and as `centres` (n, dim)."""
     spacing = (tiles.chart.hi - tiles.chart.lo).max() / SCAN[tiles.dim]
-    homes = np.zeros(0 if marks is None else len(marks), dtype=int)
+    homes = np.zeros(0 if centres is None else len(centres), dtype=int)
     if isinstance(tiles, BoxTiles) and len(homes) <= order.most**tiles.dim:
         parts = ceil(tiles.lengths.max() / (spacing * order.most))
         return [(tiles.split(parts) if parts > 1 else tiles, order.most)]
@@ -56,59 +61,35 @@ def scanned(tiles: Tiles, order: Order, marks: Array | None = None) -> Groups:
             groups += grouped(tiles[~coarse] if coarse.any() else tiles, order)
         if not coarse.any():
             return groups
-        if marks is not None and isinstance(tiles, BoxTiles):
-            marks, homes = marks[coarse[homes]], homes[coarse[homes]]
-            upper = marks > (tiles.origins + tiles.edges.sum(axis=2) / 2)[homes]
+        if centres is not None and isinstance(tiles, BoxTiles):
+            centres, homes = centres[coarse[homes]], homes[coarse[homes]]
+            upper = centres > (tiles.origins + tiles.edges.sum(axis=2) / 2)[homes]
             child = upper @ 2 ** np.arange(tiles.dim)[::-1]
             homes = (np.cumsum(coarse) - 1)[homes] * 2**tiles.dim + child
-        tiles = tiles[coarse].halved()
+        tiles = tiles[coarse].halved()[0]
+        check_deadline()
 
 
-def surprises(
-    groups: Groups, data: Data, evaluate: Callable[[Points], Data], typical: Mapping[Any, float]
-) -> Points | None:
-    """Return scattered points in boxes whose data lie far outside the range of the box's own.
-
-    `data` are those on the groups' rules. Each point weighs as much as it stands for.
-    Rounding noise and the far tails of peaks, which are faint beside `typical`, are no surprise.
-    """
-    found, start = [], 0
-    for tiles, count in groups:
+def scattered(groups: Groups) -> list[Points]:
+    """Return for each group of solid boxes the points that look between those of its rule."""
+    found = []
+    for tiles, _ in groups:
         if not isinstance(tiles, BoxTiles) or tiles.normals is not None:
-            return None
-        chart, own = tiles.chart, slice(start, start := start + len(tiles) * count**tiles.dim)
+            return []
         # A layer crosses a box in proportion to the box's width.
-        reach = (tiles.edges.sum(axis=2) / (chart.hi - chart.lo)).max(axis=1).sum()
+        reach = (tiles.edges.sum(axis=2) / (tiles.chart.hi - tiles.chart.lo)).max(axis=1).sum()
         each = int(SCATTERED * min(reach, 1) / len(tiles)) + 1
         steps = np.multiply.outer(STEPS[tiles.dim], np.arange(1, len(tiles) * each + 1))
         nodes = (steps - np.floor(steps)).reshape(tiles.dim, len(tiles), each).swapaxes(0, 1)
-        points = tiles.placed(nodes, np.full(each, 1 / each))
-        known = {key: value[..., own] if np.ndim(value) else value for key, value in data.items()}
-        odd = outliers(evaluate(points), known, (len(tiles), each), typical)
-        if odd.any():
-            found.append(points[odd])
-    return Points.join(found) if found else None
+        found.append(tiles.placed(nodes, np.full(each, 1 / each)))
+    return found
 
 
-def outliers(
-    seen: Data, known: Data, shape: tuple[int, int], typical: Mapping[Any, float]
-) -> Array:
-    """Mark the points of `seen`, (tiles, each) in turn, that lie far outside the range of the
-    `known` data on the same tile."""
-    odd = np.zeros(shape, dtype=bool)
-    for key, value in seen.items():
-        usual = known.get(key, 0.0)
-        if np.ndim(value) or np.ndim(usual):
-            usual = usual if np.ndim(usual) else np.full(shape[0], usual)
-            values = np.broadcast_to(value, (*np.shape(value)[:-1], odd.size))
-            odd |= _outside(values, usual, shape, typical.get(key, 0.0))
-    return odd.ravel()
-
-
-def _outside(values: Array, known: Array, shape: tuple[int, ...], typical: float) -> Array:
-    values = np.atleast_2d(values).reshape(-1, *shape)
-    known = np.atleast_2d(known).reshape(-1, shape[0], known.shape[-1] // shape[0])
+def outliers(seen: Array, known: Array, typical: Array) -> Array:
+    """Mark the points (tiles, n) whose values (rows, tiles, n) lie far outside the range of the
+    `known` ones on their tile. Rounding noise and the far tails of peaks, which are faint beside
+    what is `typical` (rows,), are no surprise."""
     middle = known.mean(axis=2, keepdims=True)
     spread = np.abs(known - middle).max(axis=2, keepdims=True)
-    faint = 1e-9 * max(np.abs(known).max(), typical)
-    return (np.abs(values - middle) > 2 * spread + faint).any(axis=0)
+    faint = 1e-9 * np.maximum((np.abs(middle) + spread).max(axis=(1, 2)), typical[: len(known)])
+    return (np.abs(seen - middle) > 2 * spread + faint[:, None, None]).any(axis=0)

@@ -13,7 +13,7 @@ from ..domain.clipping import halving
 from ..domain.frame import Frame
 from ..domain.patch import CutCells
 from ..domain.points import Points, Simplices, determinant
-from ..domain.rules import cube_rule, tensor_points
+from ..domain.rules import END_GAP, cube_rule, tensor_points
 
 # A thinned simplex counts as a cube of this share of the edge that its own size suggests.
 THINNED = 0.7
@@ -21,6 +21,8 @@ THINNED = 0.7
 THINNED_ERROR = (0.0, 1e-3, 1e-3, 1e-2)
 # Together they hold this many times the points of one tile that is as large as they all.
 THINNED_DENSITY = 1.5
+# Beside a coordinate of zero, where rounding sets no limit, cutting ends at this share of a box.
+NARROWEST = 1e-10
 
 
 @dataclass(frozen=True)
@@ -81,12 +83,33 @@ class Tiles:
         """Return the tiles with shares that hold for a second frame too."""
         return self
 
-    def halved(self) -> Self:
-        """Return the 2**dim children of each tile in turn."""
+    def joined(self, others: list[Self]) -> Self:
+        """Return these tiles, and then the others."""
+        return _joined([self, *others]) if others else self
+
+    def divisible(self, frame: Frame) -> Array:
+        """Return the axes (n, k) along which rounding leaves room to cut each tile."""
+        narrowest = self.chart.rounding.max() / END_GAP / (2 * frame.half_widths.min())
+        return np.repeat(self.shares[:, None] > narrowest, self.dim, axis=1)
+
+    def portion_of_frame(self) -> float:
+        """Return about the largest share of its frame's measure that a tile has."""
+        return float(self.shares.max() ** self.dim)
+
+    def halved(self, axes: Array | None = None) -> tuple[Self, Array]:
+        """Return the children of each tile in turn, and their parents.
+
+        Boxes are cut only across the `axes` (n, k), and simplices if any of them is named.
+        """
         raise NotImplementedError
 
     def rule(self, count: int, closed: bool = False) -> Points:
         """Return the points of each tile in turn."""
+        raise NotImplementedError
+
+    def beside_sides(self, depths: Array) -> Array:
+        """Return the places (dim, depths * sides) of each tile in turn, that lie these shares of
+        the way from the middle of each side to its own."""
         raise NotImplementedError
 
 
@@ -150,17 +173,24 @@ class SimplexTiles(Tiles):
             self.chart, *parts, None if self.portions is None else self.portions[index]
         )
 
-    def halved(self) -> Self:
+    def halved(self, axes: Array | None = None) -> tuple[Self, Array]:
+        is_cut: Any = np.ones(len(self), dtype=bool) if axes is None else axes.any(axis=1)
         children = halving(self.dim)
-        copies = self[np.repeat(np.arange(len(self)), len(children))]
-        vertices = children @ self.simplices.vertices[:, None]
-        vertices = vertices.reshape(copies.simplices.vertices.shape)
-        simplices = replace(copies.simplices, vertices=vertices)
-        portions = None if copies.portions is None else copies.portions / 2
-        return type(self)(self.chart, copies.shares / 2, simplices, copies.edges / 2, portions)
+        parents = np.repeat(np.arange(len(self)), np.where(is_cut, len(children), 1))
+        copies, scale = self[parents], np.where(is_cut, 0.5, 1.0)[parents]
+        vertices = children @ self.simplices.vertices[is_cut, None]
+        copies.simplices.vertices[is_cut[parents]] = vertices.reshape(-1, *vertices.shape[2:])
+        portions = None if copies.portions is None else copies.portions * scale
+        shares, edges = copies.shares * scale, copies.edges * scale[:, None, None]
+        return type(self)(self.chart, shares, copies.simplices, edges, portions), parents
 
     def rule(self, count: int, closed: bool = False) -> Points:
         return self.chart.triangulation.quadrature.rule(self.simplices, count, closed)
+
+    def beside_sides(self, depths: Array) -> Array:
+        middles = (1 - np.eye(self.dim + 1)) / self.dim
+        nodes = _inward(middles, depths)
+        return self.chart.triangulation.quadrature.place(self.simplices, nodes).x
 
 
 @dataclass(frozen=True)
@@ -168,18 +198,20 @@ class BoxTiles(Tiles):
     """Boxes in straight coordinates, each from `origins` (n, dim) along `edges` (n, dim, k).
 
     They ignore the cells below them, so they serve only data that depend on x alone. `cell` and
-    `facets` (n,) stand in for those. Faces have `normals` (n, dim).
+    `facets` (n,) stand in for those. Faces have `normals` (n, dim). `spans` (n, k) holds the share
+    of the first box that is left along each edge.
     """
 
     origins: Array
     edges: Array
+    spans: Array
     cell: int
     normals: Any = None
     facets: Any = None
 
     @classmethod
     def volume(cls, chart: Chart, lo: Array, hi: Array, cell: int) -> "BoxTiles":
-        return cls(chart, np.ones(1), lo[None], np.diag(hi - lo)[None], cell)
+        return cls(chart, np.ones(1), lo[None], np.diag(hi - lo)[None], np.ones((1, len(lo))), cell)
 
     @classmethod
     def faces(
@@ -188,8 +220,8 @@ class BoxTiles(Tiles):
         """Return sides of a box, numbered as in `Patch.sides`."""
         normals, along = (table[sides] for table in _side_tables(chart.dim))
         origins, edges = np.where(normals > 0, hi, lo), along * (hi - lo)[:, None]
-        normals = normals @ chart.rotation.T
-        return cls(chart, np.ones(len(sides)), origins, edges, cell, normals, facets)
+        normals, spans = normals @ chart.rotation.T, np.ones((len(sides), chart.dim - 1))
+        return cls(chart, np.ones(len(sides)), origins, edges, spans, cell, normals, facets)
 
     @property
     def dim(self) -> int:
@@ -200,22 +232,44 @@ class BoxTiles(Tiles):
         return self.edges.max(axis=(1, 2))
 
     def __getitem__(self, index: Any) -> Self:
-        parts = {name: getattr(self, name) for name in vars(self) if name not in ("chart", "cell")}
-        return replace(self, **{name: p[index] for name, p in parts.items() if p is not None})
+        parts = self.shares[index], self.origins[index], self.edges[index], self.spans[index]
+        faces = () if self.normals is None else (self.normals[index], self.facets[index])
+        return type(self)(self.chart, *parts, self.cell, *faces)
 
-    def halved(self) -> Self:
-        return self.split(2)
+    def divisible(self, frame: Frame) -> Array:
+        widths, rounding = self.edges.sum(axis=1), self.chart.rounding.max()
+        if self.chart.is_upright:
+            places = np.abs(self.origins[:, :, None]) * (self.edges > 0)
+            rounding = 16 * np.spacing(places.sum(axis=1) + widths)
+        return (widths > rounding / END_GAP) & (self.spans > NARROWEST)
+
+    def portion_of_frame(self) -> float:
+        return float(self.spans.prod(axis=1).max())
+
+    def halved(self, axes: Array | None = None) -> tuple[Self, Array]:
+        corners = _corners(self.dim)
+        axes = np.ones(self.spans.shape, dtype=bool) if axes is None else axes
+        parents, corner = np.nonzero((corners <= axes[:, None]).all(axis=2))
+        copies, scale = self[parents], np.where(axes, 0.5, 1.0)[parents]
+        edges, spans = copies.edges * scale[:, None], copies.spans * scale
+        origins = copies.origins + (edges * corners[corner, None]).sum(axis=2)
+        shares = spans.max(axis=1)
+        return replace(copies, shares=shares, origins=origins, edges=edges, spans=spans), parents
 
     def split(self, parts: int) -> Self:
         """Return the parts**dim children of each tile in turn."""
         corners = tensor_points([np.arange(parts) / parts] * self.dim)
         copies = self[np.repeat(np.arange(len(self)), corners.shape[1])]
         steps = (self.edges @ corners).transpose(0, 2, 1).reshape(copies.origins.shape)
-        shares, edges = copies.shares / parts, copies.edges / parts
-        return replace(copies, shares=shares, origins=copies.origins + steps, edges=edges)
+        scaled = {name: getattr(copies, name) / parts for name in ("shares", "edges", "spans")}
+        return replace(copies, origins=copies.origins + steps, **scaled)
 
     def rule(self, count: int, closed: bool = False) -> Points:
         return self.placed(*cube_rule(self.dim, count, closed))
+
+    def beside_sides(self, depths: Array) -> Array:
+        nodes = _inward((1 + _side_tables(self.dim)[0].T) / 2, depths)
+        return self.placed(nodes, np.zeros(nodes.shape[1])).x
 
     def placed(self, nodes: Array, weights: Array) -> Points:
         """Map a rule of the unit cube, whose nodes (dim, m) may also differ from tile to tile."""
@@ -227,6 +281,27 @@ class BoxTiles(Tiles):
             return Points(x, cells, None, spread)
         normals = np.repeat(self.normals.T, len(weights), axis=1)
         return Points(x, cells, None, spread, normals, np.repeat(self.facets, len(weights)))
+
+
+def _inward(middles: Array, depths: Array) -> Array:
+    steps = (middles.mean(axis=1, keepdims=True) - middles)[:, None] * depths[:, None]
+    return (middles[:, None] + steps).reshape(len(middles), -1)
+
+
+def _joined(many: list[Any]) -> Any:
+    """Concatenate the arrays of like tiles, or of their simplices."""
+    parts = []
+    for column in zip(*(vars(each).values() for each in many), strict=True):
+        if isinstance(column[0], np.ndarray):
+            parts.append(np.concatenate(column))
+        else:
+            parts.append(_joined(list(column)) if isinstance(column[0], Simplices) else column[0])
+    return type(many[0])(*parts)
+
+
+@cache
+def _corners(dim: int) -> Array:
+    return tensor_points([np.arange(2)] * dim).T
 
 
 @cache

@@ -7,22 +7,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.points import Points, Quadrature, Simplices
+from ..quadrature.integrator import adapt
 from .tiles import bisect, join
 
 # Points per call of the integrand, which bounds its temporary arrays.
 CHUNK = 2**16
-# Enough bisections to follow a singular point down to rounding.
-MAX_ROUNDS = 120
-# Each round treats the simplices that hold this share of the error.
-MARKED_SHARE = 0.9
 # Bisection pays only with a rule of at least this many points per axis.
 MIN_CEILING = 6
 # Below this size in reference coordinates the points of a rule would run together.
 SMALLEST_SIMPLEX = 1e-12
 # Refinement that doubles a cost above this many points must cut the error, or it chases noise.
 PATIENCE = 30_000
-# A round that works leaves less than this share of the error: by more points, and by bisection.
-RAISING_GAIN, BISECTION_GAIN = 0.5, 0.9
 
 Integrand = Callable[[Simplices, int, Points], Array]
 """Maps simplices, the points per axis and the points of that rule to values (quantities, n)."""
@@ -60,46 +55,60 @@ class Cubature:
         Rules start with `counts` points per axis and rise to `ceilings` before a simplex is cut.
         """
         order = simplices.vertices.shape[1] - 1
-        ceilings = np.maximum(ceilings, MIN_CEILING)
-        values, errors = self._estimate(simplices, counts, weights)
-        spent, checked_at, checked_excess = 0.0, float((counts**order).sum()), np.inf
-        expected = np.inf
-        for _ in range(MAX_ROUNDS if order else 0):
-            allowed = np.maximum(self.allowed(values.sum(axis=1)), np.finfo(float).tiny)
-            scores = (errors / allowed[:, None]).max(axis=0)
-            scores[np.ptp(simplices.vertices, axis=1).max(axis=1) < SMALLEST_SIMPLEX] = 0
-            excess = scores.sum()
-            if not excess > 1 or spent >= self.budget:
-                break
-            if expected < excess < self.noise:
-                break
-            worst = np.argsort(-scores)
-            worst = worst[: np.searchsorted(scores[worst].cumsum(), MARKED_SHARE * excess) + 1]
-            costs = np.cumsum(2.0 * (counts[worst] + 1) ** order)
-            worst = worst[: np.searchsorted(costs, self.budget - spent) + 1]
-            is_low = counts[worst] < ceilings[worst]
-            if spent > max(2 * checked_at, PATIENCE) and not is_low.all():
-                if checked_excess < 1.2 * excess:
-                    break
-                checked_at, checked_excess = spent, excess
-            spent += costs[len(worst) - 1]
+        panels = _Panels.of(self, simplices, counts, np.maximum(ceilings, MIN_CEILING), weights)
+        patience = max(2.0 * (counts**order).sum(), PATIENCE)
+        budget = self.budget if order else 0.0
+        return adapt(panels, budget, self.noise, patience, may_settle=False).values.sum(axis=1)
 
-            raised, cut = worst[is_low], worst[~is_low]
-            expected = excess * (RAISING_GAIN if len(raised) > len(cut) else BISECTION_GAIN)
-            kept = np.setdiff1d(np.arange(len(counts)), worst, assume_unique=True)
-            fresh = simplices[raised]
-            if len(cut):
-                fresh = join(fresh, bisect(self.quadrature, simplices[cut]))
-            parents = np.concatenate([kept, raised, cut, cut])
-            ceilings, weights, counts = ceilings[parents], weights[parents], counts[parents]
-            new = slice(len(kept), None)
-            counts[new] = np.minimum(counts[new] + np.maximum(counts[new] // 3, 2), ceilings[new])
-            found, missed = self._estimate(fresh, counts[new], weights[new])
-            simplices = join(simplices[kept], fresh)
-            values = np.hstack([values[:, kept], found])
-            errors = np.hstack([errors[:, kept], missed])
-        return values.sum(axis=1)
 
-    def _estimate(self, simplices: Simplices, counts: Array, weights: Array) -> tuple[Array, Array]:
-        values = self.each(simplices, counts) * weights
-        return values, np.abs(values - self.each(simplices, counts - 1) * weights)
+@dataclass(frozen=True)
+class _Panels:
+    """Simplices with their `values` (quantities, n), and the `errors` of a lower rule."""
+
+    cubature: Cubature
+    simplices: Simplices
+    counts: Array
+    ceilings: Array
+    weights: Array
+    values: Array
+    errors: Array
+
+    @classmethod
+    def of(
+        cls,
+        cubature: Cubature,
+        simplices: Simplices,
+        counts: Array,
+        ceilings: Array,
+        weights: Array,
+    ) -> "_Panels":
+        values, lower = (cubature.each(simplices, counts - less) * weights for less in (0, 1))
+        return cls(cubature, simplices, counts, ceilings, weights, values, np.abs(values - lower))
+
+    def indicators(self) -> Array:
+        allowed = np.maximum(self.cubature.allowed(self.values.sum(axis=1)), np.finfo(float).tiny)
+        is_tiny = np.ptp(self.simplices.vertices, axis=1).max(axis=1) < SMALLEST_SIMPLEX
+        return np.where(is_tiny, 0.0, (self.errors / allowed[:, None]).max(axis=0))
+
+    def costs(self, marked: Array) -> Array:
+        return 2.0 * (self.counts[marked] + 1) ** (self.simplices.vertices.shape[1] - 1)
+
+    def are_raised(self, marked: Array) -> Array:
+        return self.counts[marked] < self.ceilings[marked]
+
+    def refined(self, marked: Array) -> "_Panels":
+        is_raised = self.are_raised(marked)
+        raised, cut = marked[is_raised], marked[~is_raised]
+        simplices = self.simplices[raised]
+        if len(cut):
+            simplices = join(simplices, bisect(self.cubature.quadrature, self.simplices[cut]))
+        parents = np.concatenate([raised, cut, cut])
+        counts, ceilings = self.counts[parents], self.ceilings[parents]
+        counts = np.minimum(counts + np.maximum(counts // 3, 2), ceilings)
+        fresh = self.of(self.cubature, simplices, counts, ceilings, self.weights[parents])
+        kept = np.setdiff1d(np.arange(len(self.counts)), marked, assume_unique=True)
+        arrays = (
+            np.concatenate([getattr(self, name)[..., kept], getattr(fresh, name)], axis=-1)
+            for name in ("counts", "ceilings", "weights", "values", "errors")
+        )
+        return _Panels(self.cubature, join(self.simplices[kept], simplices), *arrays)

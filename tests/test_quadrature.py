@@ -1,0 +1,70 @@
+"""Adaptive rules and the values that they are built from, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy.special import erf
+from skfem import MeshTri
+
+from wrfm_skfem.clock import Clock, OutOfTime
+from wrfm_skfem.domain.chart import Chart
+from wrfm_skfem.domain.partition import Cutter
+from wrfm_skfem.domain.triangulation import Triangulation
+from wrfm_skfem.quadrature.adaptive import resolve
+from wrfm_skfem.quadrature.tiles import BoxTiles, Order, SimplexTiles
+from wrfm_skfem.spaces.activations import sine_and_cosine
+
+PEAK = 0.02 * np.sqrt(np.pi) / 2 * (erf(0.3 / 0.02) + erf(0.7 / 0.02))
+INTEGRALS = {
+    "peak": (lambda x: np.exp(-((x - 0.3) ** 2).sum(axis=0) / 0.02**2), PEAK**2),
+    "kink": (lambda x: np.abs(x[0] - 0.37), (0.37**2 + 0.63**2) / 2),
+    "pole": (lambda x: 1 / np.hypot(*x), 2 * np.arcsinh(1)),
+    "jump": (lambda x: 1.0 * (x[1] < 0.37), 0.37),
+    "side": (lambda x: x[0] ** -0.9 * np.cos(x[1]), 10 * np.sin(1)),
+}
+
+
+def integrate(function, boxes, tolerance=1e-7):
+    """Return the integral over the unit square, and the sample that gave it."""
+    chart = Chart.of(Triangulation(MeshTri()))
+    (patch,) = Cutter(chart).regions()
+    tiles = SimplexTiles.of(chart, patch.inside, patch.frame)
+    if boxes:
+        tiles = BoxTiles.volume(chart, patch.lo, patch.hi, 0)
+    order = Order(10, tolerance)
+    sample = resolve(tiles, order, patch.frame, lambda at: {"f": function(at.x)}, tolerance, {})
+    return sample.data["f"] @ sample.points.weights, sample
+
+
+@pytest.mark.parametrize("name", INTEGRALS)
+def test_boxes_meet_the_tolerance(name):
+    function, exact = INTEGRALS[name]
+    assert integrate(function, boxes=True)[0] == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", INTEGRALS)
+def test_simplices_report_what_they_miss(name):
+    function, exact = INTEGRALS[name]
+    found, sample = integrate(function, boxes=False)
+    assert abs(found - exact) <= 3 * abs(sample.quadrature_errors["f"]) + 1e-7 * exact
+
+
+@pytest.mark.parametrize("boxes", [True, False])
+def test_data_without_an_integral_are_named_and_left_alone(boxes):
+    _, sample = integrate(lambda x: 1 / (1 - x[0]), boxes)
+    assert sample.divergent == {"f"} and not sample.is_refined
+
+
+def test_a_late_rule_settles_and_reports_its_error_or_is_abandoned():
+    function, exact = INTEGRALS["jump"]
+    with Clock().deadline(-1.0, abandon=False):
+        found, sample = integrate(function, boxes=True)
+    assert not sample.is_refined
+    assert 1e-6 < abs(found - exact) < 3 * abs(sample.quadrature_errors["f"])
+    with Clock().deadline(-1.0, abandon=True), pytest.raises(OutOfTime):
+        integrate(function, boxes=True)
+
+
+@pytest.mark.parametrize("reach", [1e-3, 31.99, 1e3])
+def test_sines_and_cosines_are_exact_to_rounding(reach):
+    z = np.random.default_rng(0).uniform(-reach, reach, (300, 100)).T
+    np.testing.assert_allclose(sine_and_cosine(z), [np.sin(z), np.cos(z)], rtol=0, atol=3e-16)
