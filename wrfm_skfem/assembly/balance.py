@@ -91,10 +91,10 @@ class Balance:
         return summed
 
     def of_rows(self, space: Space, rows: Rows) -> Array:
-        """Return the balance (modes, columns) of weak rows over the features."""
+        """Return the balance (modes, columns) of weak rows over the features, or of the first."""
         summed = np.zeros((len(self.modes), space.columns))
         for (a, b), part in rows.items() if len(self.modes) else ():
-            tested = self.mixing @ self.modes[:, a] @ (self.affine @ part)
+            tested = self.mixing @ self.modes[:, a] @ (self.affine[:, : len(part)] @ part)
             summed = summed + _in_columns(tested, b, space)
         return summed
 
@@ -120,6 +120,8 @@ class Balance:
         is_held = weights.any(axis=0)
         if not len(self.modes) or order or not is_held.any():
             return np.zeros((0, *weights.shape))
+        if self.modes.shape[:2] == (1, 1):
+            return (weights**2 / np.linalg.norm(weights))[None]
         offsets = x - x[:, is_held].mean(axis=1, keepdims=True)
         jets = np.vstack([np.ones(x.shape[1]), offsets / (np.abs(offsets[:, is_held]).max() or 1)])
         values = (self.modes @ jets * weights).reshape(len(self.modes), -1)
@@ -173,4 +175,5 @@ def settle(ledgers: list[Ledger | None], stencils: list[list[int]]) -> dict[int,
 
 
 def _in_columns(rows: Array, component: int, space: Space) -> Array:
-    return np.kron(rows @ space.basis.transform, np.eye(space.size)[component])
+    columns = (rows @ space.basis.transform)[:, :, None] * (np.arange(space.size) == component)
+    return columns.reshape(len(rows), -1)

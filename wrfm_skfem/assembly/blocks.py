@@ -32,8 +32,9 @@ class Space:
     axis, the end (0 or 1) and the width of each layer that an outflow may have, and `planes` each
     axis with the positions at which data jump inside cells. `norms` belongs to the formulation,
     `constant` is the operator if it does not vary here, and `cell` is one of the mesh's cells.
-    `has_strong_rows` says that the volume's rows test the strong residual. `slit` is the length
-    of a gap between two walls that the features reach across.
+    If it varies smoothly, `series` may give it at points of the frame. `has_strong_rows` says that
+    the volume's rows test the strong residual. `slit` is the length of a gap between two walls that
+    the features reach across.
     """
 
     subdomain: Subdomain
@@ -45,6 +46,7 @@ class Space:
     wave: float = 0.0
     norms: Any = None
     constant: Data | None = None
+    series: Callable[[Array], Data] | None = None
     has_strong_rows: bool = True
     cell: int = 0
     layers: tuple[tuple[int, int, float], ...] = ()

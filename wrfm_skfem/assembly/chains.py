@@ -14,7 +14,7 @@ from ..arrays import Array
 from .blocks import Block, Load, Moment, Summand
 
 # What is known of a summand without its block: the hold, whether there is a row, and the units.
-Outline = tuple[int, bool, tuple[float, float]]
+Summary = tuple[int, bool, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -37,19 +37,19 @@ class Chains:
     """
 
     def __init__(
-        self, outlines: list[list[Outline]], units: dict[int, tuple[float, float]]
+        self, summaries: list[list[Summary]], units: dict[int, tuple[float, float]]
     ) -> None:
         self.homes: list[int] = []
         self.stencils: dict[int, list[int]] = defaultdict(list)
         self.links: dict[int, list[Link]] = defaultdict(list)
         members = defaultdict(list)
-        for number, own in enumerate(outlines):
+        for number, own in enumerate(summaries):
             for hold, has_row, scale in own:
                 members[hold].append((number, has_row, scale))
 
         def unknown(home: int) -> int:
             self.homes.append(home)
-            return len(outlines) + len(self.homes) - 1
+            return len(summaries) + len(self.homes) - 1
 
         for hold, chain in sorted(members.items()):
             unit = units.setdefault(hold, max(scale for _, _, scale in chain))
@@ -66,7 +66,7 @@ class Chains:
                 received = passed
 
 
-def outlines_of(block: Block) -> list[Outline]:
+def summaries_of(block: Block) -> list[Summary]:
     return [(each.hold, bool(each.row.any()), each.units) for each in block.summands]
 
 

@@ -18,7 +18,7 @@ from ..problem.nullspace import FreeMode
 from ..spaces.subdomain import Subdomain
 from .balance import Ledger, settle
 from .blocks import Block, Scheme, Space
-from .chains import Chains, Outline, chained, outlines_of
+from .chains import Chains, Summary, chained, summaries_of
 from .gauge import Gauge
 from .point_sources import Sharing
 from .scheme import WeakScheme
@@ -38,7 +38,7 @@ class _Made(NamedTuple):
     height: int
     exact: Array
     ledger: Ledger | None
-    outlines: list[Outline]
+    summaries: list[Summary]
 
 
 class Discretization:
@@ -129,7 +129,7 @@ class Discretization:
         blocks = list(self._blocks.values())
         stencils = [[n, *(owned[n][m] for m in own.joined)] for n, own in enumerate(blocks)]
 
-        chains = Chains([own.outlines for own in blocks], self._units)
+        chains = Chains([own.summaries for own in blocks], self._units)
         calls = [(blocks[number].block, links) for number, links in chains.links.items()]
         for number, own in zip(
             chains.links, self._described(pool.map(chained, calls)), strict=True
@@ -224,5 +224,5 @@ def _overwritten(matrix: Array, ledger: Ledger, balance: Array) -> Array:
     return matrix
 
 
-def _shape(block: Block) -> tuple[list[int], int, Array, Ledger | None, list[Outline]]:
-    return block.joined, len(block.matrix), block.constraints, block.ledger, outlines_of(block)
+def _shape(block: Block) -> tuple[list[int], int, Array, Ledger | None, list[Summary]]:
+    return block.joined, len(block.matrix), block.constraints, block.ledger, summaries_of(block)

@@ -68,6 +68,8 @@ class FacetData:
         varying = [t for t in survey.facet_terms if terms and t.varies_in_space]
         # Only a weak form that is not integrated by parts needs exact integrals of its flux.
         exact = survey.load_has_flux or not all(space.has_strong_rows for space in spaces)
+        # What the volume's rule has resolved needs no second look.
+        is_known = not survey.load_has_flux and all(s.has_strong_rows or s.series for s in spaces)
 
         def evaluate(points: Points) -> Data:
             data = values(points) if values else {}
@@ -77,7 +79,7 @@ class FacetData:
                 )
                 data |= survey.later(f"term {number}", read, term.varies_in_time)
                 data |= named(f"term {number}", self._facet_terms([term], points, self.now))
-            for space, side in zip(spaces, (1, -1) if exact else (), strict=False):
+            for space, side in zip(spaces, () if is_known else (1, -1), strict=False):
                 at = points if side > 0 or shift is None else points.moved(points.x + shift)
                 data |= named(f"flux {side}", self.flux(space, at, side))
                 data |= named(f"load {side}", self.load_flux(space, at, side, now))
@@ -85,7 +87,8 @@ class FacetData:
 
         rules = []
         for some in tiles:
-            strict = exact or is_strict or any(t.mask[some.facets].any() for t in varying)  # type: ignore[index, attr-defined]
+            has_terms = any(t.mask[some.facets].any() for t in varying)  # type: ignore[index, attr-defined]
+            strict = not is_known or is_strict or has_terms
             if not exact:
                 narrow = min((s.subdomain.patch for s in spaces), key=lambda patch: patch.volume)
                 some = some.thinned(narrow.frame)
@@ -138,6 +141,8 @@ class FacetData:
     def _inside(self, space: Space, points: Points, side: int) -> Data:
         if space.constant is not None:
             return space.constant
+        if space.series is not None:
+            return space.series(space.subdomain.patch.frame.local(points.x))
         return self._one_sided("operator", self.problem.operator, space, points, side, self.now)
 
     def _facet_terms(self, terms: list[Term], points: Points, moment: Moment) -> Data:
@@ -206,6 +211,6 @@ def combine(*weighted: tuple[Any, Data]) -> Data:
     for weight, data in weighted:
         for key, value in data.items():
             factor = weight[key[0]] if np.ndim(weight) else weight
-            if np.any(factor):
+            if np.count_nonzero(factor):
                 summed[key] = summed[key] + factor * value
     return summed

@@ -62,6 +62,7 @@ class Forms(Formulation):
             wave=norms.wave,
             norms=norms,
             constant=volume.operator if volume.is_constant else None,
+            series=volume.series(),
             has_strong_rows=volume.is_constant,
             cell=self.survey.chart.triangulation.cells[patch.roots[0]],
             planes=tuple(volume.planes),

@@ -29,8 +29,8 @@ WAVE_MARGIN = 1.05
 class Terms:
     """What is gathered for a subdomain: weak `rows`, their `loads`, and pointwise `conditions`.
 
-    `external` repeats the forces on facets that no neighbour supplies. The `layers` and the
-    `slit` are as in `Space`.
+    `external` repeats the forces on facets that no neighbour supplies, for the affine tests. The
+    `layers` and the `slit` are as in `Space`.
     `net_fluxes` has, for each floating conductor, the row of the flux through these walls and its
     right side.
     """

@@ -36,7 +36,7 @@ from .trace import Trace
 POINTLIKE = 1e-6
 
 
-class Holds:
+class HoldRows:
     """Numbers the problem's constraints, and then its conductors."""
 
     def __init__(self, survey: Survey) -> None:

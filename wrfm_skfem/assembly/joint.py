@@ -16,7 +16,7 @@ from .formulation import Formulation
 from .local import Local
 from .pointwise import FacetRows, Pointwise
 from .ties import Tie, TieRows
-from .trace import Pairing, Rows, Trace, in_basis
+from .trace import Pairing, Rows, Trace, affine_count, in_basis
 
 
 class JointRows:
@@ -37,7 +37,7 @@ class JointRows:
         fluxes = formulation.fluxes(facets, spaces, points)
         sheet = facets.operator(points)
         near.add_to(rows[0], combine((1, fluxes[0]), (1, sheet)))
-        near.add_to(external, sheet)
+        near.add_forces(external, sheet)
         far.add_to(rows[1], fluxes[1], near, -1.0)
 
         def inflow(moment: Moment) -> Pairing:
@@ -105,10 +105,9 @@ class Joints:
             self._note(rows, rows.points, rows.far_points, self.ties, place)
             # Each side has counted its own flux through a tie as an external force.
             for key, part in near.items():
-                self.own[key], self._external[key] = (
-                    self.own[key] + part,
-                    self._external[key] + part,
-                )
+                self.own[key] = self.own[key] + part
+                forces = part[: affine_count(local.space.basis.tests)]
+                self._external[key] = self._external[key] + forces
             if place:
                 self.fluxes[-1] = self.fluxes[-1] + in_basis(far, other, tests)
 

@@ -4,16 +4,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from ..arrays import Array
 from ..domain.points import Points
-from ..linalg.dense import ratio
+from ..linalg.dense import adjoint, invert_lower, ratio
 from .balance import Balance
 from .blocks import Moment, Reader
 from .times import stacked
 
 # With fewer rows per column than this, a QR factorisation costs more than it saves.
 WORTH_COMPRESSING = 6
+# The same for rows without data, which are only projected, and how many there must be in all.
+WORTH_PROJECTING, FEW_ROWS = 0.7, 60
+# Jumps this small beside the largest that the basis can make are left unseen.
+NEGLIGIBLE = 1e-5
 # A mode slides along a wall if less than this share of it points across.
 SLIDING = 1e-2
 
@@ -49,10 +54,18 @@ class FacetRows:
         weights = [np.sqrt(c.penalty * points.weights) for c in conditions]
         matrices = []
         self._parts: list[tuple[Reader | None, Any, Array, Array | None, int]] = []
+        last: tuple[list[int], Array, Array, Array | None] | None = None
         for condition, own in zip(conditions, weights, strict=True):
             chosen = slice(None) if own.all() else np.flatnonzero(own)
-            images = np.hstack([image[chosen] for image in condition.images.values()])
-            rows, span = compressed(own[chosen, None] * images, condition.data is not None)
+            names = [condition.data is None, *map(id, condition.images.values())]
+            if last and last[0] == names and (factor := _multiple(own, last[1])):
+                # The components of a vector mostly differ only by their weight.
+                rows, span = factor * last[2], last[3]
+            else:
+                images = np.hstack([image[chosen] for image in condition.images.values()])
+                has_data, spread = condition.data is not None, size / len(condition.images)
+                rows, span = compressed(own[chosen, None] * images, has_data, spread)
+                last = names, own, rows, span
             matrices.append(_spread(rows, list(condition.images), size))
             self._parts.append((condition.data, chosen, own[chosen], span, len(rows)))
         self._functionals = _functionals(conditions, weights, points, balance, size)
@@ -81,15 +94,40 @@ class FacetRows:
         return stacked([*targets, exact])
 
 
-def compressed(matrix: Array, has_target: bool = True) -> tuple[Array, Array | None]:
+def compressed(
+    matrix: Array, has_target: bool = True, spread: float = 1.0
+) -> tuple[Array, Array | None]:
     """Return few rows with the same least-squares problem, and the basis of the matrix's range
-    that turns its right side into theirs, if that is needed."""
-    if len(matrix) <= WORTH_COMPRESSING * matrix.shape[1]:
-        return matrix, None
+    that turns its right side into theirs, if that is needed.
+
+    In their block the rows will be wider by the factor `spread`.
+    """
+    height, width = matrix.shape
     if not has_target:
-        return np.asarray(np.linalg.qr(matrix, mode="r")), None
+        is_worth = height > FEW_ROWS and height * spread > WORTH_PROJECTING * width
+        return _projected(matrix) if is_worth else matrix, None
+    if height <= max(WORTH_COMPRESSING / spread**2, 1.5) * width:
+        return matrix, None
     span, upper = np.linalg.qr(matrix)
     return np.pad(upper, ((0, 1), (0, 0))), span
+
+
+def _projected(matrix: Array) -> Array:
+    """Return the rows' combinations along the matrix's range, of which a flat face has little.
+
+    Any combination of them vanishes on a solution, so the basis need not be exact.
+    """
+    gram = adjoint(matrix) @ matrix
+    pstrf = get_lapack_funcs("pstrf", (gram,))
+    upper, pivots, rank, _ = pstrf(gram, tol=NEGLIGIBLE**2 * gram.diagonal().real.max())
+    span = matrix[:, pivots[:rank] - 1] @ invert_lower(np.tril(upper[:rank, :rank].T)).T
+    return adjoint(span) @ matrix
+
+
+def _multiple(weights: Array, others: Array) -> float:
+    """Return the factor between two sets of weights, or zero if there is none."""
+    factor = float(weights.sum() / others.sum())
+    return factor * bool((np.abs(weights - factor * others) <= 1e-13 * weights).all())
 
 
 def compressed_target(span: Array | None, data: Array) -> Array:

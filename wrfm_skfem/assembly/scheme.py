@@ -21,12 +21,12 @@ from ..spaces.basis import Bases
 from ..spaces.subdomain import Subdomain
 from .balance import Balance
 from .blocks import Block, Moment, Reader, Space
-from .equations.formulation import Equations
+from .equations.formulation import StrongFormulation
 from .equations.survey import EquationSurvey
 from .facet_data import FacetData, combine
 from .forms import Forms
 from .formulation import Formulation, Terms
-from .holds import Holds
+from .holds import HoldRows
 from .joint import Joints
 from .local import Local
 from .pointwise import FacetRows
@@ -45,12 +45,12 @@ class WeakScheme:
 
     def __init__(self, survey: Survey, bases: Bases, accuracy: float, lasting: bool) -> None:
         stated = survey.problem
-        self.holds = Holds(survey) if stated.constraints or stated.dirichlet.conductors else None
+        self.holds = HoldRows(survey) if stated.constraints or stated.dirichlet.conductors else None
         self.survey, self.bases, self.accuracy = survey, bases, accuracy
         self.ties, self.lasting = Ties(survey), lasting or self.holds is not None
         self.formulation: Formulation
         if isinstance(survey, EquationSurvey):
-            self.formulation = Equations(survey, accuracy)
+            self.formulation = StrongFormulation(survey, accuracy)
             self.problem = replace(survey.stated, sources=self.formulation.sources)
         else:
             self.formulation, self.problem = Forms(survey, lasting), survey.problem
@@ -215,8 +215,9 @@ class WeakScheme:
         if inner.any():
             sheet = Trace(space, facets.rule("enclosed", boundary.tiles(inner), [space]))
             points = sheet.points
-            for rows in (terms.rows, terms.external):
-                sheet.add_to(rows, facets.operator(points), sign=0.5)
+            exchange = facets.operator(points)
+            sheet.add_to(terms.rows, exchange, sign=0.5)
+            sheet.add_forces(terms.external, exchange, 0.5)
             terms.loads.append(sheet.load(lambda now: combine((0.5, facets.load(points, now)))))
 
     def _point_loads(self, space: Space, sources: list[Source], moment: Moment) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.points import Points
+from ..spaces.tests import Tests
 from .blocks import Moment, Reader, Space
 from .derivatives import Derivative, axes_of, chain
 
@@ -73,12 +74,17 @@ class Trace:
         self, rows: Rows, terms: Pairing, tests: "Trace | None" = None, sign: complex = 1.0
     ) -> None:
         """Add the integrals of the terms, with these features against the tests of a trace."""
-        grouped: dict[Any, dict[Derivative, Any]] = defaultdict(dict)
-        for (a, tested, b, derivative), value in terms.items():
-            if np.any(value):
-                grouped[a, tested, b][derivative] = sign * value
-        for (a, tested, b), factors in grouped.items():
+        for (a, tested, b), factors in _by_test(terms, sign).items():
             rows[a, b] = rows[a, b] + (tests or self).tested(axes_of(tested)) @ self.image(factors)
+
+    def add_forces(self, rows: Rows, terms: Pairing, sign: float = 1.0) -> None:
+        """As `add_to`, for the first tests alone, which are affine. The terms test values."""
+        if grouped := _by_test(terms, sign):
+            tests = self.basis.tests
+            powers = tests.indices[:, : affine_count(tests), None]
+            affine = ((np.sqrt(3) * self.xi[:, None]) ** powers).prod(axis=0) * self.points.weights
+        for (a, _, b), factors in grouped.items():
+            rows[a, b] = rows[a, b] + affine @ self.image(factors)
 
     def load(self, read: Callable[[Moment], Pairing]) -> Reader:
         """Return the reader of a load's integrals (equations, tests, times)."""
@@ -96,6 +102,19 @@ class Trace:
             return total
 
         return load
+
+
+def affine_count(tests: Tests) -> int:
+    """Return the number of tests up to the first degree, which come first."""
+    return 1 + sum(limit > 0 for limit in tests.limits)
+
+
+def _by_test(terms: Pairing, sign: complex) -> dict[Any, dict[Derivative, Any]]:
+    grouped: dict[Any, dict[Derivative, Any]] = defaultdict(dict)
+    for (a, tested, b, derivative), value in terms.items():
+        if np.count_nonzero(value):
+            grouped[a, tested, b][derivative] = sign * value
+    return grouped
 
 
 def in_basis(rows: Rows, space: Space, tests: int) -> Array:

@@ -19,6 +19,7 @@ from ..spaces.basis import GRAM_SHIFT, Basis
 from ..spaces.features import wave_number
 from ..spaces.subdomain import Subdomain
 from .blocks import Moment
+from .coefficients import CoefficientSeries
 from .derivatives import axes_of, chain
 from .region import Projector, Region, volume_tiles
 from .survey import Survey, seen_from
@@ -64,9 +65,11 @@ class Volume:
         self.region: Region
         self.planes: list[tuple[int, list[float]]] = []
         self._errors: dict[Any, float]
+        self._is_smooth, self._accuracy = False, order.error
         if earlier is None:
             sample, is_box = self._sample(survey, order, evaluate, rough_start)
             self._divergent: frozenset[Any] = sample.divergent
+            self._is_smooth = is_box and not (sample.is_refined or sample.divergent)
             # The solution vanishes where a coefficient has no integral, and needs no cut there.
             spared = {key for key in sample.divergent if key[0] == "operator"}
             if is_box and (sample.is_refined or sample.divergent - spared):
@@ -121,6 +124,15 @@ class Volume:
         return {
             key: (values, self.region.moments(values, degree)) for key, values in spread.items()
         }
+
+    def series(self) -> CoefficientSeries | None:
+        """Return the operator as a series, if it varies and one resolves it."""
+        # A term that reads an iterate must be read alike in the operator and in the load.
+        reads_iterate = any(hasattr(term, "on") for term in self.problem.operator)
+        if self.is_constant or not self._is_smooth or reads_iterate:
+            return None
+        degree = self.subdomain.tests.degree
+        return CoefficientSeries.of(self.region, self.operator, degree, self._accuracy)
 
     def wave(self) -> float:
         """Return the wave number of a load that oscillates and is resolved, or 0."""

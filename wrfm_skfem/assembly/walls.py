@@ -74,7 +74,7 @@ class Walls:
         exchange, flux = facets.operator(points), facets.flux(space, points, 1)
         free = free * _tempered(exchange, space, points)
         external = combine((free - 1, flux), (free, exchange))
-        self.trace.add_to(terms.external, external)
+        self.trace.add_forces(terms.external, external)
         strong = combine((free, flux), (free, exchange))
         self.trace.add_to(terms.rows, strong if space.has_strong_rows else external)
 
@@ -124,8 +124,8 @@ class Walls:
             return found
 
         along = projected(self._traction(1.0))
-        for rows in (terms.rows, terms.external):
-            self.trace.add_to(rows, along)
+        self.trace.add_to(terms.rows, along)
+        self.trace.add_forces(terms.external, along)
         terms.loads.append(self.trace.load(lambda now: projected(self._applied(1.0, now))))
 
     def _add_net_flux(self, terms: Terms, number: int, a: int, on: Array) -> None:
@@ -188,8 +188,14 @@ def _potential(number: int, count: int, moment: Moment) -> Array:
 
 def _on_slits(space: Space, points: Points) -> Array:
     """Mark the points that have a wall across from them, nearer than the tests can resolve."""
-    frame, normals = space.subdomain.patch.frame, points.normals
+    frame = space.subdomain.patch.frame
     places = frame.local(points.x) * space.subdomain.degree / 2
+    # One point stands for all that are near it and face its way, since a rule may have very many.
+    bins = np.rint(np.vstack([3 * places, 4 * points.normals])).astype(int)
+    bins -= bins.min(axis=1, keepdims=True)
+    codes = np.ravel_multi_index(tuple(bins), tuple(bins.max(axis=1) + 1))
+    _, first, sample = np.unique(codes, return_index=True, return_inverse=True)
+    x, places, normals = points.x[:, first], places[:, first], points.normals[:, first]
     outward = frame.scaling @ normals
     ahead = places + outward / np.linalg.norm(outward, axis=0) / 2
     # Near in place, and within about 40 degrees of the opposite normal.
@@ -197,9 +203,10 @@ def _on_slits(space: Space, points: Points) -> Array:
     distances, across = tree.query(np.vstack([ahead, 2 * normals]).T, distance_upper_bound=1.5)
     across = np.where(distances < np.inf, across, 0)
     # A thin part of the body has opposite walls too, but they lie behind each other.
-    steps, rounding = points.x[:, across] - points.x, 1e-9 * frame.half_widths.max()
+    steps, rounding = x[:, across] - x, 1e-9 * frame.half_widths.max()
     gaps = (steps * (normals - normals[:, across])).sum(axis=0)
-    return (distances < np.inf) & (gaps >= -1e-2 * np.linalg.norm(steps, axis=0) - rounding)
+    is_gap = gaps >= -1e-2 * np.linalg.norm(steps, axis=0) - rounding
+    return ((distances < np.inf) & is_gap)[sample]
 
 
 def _tempered(exchange: Data, space: Space, points: Points) -> Array | float:

@@ -5,8 +5,8 @@ from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..domain.points import Points
-from .equations import Equations
-from .layout import Layout
+from .equations import PointEquations
+from .layout import BoxLayout
 from .rows import BoxScheme, CollocatedRows
 from .trial import Draw, Overlapping, Separate, TrialSpace
 
@@ -20,7 +20,12 @@ SOURCE_CHUNK = 256
 
 class StrongScheme(BoxScheme):
     def __init__(
-        self, equations: Equations, layout: Layout, draw: Draw, points: Array, partition: str
+        self,
+        equations: PointEquations,
+        layout: BoxLayout,
+        draw: Draw,
+        points: Array,
+        partition: str,
     ) -> None:
         self.overlaps = partition != "a"
         trial: TrialSpace = (

@@ -15,7 +15,7 @@ SAMPLED_CELLS = 500
 SLANT = 1e-8
 
 
-class Equations:
+class PointEquations:
     """`sizes` holds the mean magnitude of each factor of the operator. `walls` (facets + 1,) marks
     the boundary and interior Dirichlet facets."""
 

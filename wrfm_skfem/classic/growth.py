@@ -17,8 +17,8 @@ from ..solvers.rounds import Rounds
 from ..spaces.features import count_of_degree
 from ..spaces.subdomain import Subdomain
 from .crosscheck import CrossCheck
-from .equations import Equations
-from .layout import Layout, grid_counts
+from .equations import PointEquations
+from .layout import BoxLayout, grid_counts
 from .least_squares import solve_rows
 from .rows import BoxScheme
 from .trial import Draw
@@ -31,7 +31,7 @@ SPARE_FEATURES = 1.1
 # No round after the first has more unknowns, since the cost grows faster than the weak method's.
 MOST_UNKNOWNS = 8000
 
-Build = Callable[[Equations, Layout, Draw, int], BoxScheme]
+Build = Callable[[PointEquations, BoxLayout, Draw, int], BoxScheme]
 
 
 def solve_on_boxes(
@@ -45,12 +45,12 @@ def solve_on_boxes(
 ) -> Outcome:
     """`build` makes a scheme for a degree, and `splits` lets the rounds add subdomains."""
     sizes.require_memory(problem, sizes.requested_subdomains(options), options.features)
-    equations, modes = Equations(problem), free_modes(problem)
+    equations, modes = PointEquations(problem), free_modes(problem)
     require_compatible(problem, modes)
     reference, best, layout = CrossCheck(problem, options, pool, rounds), None, None
     for counts, features in _sizes(equations, options, splits):
         if layout is None or layout.counts != counts:
-            layout = Layout(equations.chart, equations.walls, counts)
+            layout = BoxLayout(equations.chart, equations.walls, counts)
         subdomain = Subdomain(layout.patches[0], features)
         wave = equations.wave((equations.chart.hi - equations.chart.lo) / counts / 2)
         radius = reach or subdomain.radius(options.activation, wave)
@@ -59,7 +59,7 @@ def solve_on_boxes(
         rounds.clock.charge("prepare")
         field, count = solve_rows(scheme, modes, pool, rounds.clock), len(scheme.trial.features)
         outcome = Outcome(
-            field, count * features * problem.size, count, nan, " ".join(scheme.doubts)
+            field, count * features * problem.size, count, nan, " ".join(scheme.troubles)
         )
         if options.tol is None:
             return outcome
@@ -79,7 +79,7 @@ def solve_on_boxes(
 
 
 def _sizes(
-    equations: Equations, options: SolveOptions, splits: bool
+    equations: PointEquations, options: SolveOptions, splits: bool
 ) -> Iterator[tuple[tuple[int, ...], int]]:
     """Yield the boxes per axis and the features of each round: more features, then more boxes."""
     dim, widths = equations.dim, equations.chart.hi - equations.chart.lo

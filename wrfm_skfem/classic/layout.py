@@ -36,7 +36,7 @@ def _factorings(total: int, dim: int) -> Iterator[tuple[int, ...]]:
             yield from ((first, *rest) for rest in _factorings(total // first, dim - 1))
 
 
-class Layout:
+class BoxLayout:
     """The connected parts of the mesh in each box. `walls` (facets + 1,) part them too.
 
     Wherever points are asked for, `counts` is their number across the patch's frame, per axis.

@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..domain.points import Points
 from ..problem.strong import BoundaryOperator, Operator
-from .equations import Equations, normal_derivative
-from .layout import Layout, face_measure
+from .equations import PointEquations, normal_derivative
+from .layout import BoxLayout, face_measure
 from .trial import TrialSpace
 
 
@@ -40,17 +40,22 @@ class BoxScheme:
     """What both methods do at points, of which there are `points` per axis of a patch.
 
     A row has weight one once lengths are measured in `unit` half widths of its patch, and its
-    largest term is scaled to one. `doubts` says why the result cannot be trusted.
+    largest term is scaled to one. `troubles` says why the result cannot be trusted.
     """
 
     def __init__(
-        self, equations: Equations, layout: Layout, trial: TrialSpace, points: Array, unit: float
+        self,
+        equations: PointEquations,
+        layout: BoxLayout,
+        trial: TrialSpace,
+        points: Array,
+        unit: float,
     ) -> None:
         self.equations, self.layout, self.trial = equations, layout, trial
         self.form, self.points, self.unit = equations.form, points, unit
         self.half_widths = (layout.chart.hi - layout.chart.lo) / layout.counts / 2
         self.units = equations.scales(unit * self.half_widths)[0]
-        self.doubts: list[str] = []
+        self.troubles: list[str] = []
 
     def rows(self, patch: int) -> list[CollocatedRows]:
         """Return all the rows of a patch."""

@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import WRFMError
 from ..memory import available_memory
 from ..solvers.options import whole_number
-from .equations import Equations
-from .layout import Layout
+from .equations import PointEquations
+from .layout import BoxLayout
 
 # Copies of the rows that a solve holds at once.
 COPIES_HELD = 5
@@ -22,7 +22,7 @@ def per_axis(points: Any, dim: int) -> Any:
     return np.broadcast_to(points, dim)
 
 
-def require_room(equations: Equations, layout: Layout, rows: float, features: int) -> None:
+def require_room(equations: PointEquations, layout: BoxLayout, rows: float, features: int) -> None:
     """Refuse this many rows per patch and equation, over this many features, if they cannot fit."""
     entries = len(layout.patches) * rows * features * equations.size**2
     needed = COPIES_HELD * entries * np.dtype(equations.dtype).itemsize

@@ -11,9 +11,9 @@ from ..solvers.linear import Outcome
 from ..solvers.options import SolveOptions
 from ..solvers.rounds import Rounds
 from .collocation import StrongScheme
-from .equations import Equations
+from .equations import PointEquations
 from .growth import solve_on_boxes
-from .layout import Layout
+from .layout import BoxLayout
 from .settings import check_shared, per_axis, require_room
 from .trial import Draw
 
@@ -57,7 +57,7 @@ class Strong:
         )
 
     def _scheme(
-        self, equations: Equations, layout: Layout, draw: Draw, degree: int
+        self, equations: PointEquations, layout: BoxLayout, draw: Draw, degree: int
     ) -> StrongScheme:
         if self.partition_of_unity == "b" and equations.form.order > 2:
             raise WRFMError(

@@ -13,7 +13,7 @@ from ..solution.features import Cover, FeatureField
 from ..solution.field import Field
 from ..spaces.features import Features, degree_of_count
 from ..spaces.windows import Partition
-from .layout import Layout
+from .layout import BoxLayout
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class TrialSpace(Protocol):
 class Separate:
     """The partition of unity ψa: each patch is a subdomain."""
 
-    def __init__(self, layout: Layout, draw: Draw) -> None:
+    def __init__(self, layout: BoxLayout, draw: Draw) -> None:
         self.finder, self.frames = layout.finder, [patch.frame for patch in layout.patches]
         self.features = [draw(number) for number in range(len(self.frames))]
         self.degree = degree_of_count(draw.count, draw.dim)
@@ -75,7 +75,7 @@ class Separate:
 class Overlapping:
     """The partition of unity ψb or ψc: each box of the grid is a subdomain."""
 
-    def __init__(self, layout: Layout, draw: Draw, kind: str) -> None:
+    def __init__(self, layout: BoxLayout, draw: Draw, kind: str) -> None:
         self.layout, chart = layout, layout.chart
         self.partition = Partition(kind, chart.lo, chart.hi, layout.counts)
         self.frames = [self.partition.frame(box) for box in range(len(self.partition))]

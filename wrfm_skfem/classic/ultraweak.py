@@ -14,9 +14,9 @@ from ..solvers.linear import Outcome
 from ..solvers.options import SolveOptions
 from ..solvers.rounds import Rounds
 from ..spaces.windows import SineTests
-from .equations import Equations
+from .equations import PointEquations
 from .growth import solve_on_boxes
-from .layout import Layout
+from .layout import BoxLayout
 from .settings import check_shared, is_between, per_axis, require_room
 from .trial import Draw
 from .ultraweak_rows import UltraweakScheme
@@ -67,8 +67,8 @@ class Ultraweak:
     def _scheme(
         self,
         counts: tuple[int, ...] | None,
-        equations: Equations,
-        layout: Layout,
+        equations: PointEquations,
+        layout: BoxLayout,
         draw: Draw,
         degree: int,
     ) -> UltraweakScheme:

@@ -11,8 +11,8 @@ from ..errors import WRFMError
 from ..spaces.features import count_of_degree, exact_degree
 from ..spaces.windows import SineTests
 from .box_integrals import BoxIntegrals
-from .equations import Equations
-from .layout import Layout
+from .equations import PointEquations
+from .layout import BoxLayout
 from .rows import BoxScheme, CollocatedRows, equation_of
 from .side_tests import side_tests
 from .trial import Draw, Separate
@@ -37,7 +37,7 @@ FEW_TESTS = (
     "The ultraweak method may have no unique solution with {} tests for {} features per subdomain. "
     "Raise tests=, or leave it out."
 )
-UNSEEN = (
+HIDDEN_SOURCE = (
     "A source lies at the edge of a subdomain, where the ultraweak method's tests vanish, so it "
     'is lost. Use method="weak".'
 )
@@ -46,8 +46,8 @@ UNSEEN = (
 class UltraweakScheme(BoxScheme):
     def __init__(
         self,
-        equations: Equations,
-        layout: Layout,
+        equations: PointEquations,
+        layout: BoxLayout,
         draw: Draw,
         points: Array,
         tests: SineTests,
@@ -69,10 +69,10 @@ class UltraweakScheme(BoxScheme):
         # Fewer tests than the operator's range has dimensions leave some of it unchecked.
         useful = np.minimum(tests.counts, max(self.degree, 1)).prod()
         if useful < count_of_degree(max(self.degree - 1 - self.form.order, 0), draw.dim):
-            self.doubts.append(FEW_TESTS.format(tests.counts, draw.count))
+            self.troubles.append(FEW_TESTS.format(tests.counts, draw.count))
         joints = (layout.interfaces(n, np.ones(draw.dim)) for n in range(len(layout.patches)))
         if any(equations.across(p).max() > 1 for joint in joints for _, p in joint):
-            self.doubts.append(NO_FLUX)
+            self.troubles.append(NO_FLUX)
 
     def rows(self, patch: int) -> list[CollocatedRows]:
         inside = self._on_box(patch) or self._on_cells(patch)
@@ -164,7 +164,7 @@ class UltraweakScheme(BoxScheme):
         lost = sizes * (1 - seen)
         points = slice(len(self.form.sources))
         if lost.sum() > sizes.sum() / 2 or (lost[points] > sizes[points] / 2).any():
-            self.doubts.append(UNSEEN)
+            self.troubles.append(HIDDEN_SOURCE)
         return tested
 
     def _values(self, patch: int, x: Array) -> Array:

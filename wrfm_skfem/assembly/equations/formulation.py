@@ -29,7 +29,7 @@ from .symbols import boundary_terms
 from .variation import derivative
 
 
-class Equations(Formulation):
+class StrongFormulation(Formulation):
     survey: EquationSurvey
 
     def __init__(self, survey: EquationSurvey, accuracy: float) -> None:
