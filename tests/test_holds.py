@@ -20,8 +20,8 @@ TAU = 2 * np.pi
 
 @pytest.fixture(params=["solve", "solve_fem"])
 def solve(request):
-    def converged(problem, tol=1e-6):
-        settings = {"method": PATIENT} if request.param == "solve" else {}
+    def converged(problem, tol=1e-6, **sizes):
+        settings = {"method": PATIENT, **sizes} if request.param == "solve" else {}
         u = getattr(wrfm, request.param)(problem, tol=tol, **settings)
         assert u.report.converged, u.report
         return u
@@ -329,7 +329,10 @@ def test_nafems_le10_on_its_line_support(solve):
     )
     held = {"bottom": (None, 0, None), "top": (0, None, None), "right": (0, 0, None)}
     terms = linear_elasticity(lam, mu), wrfm.on(pressure, facets="front"), rim
-    slopes = solve(wrfm.Problem(mesh, *terms, dirichlet=held, components=3), 1e-2).grad([2, 0, 0.3])
+    problem = wrfm.Problem(mesh, *terms, dirichlet=held, components=3)
+    # The stress needs a high degree, and a low tolerance would spend all on the support's radius.
+    u = solve(problem, 5e-2, features=165) if solve.name == "solve" else solve(problem, 1e-2)
+    slopes = u.grad([2, 0, 0.3])
     assert lam * np.trace(slopes) + 2 * mu * slopes[1, 1] == pytest.approx(-5.38, rel=0.03)
 
 

@@ -38,9 +38,13 @@ def test_on_a_kink_strong_stalls_while_weak_converges(subdomains):
     assert weak[1] < min(weak[0] / 1000, 1e-8)
 
 
-@pytest.mark.parametrize("name", paper.REPAIRABLE)
+@pytest.mark.parametrize("name", paper.EXPERIMENTS)
 def test_weak_solves_the_repaired_experiments(name):
     assert error(paper.EXPERIMENTS[name](repaired=True), tol=REPAIRED_TOL) < 1e-7
+
+
+def test_an_interface_gives_the_static_heat_formula_its_jumps():
+    assert error(paper.static_heat(repaired=True), tol=1e-8) < 1e-8
 
 
 @pytest.mark.parametrize(
@@ -90,7 +94,8 @@ def test_the_command(names, tmp_path, capsys):
     assert json.loads((folder / "figures.json").read_text()) == figures
     assert (folder / "tables.md").read_text(encoding="utf-8") in capsys.readouterr().out
     versions = {f"{row['experiment']}_{row['version']}" for row in rows}
-    assert len(rows) == 5 * len(versions) == 5 * (len(names) + len({*names} & {*paper.REPAIRABLE}))
+    assert len(versions) == 2 * len(names)
+    assert len(rows) == 5 * len(versions) - 2 * ("static_heat" in names)
     pictures = {path.stem for path in folder.glob("*.png")}
     assert pictures == versions | {"helmholtz_boundary", "sensitivity"}
     printed, repaired = (row for row in rows[:10] if row["method"] == "finite elements")

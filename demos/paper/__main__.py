@@ -12,7 +12,7 @@ from pathlib import Path
 import wrfm_skfem as wrfm
 
 from . import experiments, pictures, sensitivity
-from .problems import EXPERIMENTS, REPAIRABLE
+from .problems import EXPERIMENTS
 from .truth import RESPONSES, distance_from_series
 
 VERSIONS = {False: ("printed", "finite elements"), True: ("repaired", "the formula")}
@@ -41,7 +41,7 @@ def main(names=tuple(EXPERIMENTS), seeds=3, study_seeds=10, quick=False, folder=
         warnings.filterwarnings("ignore", ".*no unique solution", wrfm.WRFMWarning)
         for name in names:
             rows = []
-            for repaired in (False, True) if name in REPAIRABLE else (False,):
+            for repaired in (False, True):
                 result = experiments.run(name, repaired, range(seeds), quick)
                 rows += result.rows
                 version, truth = VERSIONS[repaired]

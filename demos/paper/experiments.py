@@ -37,9 +37,11 @@ def run(name, repaired, seeds, quick=False):
     if quick:
         small = {key: (6,) * problem.mesh.dim() for key in ("tests", "points")}
         published, tol = published._replace(features=20, **small), QUICK_TOL
+    # The paper's own methods have no rows for a jump.
+    methods = ("weak",) if repaired and name == "static_heat" else METHODS
     runs = {
         method: [wrfm.solve(problem, seed=seed, **published.settings(method)) for seed in seeds]
-        for method in METHODS
+        for method in methods
     }
     runs[ADAPTIVE] = [wrfm.solve(problem, tol=tol, method=PATIENT, progress=False)]
     runs["finite elements"] = [elements]
@@ -56,7 +58,7 @@ def run(name, repaired, seeds, quick=False):
         }
         for method, solutions in runs.items()
     ]
-    shown = {method: runs[method][0] for method in ("ultraweak", "strong", ADAPTIVE)}
+    shown = {method: runs[method][0] for method in (*methods[:2], ADAPTIVE)}
     return Result(rows, truth, formula, shown)
 
 

@@ -1,7 +1,8 @@
 """The paper's five experiments, as printed and repaired.
 
 Each formula of the paper has a kink or a jump, so it does not solve the equation as printed. With
-`repaired=True` the right side gains the sheet source of the kink, and the formula is the solution.
+`repaired=True` the right side gains the sheet source of the kink, or an `Interface` the jump, and
+the formula is the solution.
 """
 
 from collections.abc import Callable
@@ -131,17 +132,15 @@ def heat_in_time(*, repaired=False):
     return Experiment(problem, formula)
 
 
-# In the paper's order. All but the static heat problem take `repaired=True`.
+# In the paper's order. Each takes `repaired=True`.
 EXPERIMENTS = {
     recipe.__name__: recipe
     for recipe in (helmholtz, perforated_helmholtz, static_heat, poisson_3d, heat)
 }
-REPAIRABLE = tuple(name for name in EXPERIMENTS if name != "static_heat")
 
 __all__ = [
     "EXPERIMENTS",
     "HELMHOLTZ_VALUES",
-    "REPAIRABLE",
     "STATIC_HEAT_VALUES",
     "Experiment",
     "heat",
