@@ -7,6 +7,7 @@ from demos.catalogue import Case
 
 # A busy machine must not end a solve early.
 PATIENT = wrfm.Weak(max_seconds=3600)
+PLAIN = wrfm.Weak(max_seconds=3600, exact=False)
 # A converged solve may be wrong by this many times its tolerance.
 PROMISE = 3
 
@@ -15,8 +16,8 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-def converged(problem, tol=None, **settings):
-    u = wrfm.solve(problem, tol=tol, method=PATIENT, **settings)
+def converged(problem, tol=None, method=PATIENT, **settings):
+    u = wrfm.solve(problem, tol=tol, method=method, **settings)
     assert u.report.converged, u.report
     return u
 

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from promise import PATIENT, PROMISE, converged, kept, slow
+from promise import PATIENT, PLAIN, PROMISE, converged, kept, slow
 from skfem.models import laplace, unit_load
 
 import wrfm_skfem as wrfm
@@ -93,7 +93,7 @@ def test_the_default_tolerance_and_a_tolerance_with_a_starting_size():
 
 
 def test_a_budget_of_unknowns_returns_the_best_so_far_and_says_where_the_error_sits():
-    budget = wrfm.Weak(max_unknowns=700, max_seconds=3600)
+    budget = wrfm.Weak(max_unknowns=700, max_seconds=3600, exact=False)
     u = unfinished(L_SHAPE.build(), "700 unknowns.*max_unknowns=", tol=1e-6, method=budget)
     assert max(unknowns for unknowns, _ in u.report.history) <= 700
     assert 0.1 <= u.report.estimated_error / L_SHAPE.error(u) <= 10
@@ -158,7 +158,7 @@ def test_conductivities_that_cancel_are_singular():
 
 def test_each_round_is_logged(caplog):
     with caplog.at_level(logging.INFO, logger="wrfm_skfem"):
-        report = converged(L_SHAPE.build(), 1e-3).report
+        report = converged(L_SHAPE.build(), 1e-3, PLAIN).report
     assert len(caplog.messages) == len(report.history) > 1
     for message, (unknowns, estimate) in zip(caplog.messages, report.history, strict=True):
         assert f"{unknowns} unknowns" in message and f"{estimate:.1e}" in message

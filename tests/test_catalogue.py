@@ -1,7 +1,7 @@
 """The promise on the catalogue: a converged solve is wrong by at most three times `tol`."""
 
 import pytest
-from promise import kept
+from promise import PLAIN, kept
 
 from demos.catalogue import CASES
 
@@ -33,9 +33,9 @@ QUICK = (
 SECOND_ORDER = [name for name, case in CASES.items() if case.kind not in ("plate", "solid")]
 
 
-def check(name, level):
+def check(name, level, **settings):
     case = CASES[name]
-    u = kept(case, case.tolerances[level], seed=level)
+    u = kept(case, case.tolerances[level], seed=level, **settings)
     assert case.error(u) <= max(10 * u.report.estimated_error, 1e-12)
 
 
@@ -48,3 +48,16 @@ def test_a_part_of_the_catalogue_at_a_loose_tolerance(name):
 @pytest.mark.parametrize("name", SECOND_ORDER)
 def test_the_catalogue_at_its_middle_tolerance(name):
     check(name, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        n
+        for n in SECOND_ORDER
+        if CASES[n].dim == 2 and CASES[n].kind in ("singular", "source", "oscillatory")
+    ],
+)
+def test_plain_features_keep_the_promise_where_exact_ones_are_the_default(name):
+    check(name, 1, method=PLAIN)

@@ -33,7 +33,7 @@ SIGNATURES = {
     "eigensolve": "problem, count=6, *, near=None, tol=None, method='weak', seed=0, "
     "executor=None, progress=None",
     "eigensolve_fem": "problem, count=6, *, near=None, degree=None, refine=None, tol=None",
-    "Weak": "*, max_unknowns=None, max_seconds=120.0",
+    "Weak": "*, max_unknowns=None, max_seconds=120.0, exact=True",
     "Ultraweak": "*, boundary='collocation', points=None, feature_range=None, window=0.0001",
     "Strong": "*, partition_of_unity='a', points=None, feature_range=None",
     "Solution.__call__": "self, x, t=None",

@@ -17,7 +17,12 @@ import wrfm_skfem as wrfm
 from wrfm_skfem.solution.loading import FIELD_KINDS
 
 SAVED = Path(__file__).parent / "data" / "saved"
-RECORDS = json.loads((SAVED / "values.json").read_text())
+FOLDERS = {1: SAVED, 2: SAVED / "version_2"}
+RECORDS = {
+    (version, name): record
+    for version, folder in FOLDERS.items()
+    for name, record in json.loads((folder / "values.json").read_text()).items()
+}
 
 
 def assert_same_bits(u, path):
@@ -67,20 +72,22 @@ def test_a_loaded_solution_can_do_all_that_a_fresh_one_can(solver, tmp_path):
     assert_allclose(grid["u"], solved.kinked(grid.points.T), atol=1e-7)
 
 
-@pytest.mark.parametrize("name", RECORDS)
-def test_files_of_version_1_still_give_their_values(name):
-    record = RECORDS[name]
-    u, x, t = wrfm.load(SAVED / f"{name}.npz"), np.array(record["x"]), record["t"]
-    with np.load(SAVED / f"{name}.npz") as arrays:
-        assert arrays["format_version"] == 1
+@pytest.mark.parametrize(("version", "name"), RECORDS)
+def test_files_of_every_version_still_give_their_values(version, name):
+    record, path = RECORDS[version, name], FOLDERS[version] / f"{name}.npz"
+    u, x, t = wrfm.load(path), np.array(record["x"]), record["t"]
+    with np.load(path) as arrays:
+        assert arrays["format_version"] == version
         # Another machine rounds differently, and features cancel by many digits.
-        rounding = 10 * np.spacing(np.abs(arrays.get("field/coefficients", 0)).max() + 1e3)
+        keys = [f"field/{key}" for key in ("coefficients", "exact_numbers", "shapes")]
+        largest = max(np.abs(arrays.get(key, 0)).max(initial=0) for key in keys)
+        rounding = 10 * np.spacing(largest + 1e3)
     for found, key, factor in (u(x, t=t), "values", 1), (u.grad(x, t=t), "gradients", 10):
         assert_allclose([found.real, found.imag], record[key], rtol=0, atol=factor * rounding)
 
 
-def test_each_kind_of_field_has_a_file_of_version_1():
-    headers = [np.load(SAVED / f"{name}.npz")["header"].item() for name in RECORDS]
+def test_each_kind_of_field_has_a_kept_file():
+    headers = [np.load(FOLDERS[v] / f"{name}.npz")["header"].item() for v, name in RECORDS]
     assert {json.loads(header)["kind"] for header in headers} == set(FIELD_KINDS)
 
 
@@ -121,7 +128,7 @@ def test_a_cut_or_corrupted_file_is_refused_or_unharmed(solver, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda a: a | {"format_version": np.array(2)}, "version 2.*Upgrade"),
+        (lambda a: a | {"format_version": np.array(3)}, "version 3.*Upgrade"),
         (lambda a: {"x": np.zeros(3)}, "no format version"),
         (lambda a: a | {"header": np.array([{}], dtype=object)}, "damaged"),
         (lambda a: a | {"field/values": a["field/values"][..., :2]}, "damaged"),
@@ -175,7 +182,7 @@ def test_a_tag_out_of_range_is_refused(group, count, tmp_path):
 def test_errors_that_could_not_be_estimated_load(tmp_path):
     with np.load(SAVED / "elements.npz") as arrays:
         np.savez(tmp_path / "u.npz", **{**arrays, "field/errors": np.nan * arrays["field/errors"]})
-    x = np.array(RECORDS["elements"]["x"])
+    x = np.array(RECORDS[1, "elements"]["x"])
     assert_array_equal(wrfm.load(tmp_path / "u.npz")(x), wrfm.load(SAVED / "elements.npz")(x))
 
 

@@ -1,7 +1,7 @@
-"""Write the saved solutions in the folder `saved`, and record their values.
+"""Write saved solutions of the present format version, and record their values.
 
 The files stand for what users have on their disks. Once a format version is released, keep its
-files as they are, and add new ones for the next version.
+files as they are. Those of version 1 lie in `saved`, and later ones in a folder below it.
 """
 
 import json
@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import skfem
 import sympy
-from skfem.helpers import ddot, dot, grad
+from skfem.helpers import ddot, div, dot, grad
 from skfem.models import laplace, mass, unit_load
 
 import wrfm_skfem as wrfm
+from wrfm_skfem.solution.saving import FORMAT_VERSION
 
 
 def solutions():
@@ -24,7 +25,7 @@ def solutions():
     yield "elements", wrfm.solve_fem(steady, degree=3, refine=1)
     yield "elements_in_time", wrfm.solve_fem(rod, degree=3)
     yield "features", wrfm.solve(steady, subdomains=4, features=20)
-    yield "slabs", wrfm.solve(rod, subdomains=2, features=20)
+    yield "steps", wrfm.solve(rod, subdomains=2, features=20)
     # Subdomains and elements within quadrilaterals and hexahedra rely on how those are split.
     form = skfem.BilinearForm(lambda u, v, w: ddot(grad(u), grad(v)) + 9j * dot(u, v))
     for name, mesh in ("quadrilaterals", skfem.MeshQuad()), ("hexahedra", skfem.MeshHex()):
@@ -38,10 +39,34 @@ def solutions():
     for kind in "bc":
         method = wrfm.Strong(partition_of_unity=kind)
         yield f"blended_{kind}", wrfm.solve(equation, method=method, subdomains=(3, 3), features=10)
+    yield from exact_solutions()
 
 
-def main(folder=Path(__file__).parent / "saved"):
-    folder.mkdir(exist_ok=True)
+def exact_solutions():
+    """Together they hold every family of exact features."""
+    ticks = np.array([-1, -0.6, -0.3, 1])
+    grid = skfem.MeshTri.init_tensor(ticks, ticks)
+    plate = grid.remove_elements(
+        grid.elements_satisfying(lambda x: abs(x + 0.45).max(axis=0) < 0.15)
+    )
+    spring = skfem.BilinearForm(lambda u, v, w: -9 * u * v)
+    stokes = skfem.BilinearForm(
+        lambda u, p, v, q, w: ddot(grad(u), grad(v)) - p * div(v) - q * div(u)
+    )
+    source = wrfm.PointSource((0.8, 0.1))
+    problems = {
+        "harmonic": wrfm.Problem(plate, laplace, unit_load, source, dirichlet=0.0),
+        "waves": wrfm.Problem(plate, laplace, spring, source, dirichlet=1j),
+        "flow": wrfm.Problem(
+            skfem.MeshTri(), stokes, dirichlet=lambda x: [x[1] ** 3, 0, None], components=(2, 1)
+        ),
+    }
+    for name, problem in problems.items():
+        yield f"exact_{name}", wrfm.solve(problem, tol=1e-2)
+
+
+def main(folder=Path(__file__).parent / "saved" / f"version_{FORMAT_VERSION}"):
+    folder.mkdir()
     records = {}
     for name, u in solutions():
         u.save(folder / f"{name}.npz")

@@ -24,8 +24,8 @@ class Calibration:
         if approximation.is_unbounded:
             return approximation.indicators
         system, is_slow = approximation.system, approximation.falls > ESTIMATOR.singular_fall
-        patches = [space.subdomain.patch for space in system.spaces]
-        modal = dict(zip(patches, system.modal(approximation.vector), strict=True))
+        parts = zip(system.spaces, system.parts(approximation.vector), strict=True)
+        modal = {s.subdomain.patch: s.modal(part) for s, part in parts if not s.is_exact}
         slow, rest = (
             approximation.indicators[is_slow].sum(),
             approximation.indicators[~is_slow].sum(),

@@ -66,7 +66,12 @@ class Cuts:
     def slimmed(self, subdomain: Subdomain) -> Subdomain:
         """Lower the degree across a box that is a piece of a beam or a plate."""
         patch, degree = subdomain.patch, subdomain.degree
-        if subdomain.uneven or degree < SLENDER.least_across or not patch.is_box:
+        if (
+            subdomain.is_exact
+            or subdomain.uneven
+            or degree < SLENDER.least_across
+            or not patch.is_box
+        ):
             return subdomain
         if slenderness(patch, self.thickness) < SLENDER.aspect:
             return subdomain

@@ -14,7 +14,6 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.balance import bends
 from ..assembly.discretization import DiscreteSystem
-from ..assembly.measures import fine_squares, squared_slopes, squared_weights
 from ..linalg.dense import ratio, squares_of
 from .levels import Solutions
 from .norms import counted_shares, field_weights
@@ -74,7 +73,8 @@ def with_magnified_rounding(
     squares = np.array([squares_of(part) for part in system.modal(vector)])
     size = np.sqrt((system.softest * squares).sum())
     load = np.sqrt(sum(squares_of(load.target).sum() for load in solutions.loads))
-    cancellation = np.sqrt(ratio(squared_weights(system, vector), squares.sum()))
+    parts = zip(system.spaces, system.parts(vector), strict=True)
+    cancellation = np.sqrt(ratio(sum(s.squared_weights(part) for s, part in parts), squares.sum()))
     rounding = ESTIMATOR.load_rounding + ESTIMATOR.feature_rounding * cancellation
     rounding *= ESTIMATOR.scatter if least_singular_value < ESTIMATOR.lone_mode else 1.0
     error = rounding * np.minimum(ratio(load, size), 1.0) / least_singular_value
@@ -151,7 +151,7 @@ class _Terms:
         for number, (space, part) in enumerate(zip(spaces, self.modal, strict=True)):
             if space.coefficient_oscillation is not None:
                 response, defect = space.coefficient_oscillation
-                sizes = np.sqrt([squares_of(part), squared_slopes(space, part)])
+                sizes = np.sqrt([squares_of(part), space.squared_slopes(part)])
                 errors = np.einsum("abk,kb->a", response, sizes)
                 local[number] = np.linalg.norm(self.weights * errors)
                 drop = np.minimum(defect, ESTIMATOR.largest_defect) * sizes[1] * diameter
@@ -186,7 +186,8 @@ class _Terms:
 
     def _blamed(self, indicators: Array, stiffest: Array) -> Array:
         """Pass each row block's indicator to the subdomains in it with the roughest solution."""
-        rough = (fine_squares(self.system, self.solutions.fine) * stiffest).sum(axis=1)
+        parts = zip(self.system.spaces, self.system.parts(self.solutions.fine), strict=True)
+        rough = (np.array([s.fine_squares(part) for s, part in parts]) * stiffest).sum(axis=1)
         blamed = np.zeros(len(indicators))
         for indicator, stencil in zip(indicators, self.system.stencils, strict=True):
             fault = rough[stencil] * ESTIMATOR.neighbour_blame

@@ -46,7 +46,8 @@ class Refiner:
         room = max(tol - indicators[is_stuck].sum(), MARKING.least_room * tol)
         indicators = np.where(is_stuck, 0.0, indicators)
         aim = max(MARKING.aim * room, MARKING.longest_stride * indicators.sum())
-        marked = self._examine(approximation, _falls(indicators, aim), tol)
+        falls = _falls(indicators, aim)
+        marked = self._examine(approximation, falls, tol)
         steps = {} if fixed else {number: step_for(own) for number, own in marked.items()}
         in_time = [number for number, own in marked.items() if own.smoothness.is_rough_in_time]
         # More features would serve too, but many subdomains would keep them for the whole run.
@@ -55,7 +56,7 @@ class Refiner:
         shorter = indicators[in_time].sum() > max(aim / 2, MARKING.share_in_time * indicators.sum())
         for number in _beside_sources(approximation, steps):
             del steps[number]
-        lists = self._children(old, steps)
+        lists = self._children(old, self._amended(steps, approximation, indicators, falls))
         subdomains = [self.cuts.slimmed(child) for own in lists for child in own]
         parents = [number for number, own in enumerate(lists) for _ in own]
         return Plan(subdomains, parents, shorter, subdomains != old)
@@ -80,7 +81,18 @@ class Refiner:
                 len(spaces) <= MARKING.few,
             )
             for n, fall in falls.items()
+            if not spaces[n].is_exact
         }
+
+    def _amended(
+        self,
+        steps: dict[int, Step],
+        approximation: Approximation,
+        indicators: Array,
+        falls: dict[int, float],
+    ) -> dict[int, Step]:
+        """The rules know plain subdomains alone. A refiner of other ones adds their steps here."""
+        return steps
 
     def _children(self, old: list[Subdomain], steps: dict[int, Step]) -> list[list[Subdomain]]:
         gradings = {n: step for n, step in steps.items() if isinstance(step, Grading)}

@@ -60,6 +60,10 @@ class Space:
         return len(self.softest)
 
     @property
+    def is_exact(self) -> bool:
+        return self.subdomain.is_exact
+
+    @property
     def unknowns(self) -> int:
         return self.size * self.subdomain.count
 

@@ -94,9 +94,7 @@ class Discretization:
     def __call__(self, subdomains: list[Subdomain], t: float | None = None) -> DiscreteSystem:
         pool, size, chart = self.pool, self.scheme.problem.size, self.scheme.cutter.chart
         fresh = [subdomain for subdomain in subdomains if subdomain not in self._locals]
-        flops = THREADED_FLOPS * np.mean(
-            [float(size * len(s.tests)) ** 3 for s in fresh or subdomains]
-        )
+        flops = THREADED_FLOPS * np.mean([float(size * s.height) ** 3 for s in fresh or subdomains])
         calls = [(self._shared, s, t, *self._earlier.get(s, ())) for s in fresh]
         locals_ = pool.map(_local, calls, flops)
         found = pool.fetch(attrgetter("space"), [(handle,) for handle in locals_])
@@ -149,7 +147,9 @@ class Discretization:
             np.vstack([places, places[chains.homes]]),
             pool,
         )
-        has_source = np.array([bool(own) for own in sources])
+        has_source = np.array(
+            [bool(own) and not s.is_exact for own, s in zip(sources, spaces, strict=True)]
+        )
         constraints = np.concatenate(
             [own.exact + matrix.row_starts[n] for n, own in enumerate(blocks)]
         )

@@ -17,9 +17,11 @@ from ..linalg.pool import Handle
 from ..memory import available_memory
 from ..problem.description import Description
 from ..problem.forms import Term
+from ..solution.exact import ExactField
 from ..solution.features import Cover, FeatureField
 from ..spaces.subdomain import Subdomain
 from .blocks import Block, Load, Moment, Space
+from .exact.space import ExactSpace
 from .gauge import Gauge
 from .scheme import WeakScheme
 from .times import stacked
@@ -138,8 +140,16 @@ class DiscreteSystem:
         return np.sqrt(squares[: len(self.spaces)])
 
     def field(self, vector: Array, errors: Array) -> FeatureField:
-        parts = zip(self.spaces, self.parts(vector), strict=True)
+        parts = list(zip(self.spaces, self.parts(vector), strict=True))
         coefficients = np.vstack([space.coefficients(part) for space, part in parts])
+        exact = {
+            n: s.exact_part(part) for n, (s, part) in enumerate(parts) if isinstance(s, ExactSpace)
+        }
+        if exact:
+            points = np.vstack(
+                [s.singular_points for s in self.spaces if isinstance(s, ExactSpace)]
+            )
+            return ExactField(self.cover, coefficients, errors, exact, points)
         return FeatureField(self.cover, coefficients, errors)
 
 

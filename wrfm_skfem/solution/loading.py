@@ -23,6 +23,7 @@ from .solution import Solution
 FIELD_KINDS = {
     "blended": (".blended", "BlendedField"),
     "elements": (".elements", "ElementField"),
+    "exact": (".exact", "ExactField"),
     "features": (".features", "FeatureField"),
     "slabs": (".slabs", "SlabField"),
     "steps": (".steps", "StepField"),

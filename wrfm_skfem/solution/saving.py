@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..arrays import Array
 from .atomic import staged, writable_path
 from .evaluation import MeshFunction
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MESH_TYPES = {
     f"Mesh{name}": getattr(skfem, f"Mesh{name}")
     for name in ("Line1", "Tri1", "Tri2", "Quad1", "Quad2", "Tet1", "Tet2", "Hex1", "Hex2")
@@ -42,5 +43,7 @@ def save(solution: MeshFunction, path: Any) -> None:
         "header": np.array(json.dumps(header, default=lambda number: number.item())),
         **arrays,
     }
+    # Where the disk is full, some versions of NumPy leave an archive of their own open.
+    np.savez_compressed(buffer := BytesIO(), **contents)
     with staged(target) as create, create(target) as file:
-        np.savez_compressed(file, **contents)
+        file.write(buffer.getbuffer())

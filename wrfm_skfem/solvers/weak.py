@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from ..adaptivity.refinement import Refiner
 from ..assembly.discretization import Discretization
+from ..assembly.exact.scheme import ExactScheme
 from ..assembly.scheme import WeakScheme
 from ..errors import WRFMError
 from ..linalg.pool import Pool
@@ -15,6 +16,7 @@ from ..problem.description import Description
 from ..problem.nullspace import free_modes
 from ..spaces.subdomain import Subdomain
 from . import sizes
+from .exact import suits_exact_features, with_exact_features
 from .linear import Budget, Outcome, solve_steady
 from .options import SolveOptions, whole_number
 from .rounds import Rounds
@@ -37,12 +39,14 @@ class Weak:
             in 3D.
         max_seconds: No round starts unless half of it is expected to fit in this time. In time,
             each round runs to the end, and the first does so with longer steps if it is late.
+        exact: Whether subdomains with a constant operator may take features that solve it.
     """
 
     name: ClassVar[str] = "weak"
     _holds: ClassVar = ("Normal", "Floating", "Support", "Constraint", "Periodic", "Interface")
     max_unknowns: int | None = None
     max_seconds: float = 120.0
+    exact: bool = True
 
     def __post_init__(self) -> None:
         if self.max_unknowns is not None:
@@ -81,7 +85,8 @@ class Weak:
             modes = free_modes(problem)
             if not lasting:
                 require_compatible(problem, modes)
-            scheme = WeakScheme.of(
+            is_exact = self.exact and not lasting and suits_exact_features(problem, options)
+            scheme = (ExactScheme if is_exact else WeakScheme).of(
                 problem, options.activation, options.seed, accuracy, times, lasting
             )
             modes = modes if problem.operator else scheme.formulation.free_modes()
@@ -95,9 +100,16 @@ class Weak:
         if tol is not None and options.features is None:
             subdomains = sizes.within_budget(subdomains, budget.unknowns // problem.size)
             degree = min(degree, max(subdomains[0].degree, 2 + scheme.order))
+        refiner = Refiner(scheme, degree)
+        if isinstance(scheme, ExactScheme):
+            scheme.has_free_modes = bool(modes)
+            with rounds.clock.deadline(self.max_seconds, abandon=True):
+                refiner, subdomains = with_exact_features(
+                    refiner, scheme, subdomains, options, budget
+                )
         rounds.clock.charge("prepare")
         discretization = Discretization(scheme, modes, pool)
-        return discretization, Refiner(scheme, degree), subdomains, budget
+        return discretization, refiner, subdomains, budget
 
 
 def _accuracy(problem: Description, options: SolveOptions) -> float:

@@ -40,6 +40,11 @@ class Subdomain:
     uneven: tuple[int, ...] | None = None
 
     @property
+    def is_exact(self) -> bool:
+        """Whether its features solve the equation."""
+        return False
+
+    @property
     def axes(self) -> int:
         return len(self.patch.lo) + (self.duration is not None)
 
@@ -66,6 +71,11 @@ class Subdomain:
     @cached_property
     def tests(self) -> Tests:
         return tests_up_to(self.limits or tuple(d + EXTRA_TEST_DEGREES for d in self.degrees))
+
+    @property
+    def height(self) -> int:
+        """About the number of its rows per component."""
+        return len(self.tests)
 
     @cached_property
     def scaling(self) -> Array:

@@ -1,0 +1,1 @@
+"""Choosing exact features, and refining them."""

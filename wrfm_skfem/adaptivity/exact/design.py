@@ -1,0 +1,293 @@
+"""The exact features of one patch in the plane."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...assembly.exact.scheme import ExactScheme
+from ...domain.arcs import Arcs, as_complex, as_real
+from ...domain.patch import Patch
+from ...spaces.exact import draw
+from ...spaces.exact.features import ExactFeatures
+from ...spaces.exact.subdomain import ExactSubdomain, Experience, Material, Resolution
+from .branch_cuts import BranchCuts
+from .parameters import LIMITS, SIZING
+from .sites import SOURCE_ORDER, Sites
+from .splitting import sites_in
+
+# A little off the middle, where the vertices of a symmetric hole lie.
+HALFWAY = 0.5 + np.pi / 300
+
+
+@dataclass(frozen=True)
+class Split:
+    """A patch should be cut: anywhere, or through a `point` and across a `direction`."""
+
+    point: complex | None = None
+    direction: complex = 0j
+
+
+class PlaneDesign:
+    """Chooses the families of a patch in a `region`, for some `digits`."""
+
+    def __init__(
+        self,
+        scheme: ExactScheme,
+        sites: Sites,
+        patch: Patch,
+        region: int,
+        material: Material,
+        experience: Experience,
+    ) -> None:
+        self.scheme, self.sites, self.patch = scheme, sites, patch
+        self.material, self.kind, self.experience = material, material.kind, experience
+        self.centre, self.slack = as_complex(patch.frame.centre), scheme.slack
+        arcs = Arcs.of(scheme.cutter.chart, patch.faces).merged(scheme.facet_kinds)
+        rim = np.append(arcs.start, arcs.at(0.5))
+        self.radius = float(np.abs(self._placed(rim)).max())
+        extent = np.abs(rim - self.centre).max()
+        near = np.abs(sites.points - self.centre) < (1 + SIZING.reach) * extent + sites.sizes
+        near[sites.first_disc : sites.first_source] &= sites.discs.regions == region
+        gains = np.zeros(len(near))
+        gains[list(experience.gains)] = list(experience.gains.values())
+        # A vertex without features matters only where it lies on the patch.
+        is_inside = np.zeros(len(near), bool)
+        is_inside[sites_in(sites, patch)] = True
+        near &= is_inside | (sites.digits + gains > 0)
+        self.numbers = numbers = np.flatnonzero(near)
+        places, gaps = arcs.nearest(sites.points[numbers])
+        best = np.arange(len(numbers)), gaps.argmin(axis=1)
+        self.feet, self.gaps = arcs[best[1]].at(places[best]), gaps[best]
+        self.is_corner, self.is_source = numbers < sites.first_disc, numbers >= sites.first_source
+        self.is_disc = ~self.is_corner & ~self.is_source
+        self.mirrors = arcs[(scheme.survey.walls | scheme.cutter.material_interfaces)[arcs.facets]]
+        is_inner = (gaps < self.slack) & (
+            np.minimum(places, 1 - places) * arcs.lengths > self.slack
+        )
+        self.arcs = arcs.cut_at(sites.points[numbers[is_inner.any(axis=1)]], self.slack)
+
+        # The features of a point nearby fade with its distance.
+        reach = np.full(len(numbers), SIZING.reach * extent)
+        corners = numbers[self.is_corner]
+        weak = np.flatnonzero(sites.corners.strengths[corners] < 1)
+        reach[weak] = np.minimum(reach[weak], sites.sizes[corners[weak]] * (1 + experience.smooth))
+        apart = np.maximum(self.gaps - self.is_disc * sites.sizes[numbers], 0.0)
+        self.gains, self.reach = gains[numbers], SIZING.reach * extent
+        self.digits = (sites.digits[numbers] + self.gains) * np.maximum(1 - apart / reach, 0.0)
+        self.is_near, self.touches = (
+            apart < reach,
+            apart < self.slack + 0.1 * self.is_disc * sites.sizes[numbers],
+        )
+
+    def subdomain(
+        self, digits: float, seed: int, sources: list[int]
+    ) -> ExactSubdomain | Split | None:
+        """Return None if plain features have to serve. The `sources` lie inside the patch."""
+        sites, kind, patch = self.sites, self.kind, self.patch
+        if (self.gaps[self.is_source] < self.slack).any():
+            return None
+        wave = np.sqrt(kind.wave_squared + 0j) * self.radius
+        if abs(wave.imag) > LIMITS.fastest_decay:
+            return None
+        degree = self._degree(digits + self.experience.smooth)
+        if degree > LIMITS.highest_degree or wave.real > LIMITS.longest_wave:
+            return Split()
+        degree = _for_waves(degree, wave.real, digits + self.experience.smooth)
+        members: list[Any] = [
+            draw.smooth_members(kind, degree, self.radius, np.random.default_rng(seed))
+        ]
+
+        numbers, points, radii, is_slit, orders = self._poles(sources)
+        if len(points):
+            scaled = np.where(is_slit, kind.plane @ as_real(radii), radii)
+            members.append(draw.pole_members(kind, self._placed(points), scaled, is_slit, orders))
+        is_disc = (points == sites.points[numbers]) & (numbers < sites.first_source)
+        is_own = is_disc & np.isin(numbers, self.numbers[self.touches])
+        ends = points[is_disc & ~is_slit & (not kind.wave_squared)]
+        found = self._corners(ends, points[is_slit], radii[is_slit], orders[is_slit])
+        if isinstance(found, Split):
+            return found
+        terms, powers = found
+        families = [draw.family_of(kind, patch.frame.centre, members + powers)]
+        inside = sites.points[sites.first_source + np.array(sources, int)]
+        if sources:
+            strengths = np.array([self.scheme.problem.sources[n]() for n in sources])
+            families.insert(
+                0,
+                draw.fundamental_solutions(
+                    kind, patch.frame.centre, self._placed(inside), strengths, self.radius
+                ),
+            )
+        if self.material.particular is not None:
+            families.insert(0, self.material.particular)
+        features, size = ExactFeatures(tuple(families)), int(self.scheme.problem.has_trace.sum())
+        for_waves = 2 * wave.real * (1 + np.abs(radii).sum() / self.radius)
+        if len(features) / size - min(for_waves, LIMITS.most_columns) > LIMITS.most_columns:
+            return Split()
+        shown = self.is_corner & (self.touches | (terms > 0))
+        resolution = Resolution(
+            self.radius / degree,
+            1
+            + SIZING.crowding
+            * (terms[~self.touches].sum() + (orders + 0.5)[~is_own].sum())
+            / degree,
+            sites.points[self.numbers[shown]],
+            terms[shown],
+            np.append(points[~is_slit], inside),
+            np.append(np.abs(radii[~is_slit]), np.zeros(len(inside))),
+            np.append(orders[~is_slit], np.full(len(inside), SOURCE_ORDER)),
+        )
+        return ExactSubdomain(
+            patch=patch,
+            count=ceil(len(features) / self.scheme.problem.size),
+            material=self.material,
+            exact=features,
+            known=len(families) - 1,
+            smooth_degree=degree,
+            resolution=resolution,
+            sites=np.concatenate(
+                [self._blamed(shown), numbers[~is_slit], np.full(len(inside), -1)]
+            ),
+            experience=self.experience,
+            arcs=self.arcs,
+        )
+
+    def _placed(self, points: Array) -> Array:
+        """Return points in the complex plane of the features."""
+        return self.kind.plane @ as_real(points - self.centre)
+
+    def _degree(self, digits: float) -> int:
+        holes = np.sqrt((self.is_disc & self.touches).sum())
+        oblong = max(2 * self.radius**2 / self.patch.volume, 1.0) ** SIZING.oblong
+        degree = (
+            SIZING.least_degree
+            + digits * (SIZING.degree_per_digit + SIZING.degree_per_hole * holes) * oblong
+        )
+        particular = self.material.particular
+        return max(
+            round(degree), particular.degree if particular and self.material.is_fitted else 0, 7
+        )
+
+    def _poles(self, sources: list[int]) -> tuple[Array, Array, Array, Array, Array]:
+        """Return the numbers of their sites, their centres, radii, slit marks and orders."""
+        sites, is_own = self.sites, np.isin(self.numbers - self.sites.first_source, sources)
+        chosen = np.flatnonzero(~self.is_corner & self.is_near)
+        numbers, digits = self.numbers[chosen], self.digits[chosen]
+        points, radii, is_slit = sites.points[numbers], sites.radii[numbers], sites.is_slit[numbers]
+        gaps, is_listed = self.gaps[chosen], ~is_own[chosen]
+        # A source's singularity is known, so only what refinement has added counts there.
+        digits = np.where(self.is_source[chosen], self.gains[chosen], digits)
+        if len(points) and len(self.mirrors):
+            owners, images, apart = self._images(points, sites.sizes[numbers])
+            fading = SIZING.image * (1 - apart / self.reach)
+            numbers, digits = (
+                np.append(numbers, numbers[owners]),
+                np.append(digits, digits[owners] * fading),
+            )
+            points, radii, gaps = (
+                np.append(points, images),
+                np.append(radii, np.abs(radii[owners])),
+                np.append(gaps, apart),
+            )
+            is_slit, is_listed = np.append(is_slit, owners < 0), np.append(is_listed, owners >= 0)
+        waves = sites.sizes[numbers] * np.sqrt(self.kind.wave_squared + 0j).real
+        wanted = zip(numbers.tolist(), digits.tolist(), waves.tolist(), strict=True)
+        orders = [_for_waves(sites.order(site, own), wave, own) for site, own, wave in wanted]
+        radii = np.where(radii == 0, gaps, radii)
+        return tuple(
+            own[is_listed] for own in (numbers, points, radii, is_slit, np.array(orders, int))
+        )  # type: ignore[return-value]
+
+    def _images(self, points: Array, radii: Array) -> tuple[Array, Array, Array]:
+        """Mirror poles in the straight walls nearby, and sources in the nearest curved one too. The
+        continuation of the solution has images there.
+
+        Returns the number of each image's pole, the images, and their distances from the walls.
+        """
+        walls, z = self.mirrors, self._placed(points)
+        bows = self.kind.plane @ as_real(walls.bow)
+        walls = Arcs(
+            self._placed(walls.start), self._placed(walls.end), bows, walls.facets, walls.cells
+        )
+        places, gaps = walls.nearest(z)
+        is_long = (walls.bow == 0) & (gaps < SIZING.least_mirror * walls.lengths)
+        is_nearest = (radii == 0)[:, None] & (gaps == gaps.min(axis=1, keepdims=True))
+        apart = gaps - radii[:, None]
+        is_near = (places > 0) & (places < 1) & (apart > self.slack) & (apart < self.reach)
+        owners, chosen = np.nonzero(is_near & (is_long | is_nearest))
+        walls, places = walls[chosen], places[owners, chosen]
+        feet, normals = (
+            walls.at(places),
+            1j * walls.velocity(places) / np.abs(walls.velocity(places)),
+        )
+        heights = ((z[owners] - feet) / normals).real
+        # This is the inversion in the wall's circle of curvature.
+        curvatures = 8 * (walls.bow / normals).real / walls.lengths**2
+        depths = heights / np.maximum(1 + heights * curvatures, 0.5)
+        feet, images = (
+            self.centre + as_complex(np.linalg.solve(as_real(self.kind.plane), as_real(own)))
+            for own in (feet, feet - depths * normals)
+        )
+        # An image must lie outside, and not much nearer to the patch than to its own wall.
+        ways = np.where(heights > 0, images - feet, 1.0)
+        is_clear = (heights > 0) & (self.arcs.free_length(feet, ways, self.slack) > np.abs(ways))
+        is_clear &= self.arcs.nearest(images)[1].min(axis=1) > 0.3 * np.abs(ways)
+        return owners[is_clear], images[is_clear], apart[owners, chosen][is_clear]
+
+    def _corners(
+        self, poles: Array, slits: Array, arms: Array, orders: Array
+    ) -> tuple[Array, list[Any]] | Split:
+        """Return the number of terms at each site, and the powers if there are any."""
+        sites, terms = self.sites, np.zeros(len(self.numbers), int)
+        chosen = np.flatnonzero(self.is_corner & (self.digits > 0))
+        if not len(chosen):
+            return terms, []
+        points = sites.points[self.numbers[chosen]]
+        cuts = BranchCuts.of(self.arcs, points, self.feet[chosen], poles, self.slack)
+        # The poles of a slit hold the singularities of both its tips.
+        at_tips = np.abs(points[:, None] - np.append(slits + arms, slits - arms)) < self.slack
+        terms[chosen] = (at_tips * np.tile(orders // 2 + 1, 2)).max(axis=1, initial=0)
+        digits = self.digits[chosen] * (self.touches[chosen] & ~at_tips.any(axis=1))
+        # No feature tells the two flanks of a crack or a sharp notch apart, but those of its tip.
+        is_sharp = cuts.widths < LIMITS.sharp_notch / np.where(cuts.is_finite, 2, 1)
+        if (sharp := digits * (is_sharp & ~cuts.is_pinched)).any():
+            return Split(points[sharp.argmax()], cuts.bisectors[sharp.argmax()])
+        if (lost := digits * cuts.is_blocked).any():
+            step = cuts.steps[lost.argmax()]
+            return Split(points[lost.argmax()] + HALFWAY * step, step)
+        kept = ~cuts.is_blocked
+        chosen, steps = chosen[kept], self.kind.plane @ as_real(cuts.steps[kept])
+        if not len(chosen):
+            return terms, []
+        wanted = (own[chosen].tolist() for own in (self.numbers, self.digits, self.gains))
+        excess = np.maximum(1 - cuts.widths[kept] / np.pi, 0.0).tolist()
+        exponents = [sites.exponents(*each) for each in zip(*wanted, excess, strict=True)]
+        terms[chosen] = [len(own) for own in exponents]
+        scales = -np.where(cuts.is_finite[kept], steps, steps / np.abs(steps) * self.radius)
+        vertices = self._placed(points[kept])
+        return terms, [
+            draw.corner_members(self.kind, vertices, scales, cuts.is_finite[kept], exponents)
+        ]
+
+    def _blamed(self, shown: Array) -> Array:
+        """Return the site that answers for each corner: its own, or the slit of which it is a
+        tip."""
+        sites, numbers = self.sites, self.numbers[shown]
+        for slit in np.flatnonzero(sites.discs.is_slit):
+            gaps = np.abs(
+                (sites.points[numbers] - sites.discs.centres[slit]) ** 2
+                - sites.discs.radii[slit] ** 2
+            )
+            numbers = np.where(
+                gaps < self.slack * abs(sites.discs.radii[slit]), sites.first_disc + slit, numbers
+            )
+        return numbers
+
+
+def _for_waves(degree: int, wave: float, digits: float) -> int:
+    """Raise a degree for a circle whose radius spans so many radians of a wave."""
+    beyond = SIZING.wave_margin * (digits**2 * wave) ** (1 / 3)
+    return max(degree, ceil(wave + beyond + 1)) if wave > 1 else degree

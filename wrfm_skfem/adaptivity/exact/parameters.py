@@ -1,0 +1,123 @@
+"""The tuned numbers of exact features."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """How many features a family gets for a number of digits.
+
+    Attributes:
+        least_degree: The smooth family's degree before any digit.
+        degree_per_digit: What each digit adds to it, on a round subdomain.
+        degree_per_hole: The same, times the root of the number of holes, whose fields meet there.
+        oblong: The degree grows as this power of the aspect ratio.
+        wave_margin: Plane waves converge over this many times (digits² k r)^(1/3) beyond k r.
+        order_per_digit: The order of the poles in a hole.
+        exponent_per_digit: How far each digit raises the highest exponent at a corner.
+        wide_angle: Polynomials converge slowly toward a re-entrant corner, so each half turn beyond
+            a straight side raises the exponents by this share more.
+        fillers_per_digit: Random exponents, where the true ones are not all known.
+        ripple: Scales the error beside the vertices of a faceted curve that have no features.
+        shift: Scales the error that they cause everywhere.
+        reach: Singular points within this share of a subdomain's radius lend it their features.
+        crowding: The share of those features that count as smooth ones in the density of rules.
+        image: The share of a hole's digits that its image in a straight wall gets.
+        least_mirror: A wall mirrors only what is nearer than this share of its length.
+    """
+
+    least_degree: float = 4.0
+    degree_per_digit: float = 1.5
+    degree_per_hole: float = 0.35
+    oblong: float = 0.3
+    wave_margin: float = 1.8
+    order_per_digit: float = 1.2
+    exponent_per_digit: float = 0.6
+    wide_angle: float = 1.0
+    fillers_per_digit: float = 1.0
+    ripple: float = 0.3
+    shift: float = 0.2
+    reach: float = 0.6
+    crowding: float = 0.7
+    image: float = 0.8
+    least_mirror: float = 0.7
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a subdomain is split, and when it takes plain features.
+
+    Attributes:
+        most_columns: Per component, beyond those of plane waves. Cost grows with their cube.
+        own_columns: The most of those for the singular points inside, since others lend theirs.
+        highest_degree: Beyond this, exponentials are dependent to rounding.
+        longest_wave: The most radians of a wave along the radius.
+        fastest_decay: The most e-foldings of a reaction along the radius. Layers are thinner.
+        oblong: A subdomain of a higher aspect ratio is split.
+        rounder: That goes on only while it lowers the ratio by this factor.
+        thin: One of a higher ratio is plain, whose degrees differ by axis.
+        slender: All are plain in a body of a higher ratio, which needs exact balance.
+        sharp_notch: A subdomain is split at the tip of a notch of a smaller angle, in radians.
+        floating_contrast: All are plain too where a part that is so much stiffer is not held.
+        most_blocked: The splits in a row that may be spent on room for branch cuts.
+        most_stalls: The splits in a row that may be spent on an error that does not fall.
+        rounding: None are spent on an error below this, where exact features cancel too much.
+    """
+
+    most_columns: int = 260
+    own_columns: int = 156
+    highest_degree: int = 40
+    longest_wave: float = 130.0
+    fastest_decay: float = 6.0
+    oblong: float = 6.0
+    rounder: float = 0.8
+    thin: float = 40.0
+    slender: float = 14.0
+    sharp_notch: float = 0.9
+    floating_contrast: float = 1e4
+    most_blocked: int = 8
+    most_stalls: int = 3
+    rounding: float = 1e-10
+
+
+@dataclass(frozen=True)
+class Enrichment:
+    """How many digits a round adds.
+
+    Attributes:
+        margin: Digits beyond those that the estimate lacks. Another round costs more than they do.
+        longest_step: The most digits in one round.
+        poor_yield: An error that falls by less than this share of the digits added has stalled.
+        unmoved_fall: So has one whose residual the finer level leaves at this share.
+        near_hole: The residual within so many radii of a hole's centre counts against its poles.
+    """
+
+    margin: float = 0.5
+    longest_step: float = 3.0
+    poor_yield: float = 0.3
+    unmoved_fall: float = 0.8
+    near_hole: float = 1.8
+
+
+@dataclass(frozen=True)
+class SolvingPolynomials:
+    """Where polynomials that solve the equation take the place of plain features.
+
+    Attributes:
+        least_degree: From this degree on they are so much fewer as to be faster.
+        degree_per_digit: What each digit adds to their degree.
+        highest_degree: By the number of axes.
+        overshoot: A degree that is wanted this far above the highest gets the highest.
+        cube: The cube that is cut out around a source reaches this share of the way to the faces.
+        on_face: A source that is nearer than this share of the width lies on a face.
+    """
+
+    least_degree: int = 8
+    degree_per_digit: float = 2.5
+    highest_degree: tuple[int, int, int] = (30, 24, 15)
+    overshoot: int = 3
+    cube: float = 0.53
+    on_face: float = 1e-6
+
+
+SIZING, LIMITS, ENRICHMENT, POLYNOMIALS = Sizing(), Limits(), Enrichment(), SolvingPolynomials()

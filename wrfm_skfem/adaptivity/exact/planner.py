@@ -1,0 +1,128 @@
+"""What all choices of exact features share."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...assembly.exact.materials import Operator, constant_operator, material_of
+from ...assembly.exact.scheme import ExactScheme
+from ...clock import check_deadline
+from ...domain.patch import Patch
+from ...spaces.exact.subdomain import ExactSubdomain, Experience, Material
+from ...spaces.subdomain import Subdomain
+from ..rules import Step
+from .parameters import LIMITS
+
+# What the features leave of the residual inside may cost this share of the tolerance.
+LOAD_SHARE = 0.03
+
+
+class Planner(ABC):
+    """Gives exact features to the patches that can take them, and to the rest the plain ones of a
+    `degree`. `operators` holds those of the regions, the largest patches.
+
+    Where a method returns no subdomains, the patch stays as it is.
+    """
+
+    def __init__(
+        self,
+        scheme: ExactScheme,
+        operators: dict[Patch, Operator | None],
+        tol: float,
+        degree: int,
+        seed: int,
+    ) -> None:
+        self.scheme, self.problem, self.cutter = scheme, scheme.problem, scheme.cutter
+        self.regions, self._operators = list(operators), operators
+        self.tol, self.degree, self.seed = tol, degree, seed
+        self._failed: list[Patch] = []
+
+    @abstractmethod
+    def first(self, subdomains: list[Subdomain]) -> list[Subdomain]:
+        """Return the subdomains of the first round, given the plain ones."""
+
+    @abstractmethod
+    def promoted(self, subdomain: Subdomain, step: Step) -> list[Subdomain]:
+        """Return what serves a plain subdomain better than the step that its own rules ask for."""
+
+    @abstractmethod
+    def tried(
+        self, patch: Patch, experience: Experience, material: Material | None = None
+    ) -> list[Subdomain]:
+        """Return subdomains that cover a patch."""
+
+    @abstractmethod
+    def split(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:
+        """Return what takes the place of a subdomain whose error has stalled."""
+
+    def enriched(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:
+        found = self.tried(subdomain.patch, experience, self.kept(subdomain.material))
+        return found or self.given_up(subdomain.patch)
+
+    def dormancy(self, site: int) -> float:
+        """Return the digits that a singular point lacks to get any features."""
+        return 0.0
+
+    def plain(self, patch: Patch) -> list[Subdomain]:
+        return [Subdomain(patch, 1).with_degree(self.degree)]
+
+    def given_up(self, patch: Patch) -> list[Subdomain]:
+        """Return the patch as plain. Its parts do not try exact features again."""
+        self._failed.append(patch)
+        return self.plain(patch)
+
+    def has_failed_on(self, patch: Patch) -> bool:
+        middle = (patch.lo + patch.hi) / 2
+        around = (own for own in self._failed if ((own.lo < middle) & (middle < own.hi)).all())
+        return any(own.holds(patch.roots[:1])[0] for own in around)
+
+    def operator(self, patch: Patch) -> Operator | None:
+        known = self._operators
+        return known[patch] if patch in known else constant_operator(self.scheme, patch)
+
+    def material(self, patch: Patch, experience: Experience) -> Material | None:
+        check_deadline()
+        # Terms on facets that end inside a patch would need rows there.
+        if not self.scheme.survey.walls[patch.faces.facets[patch.enclosed]].all():
+            return None
+        operator, accuracy = self.operator(patch), LOAD_SHARE * self.tol / 10**experience.smooth
+        return operator and material_of(self.scheme, patch, operator, accuracy)
+
+    def kept(self, material: Material) -> Material | None:
+        """Return a material unless its load has to be fitted more closely."""
+        return None if material.is_fitted else material
+
+    def sources_in(self, patch: Patch) -> Array:
+        """Return the numbers of the point sources in a patch, or on its faces."""
+        (roots, y), slack = self.source_places, self.scheme.slack
+        inside = np.flatnonzero(((patch.lo - slack <= y) & (y <= patch.hi + slack)).all(axis=1))
+        if len(self.regions) > 1 and self.problem.dim == 3:
+            # One on an interface belongs to a cell on one side alone.
+            return inside[patch.holds(roots[inside]) | _is_near_faces(patch, y[inside], slack)]
+        return inside[patch.holds(roots[inside])]
+
+    @cached_property
+    def source_places(self) -> tuple[Array, Array]:
+        """The root and the straight coordinates of each point source."""
+        found = [self.cutter.chart.find(source.point) for source in self.problem.sources]
+        places = np.reshape([y for _, y in found], (-1, self.problem.dim))
+        return np.array([roots[0] for roots, _ in found], int), places
+
+
+def _is_near_faces(patch: Patch, places: Array, slack: float) -> Array:
+    lo, hi = patch.faces.y.min(axis=1) - slack, patch.faces.y.max(axis=1) + slack
+    return np.asarray(((lo <= places[:, None]) & (places[:, None] <= hi)).all(axis=2).any(axis=1))
+
+
+def needs_exact_balance(scheme: ExactScheme, operators: dict[Patch, Operator | None]) -> bool:
+    """Return whether the body is slender, or a far stiffer part of it floats."""
+    chart, problem = scheme.cutter.chart, scheme.problem
+    volume = sum(region.volume for region in operators)
+    if (chart.diameter / chart.dim**0.5) ** chart.dim > LIMITS.slender / 2 * volume:
+        return True
+    is_held = np.asarray(problem.dirichlet.fixed[problem.has_trace].all(axis=0))
+    stiff = LIMITS.floating_contrast * scheme.least_stiffness
+    regions = [region for region, own in operators.items() if own and own.kind.stiffness > stiff]
+    return any(not is_held[region.faces.facets].any() for region in regions)

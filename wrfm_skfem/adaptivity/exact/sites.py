@@ -1,0 +1,119 @@
+"""All singular points of a problem in one list, and the features that each needs for some
+digits."""
+
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+
+from ...arrays import Array
+from ...assembly.exact.singularities import Singularities
+from ...domain.arcs import as_complex
+from ...spaces.exact.draw import random_exponents
+from ...spaces.exact.exponents import CLOSE
+from .parameters import SIZING
+
+# With fewer digits than this, a vertex's angle is rounded, and it does without a power that is
+# only a rigid turn.
+FEW_DIGITS = 2.5
+ROUGH_PRECISION, FULL_PRECISION = 1 / 256, 2.0**-36
+# The random exponents for rough data start here. Lower ones hardly differ from the logarithm.
+LOWEST_EXPONENT = 0.05
+# The order of the poles at a neighbour's point source, and at the image of one. Elasticity needs
+# two.
+SOURCE_ORDER = 2
+
+
+class Sites:
+    """The corners, then the discs, then the point sources.
+
+    Each has a place in `points`, a size in `sizes`, and `digits`: by how many powers of ten the
+    error that it would cause without features exceeds the tolerance.
+    """
+
+    def __init__(self, found: Singularities, tol: float, seed: int) -> None:
+        self.found, self.corners, self.discs = found, found.corners, found.discs
+        diameter, corners, discs = found.chart.diameter, found.corners, found.discs
+        sources = np.array([as_complex(s.point.x[:, 0]) for s in found.problem.sources], complex)
+        self.points = np.concatenate([corners.points, discs.centres, sources])
+        self.sizes = np.concatenate([corners.spacings, np.abs(discs.radii), 0 * sources.real])
+        self.radii = np.concatenate([0 * corners.points, discs.radii, 0 * sources])
+        self.is_slit = np.pad(discs.is_slit, (len(corners.points), len(sources)))
+        self.first_disc, self.first_source = len(corners.points), len(self.points) - len(sources)
+        is_weak, spans = corners.strengths < 1, corners.spacings / diameter
+        # A weak vertex bends the solution beside its own facets. All of them together also shift
+        # it, by their strength squared, which their first power undoes.
+        ripple = SIZING.ripple * corners.strengths * spans**2 * np.sqrt(is_weak.sum())
+        shift = SIZING.shift * corners.strengths**2 * spans * spans[is_weak].sum()
+        harm = np.where(is_weak, np.maximum(ripple, np.minimum(shift, 1.5 * tol)), np.sqrt(spans))
+        harm = np.concatenate(
+            [harm, np.sqrt(np.abs(discs.radii) / diameter), np.ones(len(sources))]
+        )
+        self.digits = np.log10(harm / tol)
+        self.is_noisy = np.zeros(len(found.facet_kinds), bool)
+        self.is_noisy[found.scan.noisy] = True
+        self._offset = np.random.default_rng(seed).random()
+        self._true: dict[tuple[int, bool], tuple[Array, bool]] = {}
+
+    @cached_property
+    def straight(self) -> Array:
+        """The points (n, 2) in the chart's axes."""
+        return np.column_stack([self.points.real, self.points.imag]) @ self.found.chart.rotation
+
+    def likely_columns(self, numbers: Array) -> float:
+        """Return about how many features per component some sites take."""
+        digits, is_corner = self.digits[numbers], numbers < self.first_disc
+        terms = np.where(
+            is_corner,
+            np.maximum(SIZING.exponent_per_digit * digits, 1),
+            SIZING.order_per_digit * digits + 1,
+        )
+        return 2 * float(terms[digits > 0].sum())
+
+    def borders(self, numbers: Array, region: int) -> Array:
+        """Mark the sites that a region has: its own discs, and any other site."""
+        is_own = np.ones(len(self.points), bool)
+        is_own[self.first_disc : self.first_source] = self.discs.regions == region
+        return is_own[numbers]
+
+    def dormancy(self, site: int) -> float:
+        """Return the digits that a site lacks to get any features."""
+        return 0.1 - float(self.digits[site])
+
+    def order(self, site: int, digits: float) -> int:
+        """Return that of the poles in a disc, or at a source."""
+        if site >= self.first_source:
+            return SOURCE_ORDER + round(SIZING.order_per_digit * digits)
+        return max(ceil(SIZING.order_per_digit * digits * (1 + self.is_slit[site])), 1)
+
+    def exponents(self, corner: int, digits: float, gain: float, excess: float) -> Array:
+        """Return the exponents for a corner, the most needed first. `gain` is that part of the
+        digits which refinement has added. The subdomain's angle there exceeds π by the share
+        `excess`."""
+        corners, is_weak = self.corners, self.corners.strengths[corner] < 1
+        is_rough_enough = is_weak and digits < FEW_DIGITS
+        if (corner, is_rough_enough) not in self._true:
+            self._true[corner, is_rough_enough] = self._true_exponents(corner, is_rough_enough)
+        true, is_irregular = self._true[corner, is_rough_enough]
+        highest = 1 + SIZING.exponent_per_digit * digits * (1 + SIZING.wide_angle * excess)
+        chosen = true[: max(int((true.real < highest).sum()), 1 if is_weak else 2)]
+        lowest = LOWEST_EXPONENT if corners.is_rough[corner] else true[0].real
+        doubt = max(gain - 1, 0.0, digits - FEW_DIGITS if is_irregular else 0.0)
+        count = round(
+            SIZING.fillers_per_digit * (digits + 2 if corners.is_rough[corner] else doubt)
+        )
+        if not count and not corners.jumps[corner]:
+            return chosen
+        fillers = random_exponents(count, lowest, max(highest, lowest + 1), self._offset)
+        return np.concatenate([np.zeros(int(corners.jumps[corner])), chosen, fillers])
+
+    def _true_exponents(self, corner: int, roughly: bool) -> tuple[Array, bool]:
+        wedges, members = self.found.wedges, self.corners.wedges[corner]
+        true, is_irregular = wedges.exponents(
+            members, ROUGH_PRECISION if roughly else FULL_PRECISION
+        )
+        if self.corners.jumps[corner] and len(members) > 1 or not len(true):
+            true = np.union1d(true, [1.0])
+        elif roughly and (np.abs(true - 1) < 0.4).sum() > 1:
+            true = true[np.abs(true - 1) > CLOSE]
+        return true, is_irregular

@@ -1,0 +1,1 @@
+"""The rows of subdomains whose features solve the equation."""

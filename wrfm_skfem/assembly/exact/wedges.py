@@ -1,0 +1,96 @@
+"""The wedges that regions fill at the vertices of their boundaries, and the exponents there."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...domain.arcs import Arcs, as_complex, as_real
+from ...domain.loops import Loops
+from ...domain.points import Points
+from ...problem.forms import total
+from ...spaces.exact.characteristic import Sector
+from ...spaces.exact.exponents import corner_exponents, wedge_exponents
+from ...spaces.exact.operators import Diffusion
+from ..scheme import WeakScheme
+from .materials import kind_of
+
+
+class Wedges:
+    """One at the start of each of the `arcs`, as in `Loops`, for all regions together.
+
+    `links` (2, n) pairs each wedge with the one that follows it counterclockwise, across an
+    interface.
+    """
+
+    def __init__(self, scheme: WeakScheme, loops: list[Loops]) -> None:
+        self.problem, self.survey = scheme.problem, scheme.survey
+        self.arcs = Arcs.join([own.arcs for own in loops])
+        starts = np.cumsum([0] + [len(own.arcs) for own in loops])
+        self.previous = np.concatenate(
+            [own.previous + n for own, n in zip(loops, starts, strict=False)]
+        )
+        self.angles = np.concatenate([own.angles for own in loops])
+        vertices = np.concatenate([own.vertices for own in loops]).astype(np.int64)
+        facets = self.arcs.facets
+        leaving = vertices * len(self.survey.walls) + facets
+        arriving = leaving - facets + facets[self.previous]
+        firsts = np.flatnonzero(~self.survey.walls[facets[self.previous]])
+        order = np.argsort(leaving)
+        self.links = np.array([firsts, order[np.searchsorted(leaving[order], arriving[firsts])]])
+        self._following = dict(self.links.T.tolist())
+        self._exchanges = np.zeros_like(self.survey.walls)
+        for term in self.problem.facet_operator:
+            self._exchanges |= np.asarray(term.mask)
+
+    def exponents(self, members: Array, precision: float) -> tuple[Array, bool]:
+        """Return the exponents of a junction whose angles are rounded to a `precision`, and whether
+        others take part as well, as they do on curved sides."""
+        if not len(members):
+            return wedge_exponents(np.pi, False), True
+        followers = {self._following.get(member) for member in members.tolist()}
+        chain = [next((m for m in members.tolist() if m not in followers), int(members[0]))]
+        while len(chain) < len(members):
+            chain.append(self._following[chain[-1]])
+        sides = np.array([chain[0], *self.previous[chain]])
+        facets, angles = self.arcs.facets[sides], self.angles[chain]
+        is_irregular = bool(self.arcs.bow[sides].any() or self._exchanges[facets].any())
+        fixed = (
+            None
+            if chain[-1] in self._following
+            else self.problem.dirichlet.fixed[self.problem.has_trace][:, facets[[0, -1]]].T
+        )
+        tensors = self._tensors[chain]
+        kinds = [kind_of(tensor, self.problem.has_trace) for tensor in tensors]
+        first = self.arcs[chain[0]].velocity(0.0)
+        if len(chain) == 1 and fixed is not None and isinstance(kinds[0], Diffusion):
+            ends = kinds[0].plane @ as_real(first * np.exp(1j * angles[0] * np.array([0, 0.5, 1])))
+            angle = (np.angle(ends[1:] / ends[:-1]) + np.pi / 2) % (2 * np.pi) - np.pi / 2
+            return wedge_exponents(angle.sum(), fixed[0, 0] != fixed[1, 0]), is_irregular
+        is_irregular |= len({np.angle(tensor[0, 1, 0, 1]) for tensor in tensors}) > 1
+        is_irregular |= len({getattr(kind, "wave_squared", None) for kind in kinds}) > 1
+        is_round = all(kind is not None and kind.is_isotropic for kind in kinds)
+        is_round &= fixed is None or bool((fixed == fixed[:, :1]).all())
+        # Junctions that differ only by a turn, or by little, share their eigenvalue problem.
+        turns = np.append(0, np.cumsum(angles))
+        turns = (
+            np.round(turns / (np.pi * precision)).clip(np.arange(len(turns))) * np.pi * precision
+        )
+        turns += 0 if is_round else np.angle(first)
+        parts = zip(turns, np.diff(turns).clip(precision), tensors, strict=False)
+        return corner_exponents(
+            [Sector(*part) for part in parts], fixed, self.problem.has_trace
+        ), is_irregular
+
+    @cached_property
+    def _tensors(self) -> Array:
+        """The operator in each wedge, read a little way into it."""
+        problem, arcs = self.problem, self.arcs
+        centres = as_complex(problem.mesh.p[:, problem.mesh.t[:, arcs.cells]].mean(axis=1))
+        points = Points(as_real(arcs.start + 1e-3 * (centres - arcs.start)), arcs.cells)
+        found = total(problem.operator, points, None)
+        shape = (len(arcs), *(problem.size, 3) * 2)
+        tensors = np.zeros(shape, np.result_type(float, *found.values()))
+        for key, value in found.items():
+            np.moveaxis(tensors, 0, -1)[key] = value
+        return tensors

@@ -1,0 +1,87 @@
+"""A field in which some patches have exact features."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Array
+from ..domain.patch import group_by
+from ..domain.points import Points, Simplices
+from ..domain.triangulation import Triangulation
+from ..spaces.exact.features import ExactFeatures, flattened, restored
+from .features import FeatureField
+from .field import Pieces
+from .tiles import bisect, corners, diameters, join, select
+
+# A piece is halved while its centre lies within this share of its size from a singular point, down
+# to the diameter halved so many times, unless that adds too many.
+NEAR, HALVINGS, MOST_ADDED = 0.7, 8, 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class ExactField(FeatureField):
+    """`exact` holds the features and the coefficients of those patches, which have no others.
+    They are singular at the `points` (n, dim)."""
+
+    kind: ClassVar[str] = "exact"
+    exact: dict[int, tuple[ExactFeatures, Array]]
+    points: Array
+
+    def evaluate(self, points: Points, t: float | None, gradient: bool) -> Array:
+        shape = self.coefficients.shape[1], 1 + gradient * len(points.x), len(points)
+        jets = np.empty(shape, dtype=self.coefficients.dtype)
+        count, mesh = len(self.cover.frames), self.cover.finder.chart.triangulation.mesh
+        patches = self.cover.finder.find(points) if count > 1 else np.zeros(len(points), dtype=int)
+        for patch, own in enumerate(group_by(patches, count)):
+            x = points.x.take(own, axis=1)
+            if len(own) and patch in self.exact:
+                features, coefficients = self.exact[patch]
+                inward = mesh.p[:, mesh.t[:, points.cells[own]]].mean(axis=1) - x
+                jets[:, :, own] = features.sums(x, inward, coefficients, gradient)
+            elif len(own):
+                jets[:, :, own] = self.on_patch(patch, x, t, gradient)
+        return jets
+
+    def pieces(self, t: float | None) -> Pieces:
+        return self._graded
+
+    @cached_property
+    def _graded(self) -> Pieces:
+        """Pieces that shrink toward the singular points, for integrals and pictures."""
+        pieces, chart = super().pieces(None), self.cover.finder.chart
+        if not len(self.points):
+            return pieces
+        quadrature, tree = chart.triangulation.quadrature, KDTree(self.points)
+        done: list[tuple[Simplices, Array]] = []
+        active, owners = pieces.simplices, np.arange(len(pieces.simplices))
+        for _ in range(chart.dim * HALVINGS):
+            vertices = corners(quadrature, active)
+            gaps, sizes = tree.query(vertices.mean(axis=2).T)[0], diameters(vertices)
+            is_near = (gaps < NEAR * sizes) & (sizes > chart.diameter / 2**HALVINGS)
+            if (
+                not is_near.any()
+                or sum(len(own) for _, own in done) > len(pieces.simplices) + MOST_ADDED
+            ):
+                break
+            done.append((active[~is_near], owners[~is_near]))
+            active, owners = bisect(quadrature, active[is_near]), np.tile(owners[is_near], 2)
+        for simplices, own in done:
+            active, owners = join(active, simplices), np.append(owners, own)
+        return replace(select(pieces, owners), simplices=active)
+
+    def to_arrays(self) -> dict[str, Array]:
+        numbers: list[Array] = []
+        described = {patch: flattened(own, numbers) for patch, own in self.exact.items()}
+        own = {"exact": np.array(json.dumps(described)), "exact_numbers": np.concatenate(numbers)}
+        return super().to_arrays() | own | {"singular_points": self.points}
+
+    @classmethod
+    def from_arrays(cls, triangulation: Triangulation, arrays: dict[str, Array]) -> Self:
+        plain, numbers = FeatureField.from_arrays(triangulation, arrays), [arrays["exact_numbers"]]
+        described = json.loads(arrays["exact"].item())
+        exact = {int(patch): restored(own, numbers) for patch, own in described.items()}
+        return cls(plain.cover, plain.coefficients, plain.errors, exact, arrays["singular_points"])

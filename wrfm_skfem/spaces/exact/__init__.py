@@ -1,0 +1,1 @@
+"""Features that solve a constant operator exactly: Trefftz functions."""

@@ -1,0 +1,104 @@
+"""A subdomain with exact features: its material, and how finely the features resolve it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ..subdomain import Subdomain
+from .features import ExactFeatures
+from .operators import Kind
+from .polynomials import Polynomials
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """A constant operator with its load.
+
+    `tensor` is as from `as_tensor`, and `load_flux` (components, dim) is tested with the gradient.
+    The `particular` solution, if there is a load, leaves out what moves the solution by about
+    `oscillation` (components,) in the root mean square. `is_fitted` says that the load varies.
+    """
+
+    tensor: Array
+    kind: Kind
+    load_flux: Array
+    particular: Polynomials | None
+    oscillation: Array
+    is_fitted: bool
+
+
+def _no_points() -> Array:
+    return np.zeros(0, complex)
+
+
+def _no_counts() -> Array:
+    return np.zeros(0, int)
+
+
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    """Where features are singular, and the `length` that the smooth ones resolve.
+
+    The features of points outside mimic smooth ones, which makes those `crowding` times as many.
+    Points are complex numbers x + iy. Each of the `corners` has so many `terms`, which may be
+    none. Each of the `poles` lies in a disc of one of the `radii`, and has one of the `orders`.
+    In 3D there are only `sources` (n, 3).
+    """
+
+    length: float
+    crowding: float = 1.0
+    corners: Array = field(default_factory=_no_points)
+    terms: Array = field(default_factory=_no_counts)
+    poles: Array = field(default_factory=_no_points)
+    radii: Array = field(default_factory=_no_counts)
+    orders: Array = field(default_factory=_no_counts)
+    sources: Array = field(default_factory=lambda: np.zeros((0, 3)))
+
+    def singular_points(self, dim: int, poles: Array) -> Array:
+        """Return the sources, the corners with several terms and some poles, as rows."""
+        points = np.append(self.corners[self.terms > 1], poles)
+        return np.vstack([self.sources.reshape(-1, dim), points.view(float).reshape(-1, dim)])
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    """What refinement has learnt: the digits that the smooth family and each singular point need
+    beyond the usual, the last `error` and the digits `added` against it, and how often it
+    `stalled`."""
+
+    smooth: float = 0.0
+    gains: dict[int, float] = field(default_factory=dict)
+    error: float = np.inf
+    added: float = 0.0
+    stalled: int = 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExactSubdomain(Subdomain):
+    """The first `known` of the `exact` features have the coefficient one: they carry the load and
+    the point sources. `sites` numbers the resolution's corners, and then its poles. In 2D, `arcs`
+    is the boundary."""
+
+    material: Material
+    exact: ExactFeatures
+    known: int
+    smooth_degree: int
+    resolution: Resolution
+    sites: Array
+    experience: Experience
+    arcs: Any = None
+
+    @property
+    def is_exact(self) -> bool:
+        return True
+
+    @cached_property
+    def degree(self) -> int:
+        return self.smooth_degree
+
+    @property
+    def height(self) -> int:
+        return 2 * self.count
