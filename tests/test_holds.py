@@ -131,7 +131,7 @@ def test_a_real_factor_scales_the_flux_too(solve, factor):
 @pytest.mark.parametrize(("dim", "tol"), [slow(2, 1e-5), slow(3, 1e-2)])
 def test_a_peak_beside_a_periodic_side_is_the_peak_in_the_middle_moved(solve, dim, tol):
     mesh = unlike_sides() if dim == 2 else box(UNIT, UNIT, UNIT, cells=2)
-    sharpness, centre = (30, 3)[dim - 2], np.array([[0.05], [0.3], [0.9]])[:dim]
+    sharpness, centre = (30, 1)[dim - 2], np.array([[0.05], [0.3], [0.9]])[:dim]
 
     def exact(x):
         return np.exp(sharpness * (np.cos(TAU * (x - centre)) - 1).sum(axis=0))

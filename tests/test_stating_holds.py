@@ -175,6 +175,17 @@ def test_a_loop_of_solves_does_not_keep_its_early_solutions():
     assert first() is None and u([0.5, 0.5]) == pytest.approx(1)
 
 
+def test_a_form_that_runs_out_of_memory_is_not_blamed():
+    def k(x):
+        if x.shape[1] > 1000:
+            raise MemoryError
+        return 1 + x[0]
+
+    problem = wrfm.Problem(SQUARE, wrfm.on(conduction, k=k), dirichlet=0.0)
+    with pytest.raises(wrfm.WRFMError, match="ran out of memory"):
+        wrfm.solve_fem(problem, refine=2)
+
+
 def test_forms_for_other_elements_get_advice():
     refused("second derivative.*from_equations", BilinearForm(lambda u, v, w: ddot(dd(u), dd(v))))
     refused("second derivative", BilinearForm(lambda u, v, w: u.hess[0, 0] * v))

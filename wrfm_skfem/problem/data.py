@@ -48,7 +48,7 @@ class Function:
         try:
             with np.errstate(all="ignore"):
                 result = self._call(x, t)
-        except WRFMError:
+        except (WRFMError, MemoryError):
             raise
         except Exception as error:
             hint = "It must work on arrays: use NumPy functions, and np.where in place of `if`."

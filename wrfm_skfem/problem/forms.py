@@ -187,7 +187,7 @@ class Term:
         try:
             with np.errstate(all="ignore"):
                 result = np.asarray(self.form.form(*fields, extra))
-        except WRFMError:
+        except (WRFMError, MemoryError):
             raise
         except Exception as error:
             advice = advice_on_failure(error, self.parameters, len(fields))

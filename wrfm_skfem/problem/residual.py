@@ -112,7 +112,7 @@ class ResidualTerm(Term):
     def _guarded(self, function: Any, *arguments: Any) -> Any:
         try:
             return function(*arguments)
-        except WRFMError:
+        except (WRFMError, MemoryError):
             raise
         except Exception as error:
             raise WRFMError(
