@@ -306,6 +306,13 @@ def test_supports_that_move_rigidly_strain_nothing(solve, dim):
     assert error(u, exact, mesh) <= 3e-4
 
 
+@pytest.mark.parametrize("eigensolve", [wrfm.eigensolve, wrfm.eigensolve_fem])
+def test_a_pin_parts_a_string_in_two(eigensolve):
+    string = wrfm.Problem(box(UNIT), laplace, wrfm.Support(0.3), mass=mass)
+    quarter_waves = (np.pi / 2 / np.array([0.7, 0.3])) ** 2
+    assert eigensolve(string, 2, tol=1e-5).values == pytest.approx(quarter_waves, rel=3e-5)
+
+
 def test_a_support_within_an_interval(solve):
     mesh = box(UNIT)
     u = solve(wrfm.Problem(mesh, laplace, unit_load, wrfm.Support(0.3, 2.0)), 1e-5)

@@ -170,16 +170,15 @@ class RefinedMesh:
     def _twin_gap(self) -> float:
         return TWIN_GAP * np.abs(self.points).max()
 
-    def cut(self, edges: Faces, shares: Array) -> "RefinedMesh":
-        """Return the triangles with some boundary edges, one each at most, cut at a share."""
-        rows, ends = np.arange(len(edges))[:, None], self.triangulation.face_corners[edges.sides]
-        weights = np.column_stack([1 - shares, shares])[:, None]
-        vertices = np.repeat(self.vertices[edges.elements, None], 2, axis=1)
-        reference = np.repeat(self.reference[edges.elements, None], 2, axis=1)
+    def cut(self, elements: Array, ends: Array, shares: Array) -> "RefinedMesh":
+        """Cut elements at a share of the way between two vertices (n, 2), of an unshared edge."""
+        rows, weights = np.arange(len(elements))[:, None], np.column_stack([1 - shares, shares])
+        vertices = np.repeat(self.vertices[elements, None], 2, axis=1)
+        reference = np.repeat(self.reference[elements, None], 2, axis=1)
+        added = weights[:, None] @ self.points[vertices[rows, 0, ends]]
         vertices[rows, [0, 1], ends] = len(self.points) + rows
-        reference[rows, [0, 1], ends] = weights @ edges.simplices.vertices
-        points = np.vstack([self.points, (weights @ edges.corners)[:, 0]])
-        return self._replaced(edges.elements, vertices, reference, points)
+        reference[rows, [0, 1], ends] = weights[:, None] @ reference[rows, 0, ends]
+        return self._replaced(elements, vertices, reference, np.vstack([self.points, added[:, 0]]))
 
     def refined(self) -> "RefinedMesh":
         """Return the grid with every edge halved."""

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..problem.description import Description
 from ..problem.joints import SAME_SIZE, Joint
-from ..problem.supports import NODE_SPACING
+from ..problem.supports import NODE_SPACING, SupportPatch
 from .faces import Faces, face_nodes, nearest, unlike_sides
 from .grid import RefinedMesh
 
@@ -23,7 +23,10 @@ def first_grid(problem: Description, elements: float, linear: bool = False) -> R
         grid = matched
     while len(grid) < elements * (1 - 1e-9):
         grid = grid.refined()
-    return _around_supports(grid, problem, NODE_SPACING / (1 + linear)) if problem.dim > 1 else grid
+    patches = [*dict.fromkeys(each.patch for each in problem.constraints if each.patch is not None)]
+    if problem.dim == 1:
+        return _cut_at_supports(grid, patches)
+    return _around_supports(grid, patches, NODE_SPACING / (1 + linear))
 
 
 def _matched(grid: RefinedMesh) -> RefinedMesh:
@@ -62,7 +65,8 @@ def _cut_opposite_vertices(
     shares = _shares_along(own, x, reach)
     cut = np.flatnonzero(np.isfinite(shares))
     cut = cut[np.unique(own.elements[cut], return_index=True)[1]]
-    return grid.cut(own[cut], shares[cut]) if len(cut) else None
+    ends = grid.triangulation.face_corners[own.sides[cut]]
+    return grid.cut(own.elements[cut], ends, shares[cut]) if len(cut) else None
 
 
 def _shares_along(edges: Faces, x: Array, reach: float) -> Array:
@@ -76,9 +80,20 @@ def _shares_along(edges: Faces, x: Array, reach: float) -> Array:
     return np.where((off <= reach) & (shares > 0) & (shares < 1), shares, np.inf)
 
 
-def _around_supports(grid: RefinedMesh, problem: Description, radii: float) -> RefinedMesh:
+def _cut_at_supports(grid: RefinedMesh, patches: list[SupportPatch]) -> RefinedMesh:
+    """Put vertices at the supports of a line: at a kink within, two degrees agree by chance."""
+    reach = SAME_SIZE * np.ptp(grid.points)
+    for x in (patch.node[0] + side * patch.radius for patch in patches for side in (0, -1, 1)):
+        first, last = grid.points[grid.vertices, 0].T
+        inside = (np.minimum(first, last) + reach < x) & (x < np.maximum(first, last) - reach)
+        if inside.any():
+            shares = (x - first[inside]) / (last - first)[inside]
+            grid = grid.cut(np.flatnonzero(inside), np.tile([0, 1], (len(shares), 1)), shares)
+    return grid
+
+
+def _around_supports(grid: RefinedMesh, patches: list[SupportPatch], radii: float) -> RefinedMesh:
     """Refine down to a size of some radii: coarser elements cannot tell near supports apart."""
-    patches = dict.fromkeys(each.patch for each in problem.constraints if each.patch is not None)
     while patches:
         marks = np.zeros(len(grid), dtype=int)
         sizes = np.ptp(grid.points[grid.vertices], axis=1).max(axis=1)
