@@ -221,6 +221,18 @@ def test_a_reentrant_edge_and_a_clamped_rim_in_3d():
         wrfm.solve_fem(problem, degree=2).grad([0.3, 0.0, 0.0])
 
 
+def test_a_slanted_roller_meets_free_and_clamped_sides_without_a_singularity():
+    turn = np.array([[0.8, -0.6], [0.6, 0.8]])
+    mesh = skfem.MeshTri(turn @ SQUARE.p, SQUARE.t, SQUARE.boundaries)
+    holds = {"left": wrfm.Normal(), "bottom": (0.0, 0.0)}
+    push = skfem.LinearForm(lambda v, w: v[0])
+    problem = wrfm.Problem(mesh, linear_elasticity(), push, dirichlet=holds, components=2)
+    u = wrfm.solve_fem(problem, degree=2)
+    u.grad(turn @ [[0, 0], [0, 1]])
+    with pytest.warns(wrfm.WRFMWarning, match="boundary condition changes"):
+        u.grad(turn @ [1, 0])
+
+
 def test_a_boundary_layer_is_no_singularity():
     sides = {"left": 1.0, "right": 0.0}
     u = wrfm.solve_fem(

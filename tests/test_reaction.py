@@ -101,18 +101,16 @@ def test_a_nonlinear_conductivity(solve):
     assert u.reaction("right") == approx(14 / 3, rel=1e-6)
 
 
-holding = pytest.mark.parametrize("solve", [wrfm.solve_fem])
-
-
-@holding
+@both
 def test_two_pins_share_a_load_as_statics_says(solve):
     pin, roller = wrfm.Support([0, 0]), wrfm.Support([8, 0.5], (None, 0.0))
-    u = solve(wrfm.Problem(rectangle(10), linear_elasticity(), weight, pin, roller, components=2))
+    beam = wrfm.Problem(rectangle(10), linear_elasticity(), weight, pin, roller, components=2)
+    u = solve(beam, tol=1e-2)
     assert u.reaction(pin) == approx([0, 3.75], abs=1e-4)
     assert u.reaction(wrfm.Support([8, 0.5], (None, 0.0))) == approx([0, 6.25], abs=1e-4)
 
 
-@holding
+@both
 def test_supports_in_one_cell_beside_a_held_end(solve):
     """Each of the two spans sends half of its load to either end, and the overhang all."""
     first, second = wrfm.Support([0.2]), wrfm.Support([0.5])
@@ -121,7 +119,7 @@ def test_supports_in_one_cell_beside_a_held_end(solve):
     assert [u.reaction(s) for s in ("left", first, second)] == approx([-0.1, -0.25, -0.65], 1e-4)
 
 
-@holding
+@both
 def test_periodic_sides_and_a_floating_one(solve):
     cell = wrfm.Periodic("left", "right", offset=2.0)
     u = solve(wrfm.Problem(SQUARE, 3 * wrfm.on(laplace), cell), tol=1e-6)
@@ -131,12 +129,14 @@ def test_periodic_sides_and_a_floating_one(solve):
     assert [u.reaction("left"), u.reaction("right")] == approx([-1.7, 0.7], rel=1e-5)
 
 
-@holding
+@both
 def test_slanted_rollers_push_along_their_normals(solve):
     turn = np.array([[0.8, -0.6], [0.6, 0.8]])
     mesh = skfem.MeshTri(turn @ SQUARE.p, SQUARE.t, SQUARE.boundaries)
     rollers = {"left": wrfm.Normal(), "bottom": wrfm.Normal()}
-    u = solve(wrfm.Problem(mesh, linear_elasticity(), weight, dirichlet=rollers, components=2))
+    u = solve(
+        wrfm.Problem(mesh, linear_elasticity(), weight, dirichlet=rollers, components=2), tol=1e-3
+    )
     assert u.reaction("left") == approx(0.6 * turn[:, 0], abs=1e-3)
     assert u.reaction("left") + u.reaction("bottom") == approx([0, 1], abs=1e-6)
 

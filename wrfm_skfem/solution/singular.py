@@ -96,10 +96,12 @@ class Singularities:
         ridges = Ridges.of(solution._triangulation, np.zeros(self.mesh.nelements, dtype=int))
         limits = np.full(len(ridges), np.pi)
         if problem is not None:
-            first, second = problem.dirichlet.held[:, ridges.facets].transpose(1, 0, 2)
-            changes = (first != second).any(axis=0)
-            one_way = np.abs(first.sum(axis=0) - second.sum(axis=0))
-            limits[changes] = np.where(one_way[changes] > 1, CLAMPED, MIXED)
+            dirichlet = problem.dirichlet
+            others = [each.facets for each in (*dirichlet.slips, *dirichlet.conductors)]
+            conditions = np.vstack([dirichlet.fixed, *others])[:, ridges.facets]
+            limits[(conditions[:, 0] != conditions[:, 1]).any(axis=0)] = MIXED
+            fewer, more = np.sort(conditions.sum(axis=0), axis=0)
+            limits[(fewer == 0) & (more > 1) & (problem.dim in problem.layout)] = CLAMPED
             for joint in problem.joints:
                 # A periodic side goes on beyond itself.
                 limits[np.isin(ridges.facets, [*joint.source, *joint.target]).any(axis=0)] = np.inf
