@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import warnings
 from typing import Any
 
 from ..adaptivity.estimator import Approximation
@@ -28,7 +29,9 @@ class Rounds:
         text = f"{where}{unknowns} unknowns, {subdomains} subdomains, error {estimate:.1e}"
         logger.info("Round %d: %s", len(self.history), text)
         if self._wanted and self._bar is None and self.clock.total >= self._delay:
-            from tqdm.auto import tqdm
+            # In a notebook without widgets tqdm warns, and then shows a bar of text, which will do.
+            with warnings.catch_warnings(action="ignore"):
+                from tqdm.auto import tqdm
 
             self._bar = tqdm(
                 desc="wrfm", unit=" rounds", initial=len(self.history) - 1, leave=False
