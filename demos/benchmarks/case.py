@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 
 import numpy as np
@@ -33,7 +33,8 @@ class Benchmark:
     """`prepare()` makes a fresh mesh, and returns the function that states the problem on it.
 
     `truth()` returns points (dim, n), weights (n,) and the solution there, (..., n). For a problem
-    in time the values have the `times` as their first axis.
+    in time the values have the `times` as their first axis. A row with a `measure(result, truth)`
+    of its own may have any truth. `calls` take the problem and `tol`: the method and its reference.
     """
 
     name: str
@@ -43,13 +44,18 @@ class Benchmark:
     truth: Callable[[], tuple]
     peers: tuple[Peer, ...] = ()
     times: tuple[float, ...] = ()
+    calls: tuple[Callable, Callable] = (partial(wrfm.solve, progress=False), wrfm.solve_fem)
+    measure: Callable | None = None
 
     def build(self):
         return self.prepare()()
 
     def error(self, u, truth=None):
         """Return the relative L2 error of a solution, or of any callable like one."""
-        x, weights, values = truth or self.truth()
+        truth = self.truth() if truth is None else truth
+        if self.measure:
+            return float(self.measure(u, truth))
+        x, weights, values = truth
         found = np.reshape([u(x, t=t) for t in self.times] or u(x), values.shape)
         misfit, size = (np.sum(weights * np.abs(part) ** 2) for part in (found - values, values))
         return float(np.sqrt(misfit / size))

@@ -46,3 +46,21 @@ def by_degree(meshes, degrees):
         for simplices in (False, True)
         for cells in meshes
     ]
+
+
+def l_shape_peers(model, tol):
+    """NGSolve with geometric refinement, and scikit-fem with a loop of adaptive refinement."""
+    digits = round(-np.log10(tol))
+    graded = [
+        ladder("degree", range(digits, 18), size=size, levels=levels, factor=factor)
+        for size in (0.5, 0.35, 1.0)
+        for factor, least in ((0.3, digits - 1), (0.4, digits + 1), (0.125, digits - 2))
+        for levels in range(least, least + 2)
+    ]
+    markings = [(8, 0.1, 2), (4, 0.1, 2), (8, 0.03, 1), (16, 0.1, 2), (8, 0.03, 2)]
+    adaptive = [
+        ladder("rounds", range(5, 28), cells=cells, degree=4, theta=theta, power=power, lean=True)
+        for cells, theta, power in markings
+    ]
+    loop = Peer("scikit-fem", solver("scikit_fem", model, tol), adaptive, [{"solver": "default"}])
+    return ngsolve(model, tol, graded), loop

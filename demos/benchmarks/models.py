@@ -20,7 +20,7 @@ class Model:
 
     Formulas take `(m, x)`, where `m` offers sin, cos, exp, sinh and abs in the solver's own kind of
     array. `sheet` is a source on the plane that halves the first axis. Without `exact` the data
-    are zero. `conductivity` is a NumPy callable of x.
+    are zero.
     """
 
     bounds: tuple[tuple[float, float], ...]

@@ -1,45 +1,44 @@
-"""Error against time, for every setting that the searches tried."""
+"""The time of each solver on each row."""
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from matplotlib.lines import Line2D
 
-COLUMNS = 3
-# One colour per library, and a marker for each of its entrants.
-COLOURS = {"solve_fem": "C7", "wrfm": "C3", "scikit-fem": "C0", "NGSolve": "C2", "pyrfm": "C4"}
-MARKERS = "os^"
+from .problems import BENCHMARKS
+from .publishing import tolerance
 
-
-def frontier(attempts):
-    """Return the attempts that no faster one beats in accuracy."""
-    kept = []
-    for attempt in sorted(attempts, key=lambda attempt: attempt.seconds):
-        if not kept or attempt.error < kept[-1].error:
-            kept.append(attempt)
-    return kept
+# The colour and the marker of each solver.
+STYLES = {
+    "solve": ("C3", "o"),
+    "solve_fem": ("0.35", "s"),
+    "scikit-fem": ("C0", "^"),
+    "NGSolve": ("C2", "D"),
+    "pyrfm": ("C4", "v"),
+}
 
 
-def draw(path, races):
-    """`races` lists pairs of a race and the results of its entrants by name."""
-    columns, rows = min(len(races), COLUMNS), -(-len(races) // COLUMNS)
-    figure = Figure(figsize=(4.2 * columns, 4.0 * rows), layout="constrained")
-    for number, (race, results) in enumerate(races, start=1):
-        axes, used = figure.add_subplot(rows, columns, number), []
-        for name, result in results.items():
-            colour = next(colour for word, colour in COLOURS.items() if word in name)
-            style = {"color": colour, "marker": MARKERS[used.count(colour)]}
-            used.append(colour)
-            seconds, errors = zip(
-                *((a.seconds, a.error) for a in frontier(result.attempts)), strict=True
-            )
-            axes.loglog(seconds, errors, markersize=3, linewidth=1, label=name, **style)
-            axes.loglog(result.best.seconds, result.best.error, markersize=8, **style)
-        axes.axhline(race.target, color="0.4", linestyle=":")
-        axes.set(xlabel="seconds", ylabel="relative L2 error")
-        axes.set_title(f"{race.title}, to {race.target:.0e}", fontsize=10)
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
-        low, high = axes.get_xlim()
-        axes.set_xlim(min(low, high / 12), high)
-        axes.legend(fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
-    figure.savefig(path, dpi=80)
+def draw(path, results):
+    """The rows come in the order of the lead that `solve` has over its fastest rival."""
+
+    def lead(name):
+        times = {s: a.seconds for s, a in results[name].items() if a.converged}
+        own = times.pop("solve", None)
+        return min(times.values(), default=1e9) / own if own else 0.0
+
+    names = sorted(results, key=lead)
+    figure = Figure(figsize=(10, 1.3 + 0.27 * len(names)), layout="constrained")
+    axes = figure.subplots()
+    for height, name in enumerate(names):
+        for solver, attempt in results[name].items():
+            if not attempt.failure:
+                colour, marker = STYLES[solver]
+                fill = colour if attempt.converged else "white"
+                style = {"color": colour, "mfc": fill, "zorder": 2 + (solver == "solve")}
+                axes.semilogx(attempt.seconds, height, marker, **style)
+    axes.set_yticks(range(len(names)), [f"{BENCHMARKS[n].title}, {tolerance(n)}" for n in names])
+    axes.set(xlabel="seconds", ylim=(-0.7, len(names) - 0.3))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.grid(color="0.9")
+    keys = [Line2D([], [], color=c, marker=m, ls="", label=s) for s, (c, m) in STYLES.items()]
+    keys.append(Line2D([], [], color="0.35", marker="o", mfc="white", ls="", label="did not reach"))
+    figure.legend(handles=keys, loc="outside upper right", ncols=len(keys), frameon=False)
+    figure.savefig(path, dpi=90)

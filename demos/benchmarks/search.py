@@ -1,16 +1,15 @@
-"""Finding the settings with which a solver reaches an error soonest."""
+"""Timing a solver, and finding the settings with which it reaches an error soonest."""
 
 import gc
 import multiprocessing
 import os
+import signal
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
-from importlib import import_module
+from contextlib import contextmanager
+from dataclasses import dataclass
 from operator import attrgetter
-
-from .models import MODELS
 
 # A ladder is climbed this many rungs at a time, and then searched downward.
 STRIDE = 3
@@ -18,54 +17,36 @@ STRIDE = 3
 HOPELESS = 1.3
 # Settings within this factor of the best are timed again, since one run is noisy.
 CLOSE = 1.4
-# Runs of more seconds than this are repeated only once.
-LONG = 1.0
+# The fastest settings that a search keeps.
+FINALISTS = 3
+# A run is repeated until these seconds are spent, within these counts. A long one is not.
+REPEAT_SECONDS, REPEATS, LONG = 0.5, (2, 20), 2.0
 
 
 @dataclass(frozen=True)
 class Effort:
-    """`repeats` runs of a finalist, or more until `seconds` are spent. `clock` is from `time`.
+    """`clock` names a function of `time`. A run is given up after `patience` seconds."""
 
-    A search that is not `thorough` takes one ladder and no variants.
-    """
-
-    repeats: int = 3
-    seconds: float = 0.5
-    thorough: bool = True
     clock: str = "perf_counter"
-
-
-@dataclass(frozen=True)
-class Entrant:
-    """A solver with the settings to search.
-
-    Each ladder lists settings of growing size. `variants` are changes that should alter only the
-    time: each is tried on the fastest settings, and kept if it helps.
-    """
-
-    name: str
-    module: str
-    ladders: list[list[dict]]
-    variants: list[dict] = field(default_factory=list)
-    patience: float = 10.0
+    patience: float = 120.0
+    repeat: bool = True
 
 
 @dataclass
 class Attempt:
+    """The best time of some `runs`. The error is None where the solver was stopped or failed."""
+
     settings: dict
     seconds: float
-    error: float
-    unknowns: int
+    error: float | None = None
+    unknowns: int = 0
+    converged: bool = False
     runs: int = 0
+    failure: str = ""
 
 
-@dataclass
-class Result:
-    """`best` is the fastest attempt that met the target, or else the most accurate."""
-
-    best: Attempt
-    reached: bool
-    attempts: list[Attempt]
+class _OutOfPatience(BaseException):
+    pass
 
 
 def in_child(task, *arguments, cores=None):
@@ -75,83 +56,109 @@ def in_child(task, *arguments, cores=None):
         return pool.submit(task, *arguments).result()
 
 
-class Stopwatch:
-    """Times one solver on one model, and remembers each attempt."""
+@contextmanager
+def _alarm(effort):
+    if not hasattr(signal, "setitimer"):
+        yield
+        return
 
-    def __init__(self, module, model, target, effort):
-        self.prepare = import_module(f"{__package__}.solvers.{module}").prepare
-        self.model, self.target, self.effort = MODELS[model], target, effort
+    def ring(*_):
+        raise _OutOfPatience
+
+    timer, number = signal.ITIMER_REAL, signal.SIGALRM
+    if effort.clock == "process_time":
+        timer, number = signal.ITIMER_PROF, signal.SIGPROF
+    previous = signal.signal(number, ring)
+    signal.setitimer(timer, effort.patience)
+    try:
+        yield
+    finally:
+        signal.setitimer(timer, 0)
+        signal.signal(number, previous)
+
+
+class Stopwatch:
+    """Times `prepare(**settings)()`, and remembers each attempt with its `error(solution)`.
+
+    A solution with a report has converged if it says so, and any other if it meets the `target`.
+    """
+
+    def __init__(self, prepare, error, target, effort):
+        self.prepare, self.error, self.target, self.effort = prepare, error, target, effort
         self.attempts = {}
 
     def run(self, settings):
-        solve = self.prepare(self.model, self.target, **settings)
-        clock = getattr(time, self.effort.clock)
+        solve, clock = self.prepare(**settings), getattr(time, self.effort.clock)
+        attempt = self.attempts.setdefault(repr(settings), Attempt(settings, float("inf")))
         gc.collect(1)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            start = clock()
-            unknowns, solution = solve()
-            seconds = clock() - start
-            key = repr(settings)
-            if key not in self.attempts:
-                error = self.model.error(solution)
-                self.attempts[key] = Attempt(settings, seconds, error, unknowns)
-        attempt = self.attempts[key]
-        attempt.seconds, attempt.runs = min(attempt.seconds, seconds), attempt.runs + 1
+            start, solution = clock(), None
+            try:
+                with _alarm(self.effort):
+                    attempt.unknowns, solution = solve()
+            except _OutOfPatience:
+                pass
+            except Exception as error:
+                attempt.failure = f"{type(error).__name__}: {error}"
+            attempt.seconds, attempt.runs = min(attempt.seconds, clock() - start), attempt.runs + 1
+            if solution is not None and attempt.error is None:
+                attempt.error = self.error(solution)
+                report = getattr(solution, "report", None)
+                attempt.converged = report.converged if report else attempt.error <= self.target
         return attempt
 
     def repeat(self, settings):
         """Return the best of several runs. Short ones are noisier, so they get more."""
         attempt = self.attempts.get(repr(settings)) or self.run(settings)
-        least = self.effort.repeats if attempt.seconds < LONG else min(self.effort.repeats, 2)
-        while attempt.runs < max(least, min(self.effort.seconds / attempt.seconds, 20)):
+        while self.effort.repeat and attempt.error is not None and attempt.seconds < LONG:
+            if attempt.runs >= min(max(REPEAT_SECONDS / attempt.seconds, REPEATS[0]), REPEATS[1]):
+                break
             self.run(settings)
         return attempt
 
-    def vary(self, best, variants):
-        """Return the changes that save time and keep the accuracy."""
-        kept = {}
+    def passed(self):
+        """Return the attempts that converged, the fastest first."""
+        return sorted((a for a in self.attempts.values() if a.converged), key=attrgetter("seconds"))
+
+    def climb(self, ladder):
+        below = -1
+        for rung in sorted({*range(0, len(ladder), STRIDE), len(ladder) - 1}):
+            attempt = self.run(ladder[rung])
+            if attempt.converged:
+                for lower in range(rung - 1, below, -1):
+                    if not self.run(ladder[lower]).converged:
+                        break
+                return
+            below = rung
+            if attempt.error is None or any(
+                attempt.seconds > HOPELESS * other.seconds for other in self.passed()
+            ):
+                return
+
+    def search(self, ladders):
+        """Return the few fastest settings that meet the target."""
+        # The first run also pays for imports, which would end its ladder early.
+        self.run(ladders[0][0])
+        for ladder in ladders:
+            self.climb(ladder)
+        passed = self.passed()
+        close = [a for a in passed if a.seconds < CLOSE * passed[0].seconds]
+        for attempt in close[: 2 * FINALISTS]:
+            self.repeat(attempt.settings)
+        return [a.settings for a in self.passed() if a in close][:FINALISTS]
+
+    def best(self, finalists, variants):
+        """Return the fastest attempt among the finalists, each with the variants that help."""
+        best, kept = self.repeat(finalists[0]), {}
         for variant in variants:
             if best.settings | variant == best.settings:
                 continue
             other = self.run(best.settings | variant)
-            if other.error <= self.target and other.seconds < CLOSE * best.seconds < LONG:
+            if other.converged and other.seconds < CLOSE * best.seconds:
                 self.repeat(other.settings)
-            if other.error <= self.target and other.seconds < best.seconds:
+            if other.converged and other.seconds < best.seconds:
                 best, kept = other, kept | variant
-        return kept
-
-    def passed(self):
-        met = [attempt for attempt in self.attempts.values() if attempt.error <= self.target]
-        return sorted(met, key=attrgetter("seconds"))
-
-    def climb(self, ladder, patience):
-        below = -1
-        for rung in sorted({*range(0, len(ladder), STRIDE), len(ladder) - 1}):
-            attempt = self.run(ladder[rung])
-            if attempt.error <= self.target:
-                for lower in range(rung - 1, below, -1):
-                    if not self.run(ladder[lower]).error <= self.target:
-                        break
-                return
-            below = rung
-            if attempt.seconds > min([patience] + [HOPELESS * a.seconds for a in self.passed()]):
-                return
-
-
-def search(entrant, model, target, effort):
-    watch = Stopwatch(entrant.module, model, target, effort)
-    # The first run also pays for imports, which would end its ladder early.
-    if len(entrant.ladders[0]) > 1:
-        watch.run(entrant.ladders[0][0])
-    for ladder in entrant.ladders[: None if effort.thorough else 1]:
-        watch.climb(ladder, entrant.patience)
-    passed = watch.passed()
-    close = [attempt for attempt in passed if attempt.seconds < CLOSE * passed[0].seconds]
-    if close:
-        kept = watch.vary(watch.repeat(close[0].settings), entrant.variants * effort.thorough)
-        for attempt in close[: 3 if effort.thorough else 1]:
-            watch.repeat(attempt.settings | kept)
-    attempts = list(watch.attempts.values())
-    best = watch.passed()[0] if passed else min(attempts, key=attrgetter("error"))
-    return Result(best, bool(passed), attempts)
+        for settings in finalists[1:]:
+            self.repeat(settings | kept)
+        return (self.passed() or [best])[0]

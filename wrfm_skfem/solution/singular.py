@@ -97,7 +97,7 @@ class Singularities:
         limits = np.full(len(ridges), np.pi)
         if problem is not None:
             dirichlet = problem.dirichlet
-            others = [each.facets for each in (*dirichlet.slips, *dirichlet.conductors)]
+            others = [s.facets for s in dirichlet.slips] + [c.facets for c in dirichlet.conductors]
             conditions = np.vstack([dirichlet.fixed, *others])[:, ridges.facets]
             limits[(conditions[:, 0] != conditions[:, 1]).any(axis=0)] = MIXED
             fewer, more = np.sort(conditions.sum(axis=0), axis=0)

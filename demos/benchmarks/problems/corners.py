@@ -13,7 +13,7 @@ from demos.catalogue.singular import corner_rule
 from demos.paper.problems import MESHES
 
 from ..case import Benchmark, elements, formula, from_catalogue, stating
-from ..ladders import ladder, ngsolve
+from ..ladders import l_shape_peers
 from ..models import Model
 
 LOADED_L_SHAPE = Model((CENTRED, CENTRED), None, lambda m, x: 1.0, notched=True)
@@ -51,13 +51,8 @@ def l_shape(name, tol):
     def state(mesh):
         return wrfm.Problem(mesh, laplace, unit_load, dirichlet=0.0)
 
-    ladders = [
-        ladder("degree", range(4, 15), cells=cells, levels=levels, simplices=True)
-        for cells in (2, 4)
-        for levels in ((4, 5, 3, 6) if tol > 1e-7 else (6, 7, 5, 8))
-    ]
     prepare, truth = stating(meshes.l_shape, state), formula(l_shape_rule, l_shape_series)
-    peers = (ngsolve(LOADED_L_SHAPE, tol, ladders),)
+    peers = l_shape_peers(LOADED_L_SHAPE, tol)
     return Benchmark(name, "−Δu = 1 on the L-shape", tol, prepare, truth, peers)
 
 

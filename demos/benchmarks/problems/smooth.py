@@ -12,7 +12,7 @@ from demos.catalogue.meshes import UNIT, box
 from demos.catalogue.rules import box_rule
 
 from ..case import Benchmark, Peer, elements, formula, solver, stating
-from ..ladders import CORES, by_degree, counts, grids, ladder, ngsolve, scikit_fem
+from ..ladders import CORES, by_degree, counts, grids, l_shape_peers, ladder, ngsolve, scikit_fem
 from ..models import MODELS, Model
 from ..solvers.forms import state
 from .corners import LOADED_L_SHAPE
@@ -34,14 +34,14 @@ def sized(shapes, low, high, **fixed):
 def helmholtz():
     model, tol = MODELS["helmholtz"], 1e-8
     quartic = sized([(0.7, 1), (1, 1), (1.3, 1)], 8, 40, degree=4, lean=True)
-    meshes = [(2, 3), (2, 2), (2, 1), (4, 4)]
+    meshes = [(2, 3), (2, 2), (2, 1), (4, 2), (4, 3), (4, 4)]
     peers = scikit_fem(model, tol, quartic), ngsolve(model, tol, by_degree(meshes, range(4, 14)))
     return row("helmholtz", "The paper's Helmholtz problem", tol, model, peers, cells=(4, 2))
 
 
 def poisson_3d(name, tol):
     model = MODELS["poisson3d"]
-    meshes = [(2, 6, 1), (2, 4, 1), (2, 8, 2), (2, 3, 1)]
+    meshes = [(2, 6, 1), (2, 4, 1), (2, 8, 2), (2, 3, 1), (2, 2, 1), (2, 12, 2)]
     peers = [ngsolve(model, tol, by_degree(meshes, range(2, 10)))]
     if tol > 1e-6:
         hexahedra = sized([(0, 1, 0.1), (0, 1, 0.2)], 8, 40, degree=2, simplices=False)
@@ -73,13 +73,13 @@ def fine_mesh():
 
 
 def graded_l_shape():
-    model = replace(LOADED_L_SHAPE, conductivity=lambda x: 2 + np.sin(2 * x[0] + x[1]))
+    model = replace(LOADED_L_SHAPE, conductivity=lambda m, x: 2 + m.sin(2 * x[0] + x[1]))
 
     def reference(prepare):
         return elements(lambda: model.rule, prepare, tol=2e-8)
 
     title = "The L-shape with conductivity 2 + sin(2x + y)"
-    return row("graded_l_shape", title, 1e-6, model, reference=reference, cells=4)
+    return row("graded_l_shape", title, 1e-6, model, l_shape_peers(model, 1e-6), reference, cells=4)
 
 
 def image():
@@ -89,7 +89,7 @@ def image():
     values = np.exp(0.5 * pixels / pixels.std())
     table = RegularGridInterpolator(axes, values, bounds_error=False, fill_value=None)
     model = Model(
-        (UNIT, UNIT), None, lambda m, x: 1.0, conductivity=lambda x: table(np.moveaxis(x, 0, -1))
+        (UNIT, UNIT), None, lambda m, x: 1.0, conductivity=lambda m, x: table(np.moveaxis(x, 0, -1))
     )
 
     def reference(_):

@@ -97,6 +97,7 @@ def scattering():
     model, title = Scattering(), "Scattering by a disc 20 wavelengths across"
     meshes = [(48, 3), (32, 2), (64, 4), (24, 2), (96, 6)]
     ladders = [ladder("degree", range(5, 24), cells=cells) for cells in meshes]
+    ladders += [ladder("degree", range(6, 24), size=size) for size in (0.13, 0.18, 0.26, 0.1)]
     peers = (ngsolve(model, 1e-6, ladders, "ngsolve_scattering"),)
     prepare, truth = stating(model.mesh, model.state), formula(model.rule, model.series)
     return Benchmark("scattering", title, 1e-6, prepare, truth, peers)

@@ -30,7 +30,7 @@ def in_numpy(formula):
 def state(model, mesh):
     terms = [left_side(model)]
     if model.conductivity:
-        terms = [wrfm.on(conduction, k=model.conductivity)]
+        terms = [wrfm.on(conduction, k=in_numpy(model.conductivity))]
     if model.source:
         terms.append(wrfm.on(load, f=in_numpy(model.source)))
     if model.sheet:

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import netgen.meshing
 import ngsolve as ng
 import numpy as np
+from netgen.geom2d import SplineGeometry
 
 FUNCTIONS = SimpleNamespace(
     sin=ng.sin, cos=ng.cos, exp=ng.exp, sinh=ng.sinh, abs=lambda x: ng.IfPos(x, x, -x)
@@ -31,40 +32,82 @@ def convert(model, mesh):
     return ng.Mesh(made)
 
 
-def prepare(model, target, cells, degree, simplices=True, solver="condensed", threads=1):
-    """`solver` is "condensed" or "direct" for a Cholesky factorisation, or "bddc"."""
-    mesh, x = convert(model, model.mesh(cells, simplices)), (ng.x, ng.y, ng.z)
+def l_shape(size):
+    """Mesh the L-shape with its vertices marked for `RefineHP`: the re-entrant one most."""
+    geometry, corners = SplineGeometry(), [(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)]
+    points = [geometry.AppendPoint(*x, hpref=0.25 if any(x) else 1) for x in corners]
+    for ends in zip(points, points[1:] + points[:1], strict=True):
+        geometry.Append(["line", *ends], bc="outer")
+    return ng.Mesh(geometry.GenerateMesh(maxh=size))
+
+
+def threaded(threads):
+    """Return the context in which NGSolve takes so many threads."""
     ng.SetNumThreads(threads)
     # Elements of high degree need more scratch space than the default.
     ng.SetHeapSize(100_000_000)
+    return ng.TaskManager if threads > 1 else nullcontext
+
+
+def solve(solution, operator, loads, solver, target):
+    """Complete a function that holds the boundary data.
+
+    `solver` is "condensed" or "direct" for a Cholesky factorisation, or "bddc".
+    """
+    space, condense = solution.space, solver != "direct"
+    left = ng.BilinearForm(operator, symmetric=True, condense=condense)
+    bddc = ng.Preconditioner(left, "bddc") if solver == "bddc" else None
+    right = ng.LinearForm(space)
+    for load in loads:
+        right += load
+    left.Assemble()
+    right.Assemble()
+    if bddc:
+        inverse = ng.CGSolver(left.mat, bddc.mat, tol=target / 100, printrates=False)
+    else:
+        inverse = left.mat.Inverse(space.FreeDofs(condense), inverse="sparsecholesky")
+    if condense:
+        right.vec.data += left.harmonic_extension_trans * right.vec
+    solution.vec.data += inverse * (right.vec - left.mat * solution.vec).Evaluate()
+    if condense:
+        solution.vec.data += left.harmonic_extension * solution.vec
+        solution.vec.data += left.inner_solve * right.vec
+    return solution
+
+
+def prepare(
+    model,
+    target,
+    degree,
+    cells=None,
+    simplices=True,
+    size=None,
+    levels=0,
+    factor=0.125,
+    solver="condensed",
+    threads=1,
+):
+    """The L-shape has cells of some `size`, which shrink by `factor` in `levels` at its corners."""
+    mesh = l_shape(size) if size else convert(model, model.mesh(cells, simplices))
+    x, context = (ng.x, ng.y, ng.z), threaded(threads)
 
     def run():
-        with ng.TaskManager() if threads > 1 else nullcontext():
+        with context():
+            if levels:
+                mesh.RefineHP(levels, factor)
             space = ng.H1(mesh, order=degree, dirichlet="outer")
             u, v = space.TnT()
             integrand = ng.grad(u) * ng.grad(v)
+            if model.conductivity:
+                integrand *= model.conductivity(FUNCTIONS, x)
             if model.reaction:
                 integrand += model.reaction * u * v
-            condense = solver != "direct"
-            left = ng.BilinearForm(integrand * ng.dx, symmetric=True, condense=condense)
-            bddc = ng.Preconditioner(left, "bddc") if solver == "bddc" else None
-            right = ng.LinearForm(model.source(FUNCTIONS, x) * v * ng.dx)
-            if model.sheet:
-                right += model.sheet(FUNCTIONS, x) * v * ng.ds("sheet")
-            left.Assemble()
-            right.Assemble()
+            parts = (model.source, ng.dx), (model.sheet, ng.ds("sheet"))
+            loads = [density(FUNCTIONS, x) * v * where for density, where in parts if density]
             solution = ng.GridFunction(space)
-            solution.Set(model.exact(FUNCTIONS, x), definedon=mesh.Boundaries("outer"))
-            if bddc:
-                inverse = ng.CGSolver(left.mat, bddc.mat, tol=target / 100, printrates=False)
-            else:
-                inverse = left.mat.Inverse(space.FreeDofs(condense), inverse="sparsecholesky")
-            if condense:
-                right.vec.data += left.harmonic_extension_trans * right.vec
-            solution.vec.data += inverse * (right.vec - left.mat * solution.vec).Evaluate()
-            if condense:
-                solution.vec.data += left.harmonic_extension * solution.vec
-                solution.vec.data += left.inner_solve * right.vec
+            if model.exact:
+                solution.Set(model.exact(FUNCTIONS, x), definedon=mesh.Boundaries("outer"))
+            solve(solution, integrand * ng.dx, loads, solver, target)
         return space.ndof, lambda points: solution(mesh(*points)).ravel()
 
     return run

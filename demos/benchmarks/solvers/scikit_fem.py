@@ -9,10 +9,9 @@ from scipy.sparse import diags
 from scipy.sparse.linalg import cg, splu
 from skfem.helpers import dot, grad
 
-from .forms import in_numpy, left_side, load
+import wrfm_skfem as wrfm
 
-# Points per search for cells, which may compare every point with every cell.
-CHUNK = 20
+from .forms import in_numpy, left_side, load
 
 
 def element_for(dim, simplices, degree):
@@ -45,29 +44,26 @@ def linear_solver(name, rtol):
 def solve_on(model, mesh, element, solver, order, threads=1):
     basis = skfem.Basis(mesh, element, intorder=order)
     form = skfem.BilinearForm(left_side(model).form, nthreads=threads if threads > 1 else 0)
-    right, exact, held = basis.zeros(), in_numpy(model.exact), basis.get_dofs().all()
+    right, held, x = basis.zeros(), basis.get_dofs().all(), np.asarray(basis.global_coordinates())
+    exact = in_numpy(model.exact or (lambda m, x: 0.0))
+    data = {"k": model.conductivity(np, x)} if model.conductivity else {}
     if model.source:
-        right += load.assemble(basis, f=model.source(np, basis.global_coordinates().value))
+        right += load.assemble(basis, f=model.source(np, x))
     if model.sheet:
         sheet = skfem.FacetBasis(mesh, element, facets=mesh.facets_satisfying(model.on_sheet))
-        right += load.assemble(sheet, f=model.sheet(np, sheet.global_coordinates().value))
+        right += load.assemble(sheet, f=model.sheet(np, np.asarray(sheet.global_coordinates())))
     if isinstance(element, skfem.ElementQuadP):
         values = basis.boundary().project(exact)
     else:
         values = basis.zeros()
         values[held] = exact(basis.doflocs[:, held])
-    system = skfem.condense(form.assemble(basis), right, x=values, D=held)
+    system = skfem.condense(form.assemble(basis, **data), right, x=values, D=held)
     return basis, skfem.solve(*system, solver=solver)
 
 
 def evaluate(basis, values, x):
-    find = basis.mesh.element_finder(mapping=basis.mapping)
-    cells = np.concatenate([find(*part) for part in np.array_split(x, len(x.T) // CHUNK, axis=1)])
-    local = basis.mapping.invF(x[:, :, None], tind=cells)
-    return sum(
-        values[dofs[cells]] * basis.elem.gbasis(basis.mapping, local, k, tind=cells)[0].value[:, 0]
-        for k, dofs in enumerate(basis.element_dofs)
-    )
+    """This is not timed. scikit-fem's own search for cells would take far longer than the solve."""
+    return wrfm.from_fem(basis, values)(x)
 
 
 def flux_jumps(basis, values, power):

@@ -4,19 +4,8 @@ import sys
 
 import wrfm_skfem as wrfm
 
-from .forms import in_numpy, left_side, load
-
 # These hold facts about the machine, found once per process, and nothing that a solve computes.
 MACHINE_FACTS = ("wrfm_skfem.threads", "wrfm_skfem.memory")
-
-
-def state(model, mesh):
-    terms = [left_side(model)]
-    if model.source:
-        terms.append(wrfm.on(load, f=in_numpy(model.source)))
-    if model.sheet:
-        terms.append(wrfm.on(load, facets=model.on_sheet, f=in_numpy(model.sheet)))
-    return wrfm.Problem(mesh, *terms, dirichlet=in_numpy(model.exact))
 
 
 def forget():
@@ -28,14 +17,13 @@ def forget():
                     value.cache_clear()
 
 
-def prepare(model, target, cells, simplices=True, jitter=0.0, call="solve", **settings):
-    mesh = model.mesh(cells, simplices, jitter)
+def prepare(stating, call=wrfm.solve, **settings):
+    """`stating()` makes a fresh mesh, and returns the function that states the problem on it."""
+    state = stating()
     forget()
-    if call == "solve":
-        settings["progress"] = False
 
     def run():
-        u = getattr(wrfm, call)(state(model, mesh), **settings)
+        u = call(state(), **settings)
         return u.report.unknowns, u
 
     return run
