@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid
 from scipy.special import erf
-from skfem import MeshTri
+from skfem import BilinearForm, MeshTri
+from skfem.helpers import dot, grad
 
+import wrfm_skfem as wrfm
 from wrfm_skfem.clock import Clock, OutOfTime
 from wrfm_skfem.domain.chart import Chart
 from wrfm_skfem.domain.partition import Cutter
@@ -68,3 +71,18 @@ def test_a_late_rule_settles_and_reports_its_error_or_is_abandoned():
 def test_sines_and_cosines_are_exact_to_rounding(reach):
     z = np.random.default_rng(0).uniform(-reach, reach, (300, 100)).T
     np.testing.assert_allclose(sine_and_cosine(z), [np.sin(z), np.cos(z)], rtol=0, atol=3e-16)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-4])
+def test_a_conductivity_with_kinks_between_its_pixels(tol):
+    """Layers in series: u is the integral of the resistance."""
+    pixels = np.linspace(0, 1, 38)
+    values = 2 + np.sin(7 * pixels) + 0.02 * np.random.default_rng(0).normal(size=38)
+    form = BilinearForm(lambda u, v, w: np.interp(w.x[0], pixels, values) * dot(grad(u), grad(v)))
+    ends = {"left": 0.0, "right": 1.0}
+    u = wrfm.solve(wrfm.Problem(MeshTri().with_defaults(), form, dirichlet=ends), tol=tol)
+    x = np.linspace(0, 1, 10_001)
+    exact = cumulative_trapezoid(1 / np.interp(x, pixels, values), x, initial=0)
+    misfit = u(np.array([x, x[::-1]])) - exact / exact[-1]
+    assert u.report.converged
+    assert np.linalg.norm(misfit) <= 3 * tol * np.linalg.norm(exact / exact[-1])

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..domain.points import Points
 from ..linalg.dense import whitening
 from ..problem.forms import total
-from ..quadrature.adaptive import Data, Sample, plain_rule, resolve
+from ..quadrature.adaptive import Data, Sample, Slack, plain_rule, resolve
 from ..quadrature.planes import jump_planes
 from ..quadrature.tiles import Order
 from ..spaces.basis import GRAM_SHIFT, Basis
@@ -29,6 +29,11 @@ from .trace import Rows
 # A constant operator's strong residual is tested, which the solution makes zero under any rule.
 # The rule then only has to resolve the data, and the tests roughly.
 STRONG_RESIDUAL_ERROR = 1e-3
+# A coefficient whose rough detail stays below this share of it, such as the kinks between pixels,
+# is replaced by its series. The detail then counts as oscillation, and faces need no fine rules.
+FAINT_DETAIL = 0.05
+# An error of its rule then only changes the coefficient, and may be this many times as large.
+SMOOTHED_SLACK = 20.0
 
 
 class Volume:
@@ -66,6 +71,7 @@ class Volume:
         self.planes: list[tuple[int, list[float]]] = []
         self._errors: dict[Any, float]
         self._is_smooth, self._accuracy = False, order.error
+        self._smoothed: CoefficientSeries | None = None
         if earlier is None:
             sample, is_box = self._sample(survey, order, evaluate, rough_start)
             self._divergent: frozenset[Any] = sample.divergent
@@ -81,6 +87,9 @@ class Volume:
             data, self._divergent = evaluate(self.region.points), earlier._divergent
         self.measure = self.region.volume
         self.operator, self.first_load = part("operator", data), part("load", data)
+        self._detailed = self.operator
+        if self._smoothed is not None:
+            self.operator = self._smoothed(self.region.xi)
         self.is_constant = not any(map(np.ndim, self.operator.values()))
         errors = [self._errors.get(("load", a, 0), 0.0) for a in range(problem.size)]
         self.quadrature_errors = np.array(errors)
@@ -104,14 +113,31 @@ class Volume:
             # One box holds all the data, so it gets points to spare.
             order = Order(order.most + 2 * is_box, order.error)
             typical, is_steady = survey.typical, survey.times == [None]
-            found = resolve(
-                tiles, order, patch.frame, evaluate, accuracy, typical, marks, is_steady
-            )
-            return found, is_box
+            arguments = tiles, order, patch.frame, evaluate, accuracy, typical, marks, is_steady
+            return self._resolved(partial(resolve, *arguments), is_box and is_steady), is_box
         # Only a constant is left to integrate on a box.
         order = Order(self.subdomain.tests.degree + 1, order.error) if is_box else order
         points = plain_rule(tiles, order)
         return Sample(points, evaluate(points)), is_box
+
+    def _resolved(self, sample_with: Callable[[Slack | None], Sample], may_smooth: bool) -> Sample:
+        """Return the sample, and keep the operator's series if its rough detail is faint."""
+
+        def slack(first: Sample) -> dict[Any, float]:
+            self._smoothed = self._faint_series(first)
+            keys = self._smoothed.rows if self._smoothed else {}
+            return {("operator", *key): SMOOTHED_SLACK for key in keys}
+
+        sample = sample_with(slack if may_smooth else None)
+        if self._smoothed is not None and sample.is_refined:
+            self._smoothed = self._faint_series(sample)
+            if self._smoothed is None:
+                return sample_with(None)
+        return sample
+
+    def _faint_series(self, sample: Sample) -> CoefficientSeries | None:
+        region = Region(self.subdomain.patch, sample.points)
+        return self._series_within(region, part("operator", sample.data), FAINT_DETAIL)
 
     @cached_property
     def _first_moments(self) -> dict[Any, tuple[Array, Array]]:
@@ -127,12 +153,16 @@ class Volume:
 
     def series(self) -> CoefficientSeries | None:
         """Return the operator as a series, if it varies and one resolves it."""
+        if self._smoothed is None and self._is_smooth:
+            return self._series_within(self.region, self.operator, self._accuracy)
+        return self._smoothed
+
+    def _series_within(self, region: Region, data: Data, error: float) -> CoefficientSeries | None:
         # A term that reads an iterate must be read alike in the operator and in the load.
         reads_iterate = any(hasattr(term, "on") for term in self.problem.operator)
-        if self.is_constant or not self._is_smooth or reads_iterate:
+        if reads_iterate or not any(map(np.ndim, data.values())):
             return None
-        degree = self.subdomain.tests.degree
-        return CoefficientSeries.of(self.region, self.operator, degree, self._accuracy)
+        return CoefficientSeries.of(region, data, self.subdomain.tests.degree, error)
 
     def wave(self) -> float:
         """Return the wave number of a load that oscillates and is resolved, or 0."""
@@ -207,7 +237,7 @@ class Volume:
         size, dim = self.problem.size, self.problem.dim
         loads, defects = np.zeros((size, size, 2)), np.zeros(size)
         known: list[tuple[Array, float, float]] = []
-        for (a, i, b, j), value in self.operator.items():
+        for (a, i, b, j), value in self._detailed.items():
             if not np.ndim(value) or ("operator", a, i, b, j) in self._divergent:
                 continue
             found = next((f for f in known if np.array_equal(f[0], value)), None)

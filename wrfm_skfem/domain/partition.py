@@ -37,7 +37,9 @@ class Cutter:
         """Return the parts of a patch in a box."""
         if patch.side_facets is not None:
             return [PlainBox.within(patch, self.chart, self.material_interfaces, lo, hi)]
-        return self._cut(patch.roots, lo, hi)
+        starts, ends = (bound.take(patch.roots, axis=1) for bound in self.chart.root_bounds)
+        meets = ((starts <= hi[:, None]) & (ends >= lo[:, None])).all(axis=0)
+        return self._cut(patch.roots[meets], lo, hi)
 
     def _cut(self, roots: Array, lo: Array, hi: Array) -> list[Patch]:
         patches = patches_in_box(self.chart, self.material_interfaces, roots, lo, hi)

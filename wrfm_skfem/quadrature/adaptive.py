@@ -43,6 +43,10 @@ class Sample:
     divergent: frozenset[Any] = frozenset()
 
 
+Slack = Callable[[Sample], Mapping[Any, float]]
+"""Maps the first sample to factors on the tolerance, by key."""
+
+
 def plain_rule(tiles: Tiles, order: Order) -> Points:
     return points_of(list(grouped(tiles, order)))
 
@@ -56,19 +60,21 @@ def resolve(
     typical: Mapping[Any, float],
     centres: Array | None = None,
     may_spoil: bool = True,
+    slack: Slack | None = None,
 ) -> Sample:
     """Cut tiles until an open and a closed rule agree on the integrals of the data.
 
     The tolerance is relative to each key's own size, or its `typical` size in the whole domain.
     Boxes get at least one point for each of the cells' `centres` (n, dim). If it `may_spoil` the
-    rule, a detail that only scattered points have met is added to it.
+    rule, a detail that only scattered points have met is added to it. If the first rule does
+    not serve, `slack` may widen the tolerance of some keys.
     """
     if tiles.dim == 0:
         points = tiles.rule(1)
         return Sample(points, evaluate(points))
     integrand = Integrand(evaluate, frame, typical)
     first, missed = _first_reading(integrand, tiles, order, centres)
-    found, count = _refined(integrand, first, order, tolerance, may_settle=True), first.ends[0]
+    found, count = _refined(integrand, first, order, tolerance, True, slack), first.ends[0]
     found = replace(
         found, data=evaluate(found.points) if found.is_refined else _leading(first.data, count)
     )
@@ -143,13 +149,21 @@ def _first_reading(
 
 
 def _refined(
-    integrand: Integrand, first: Reading, order: Order, tolerance: float, may_settle: bool
+    integrand: Integrand,
+    first: Reading,
+    order: Order,
+    tolerance: float,
+    may_settle: bool,
+    slack: Slack | None = None,
 ) -> Sample:
     """Return a rule and the errors that it leaves, without the data."""
     start = DataPanels.of(integrand, replace(order, least=FEWEST_WHEN_CUT), tolerance, first)
     plain, panels, factors = first.points[: first.ends[0]], start, np.ones(1)
     divergent: frozenset[Any] = frozenset()
     if start.excesses().max(axis=0, initial=0.0).sum() > 1:
+        factors_by_key = slack(Sample(plain, _leading(first.data, len(plain)))) if slack else {}
+        for key in factors_by_key.keys() & integrand.sizes.keys():
+            integrand.sizes[key] *= factors_by_key[key]
         rows = divergent_rows(start)
         divergent = frozenset(key for key, own in integrand.rows.items() if rows[own].any())
         integrand.sizes |= dict.fromkeys([*divergent, *_noisy(start, plain, first.table)], np.inf)

@@ -77,14 +77,18 @@ def _on_jumps(chart: Chart, box: Patch, rule: Points, read: Callable[[Array], Ar
     along = np.arange(chart.dim)[:, None] == axes
     reach = np.array([[-REACH], [REACH]]) * widths[axes, 0]
     ends = np.clip(y[axes, np.arange(len(axes))] + reach, lo[axes, 0], hi[axes, 0])
+    least = np.full(len(axes), FAINTEST_JUMP)
     for _ in range(STEPS):
         marks = np.linspace(ends[0], ends[1], PARTS + 1)
         values = read(np.where(along[:, None], marks, y[:, None]).reshape(chart.dim, -1))
         steps = np.abs(np.diff(values.reshape(-1, *marks.shape), axis=1)).max(axis=0)
-        if steps.max() <= FAINTEST_JUMP:
+        # The step of continuous data shrinks with the interval, and their search is over.
+        largest = steps.max(axis=0)
+        least = np.where(largest > least, np.maximum(2 * largest / PARTS, FAINTEST_JUMP), np.inf)
+        if least.min() == np.inf:
             return []
         ends = np.take_along_axis(marks, steps.argmax(axis=0) + np.array([[0], [1]]), axis=0)
-    places = np.where(steps.max(axis=0) > FAINTEST_JUMP, ends[1], np.nan)
+    places = np.where(least < np.inf, ends[1], np.nan)
     planes = []
     for axis, (first, second) in enumerate(places.reshape(chart.dim, 2, -1)):
         found = np.sort(first[np.abs(first - second) <= 4 * chart.rounding[axis]])

@@ -74,10 +74,6 @@ class Basis:
         if stiffness.max() <= LOPSIDED * stiffness.min():
             return self
         series = self.legendre(self.modal)
-        # Time counts as the softest axis.
-        stiffness = np.append(
-            stiffness, [stiffness.min()] * (len(self.tests.limits) - len(stiffness))
-        )
         slopes = [self.tests.derivative(row).T @ series for row in np.diag(np.sqrt(stiffness))]
         if self.gram is not None and self.whiten is not None:
             slopes = [self.whiten @ (self.gram @ slope) for slope in slopes]
@@ -87,11 +83,9 @@ class Basis:
         return replace(self, transform=self.transform @ change, modal=self.modal @ change)
 
     def slopes(self, modal: Array, subdomain: Subdomain) -> Array:
-        """Return the squared norm of the gradient in space of each column of coordinates."""
-        series, dim = self.legendre(modal), len(subdomain.patch.lo)
-        parts = np.array(
-            [self.tests.derivative(row).T @ series for row in subdomain.scaling.T[:dim]]
-        )
+        """Return the squared norm of the gradient of each column of coordinates."""
+        series = self.legendre(modal)
+        parts = np.array([self.tests.derivative(row).T @ series for row in subdomain.scaling.T])
         weighted = parts if self.gram is None else self.gram @ parts
         return np.abs(np.einsum("itk,itk->k", parts.conj(), weighted))
 
@@ -129,7 +123,7 @@ class Bases:
         radius = subdomain.radius(self.activation, wave)
         count, box = subdomain.grid_count(self.activation, radius), subdomain.patch.is_box
         tests, uneven = subdomain.tests, subdomain.uneven
-        key = subdomain.count, uneven, tests.limits, radius, subdomain.duration is None
+        key = subdomain.count, uneven, tests.limits, radius
         if box and key in self._of_boxes:
             return self._of_boxes[key], count
         features = subdomain.features(radius, self.activation, self.seed)

@@ -94,12 +94,7 @@ class GaussGrid:
         return series
 
     def _tables(self, tests: Tests) -> list[Array]:
-        return [
-            legendre_at_gauss(len(nodes), tests.degree)
-            if len(nodes) > 1
-            else legendre(nodes, tests.degree)
-            for nodes in self.nodes
-        ]
+        return [legendre_at_gauss(len(nodes), tests.degree) for nodes in self.nodes]
 
     def _contract(self, tests: Tests, tables: list[Array], factors: list[Array]) -> Array:
         """Integrate the tests against functions that are products of one factor per axis."""

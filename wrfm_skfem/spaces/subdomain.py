@@ -25,7 +25,7 @@ LINE_DEGREE = 20
 
 @dataclass(frozen=True, eq=False)
 class Subdomain:
-    """`count` features on a patch, and in time over a slab of some `duration`.
+    """`count` features on a patch.
 
     `wave` is the solution's wave number in the frame's coordinates, where it is known to oscillate.
     `limits` overrides the tests' highest degree per axis. `uneven` holds the features' degree per
@@ -36,7 +36,6 @@ class Subdomain:
     count: int
     wave: float = 0.0
     limits: tuple[int, ...] | None = None
-    duration: float | None = None
     uneven: tuple[int, ...] | None = None
 
     @property
@@ -46,7 +45,7 @@ class Subdomain:
 
     @property
     def axes(self) -> int:
-        return len(self.patch.lo) + (self.duration is not None)
+        return len(self.patch.lo)
 
     @cached_property
     def degree(self) -> int:
@@ -59,7 +58,7 @@ class Subdomain:
 
     @property
     def degrees(self) -> tuple[int, ...]:
-        """The degree along each axis of the frame, with time last."""
+        """The degree along each axis of the frame."""
         return self.uneven or (self.degree,) * self.axes
 
     @property
@@ -77,20 +76,15 @@ class Subdomain:
         """About the number of its rows per component."""
         return len(self.tests)
 
-    @cached_property
+    @property
     def scaling(self) -> Array:
-        """The frame's scaling, with time as the last axis."""
-        if self.duration is None:
-            return self.patch.frame.scaling
-        scaling = np.pad(self.patch.frame.scaling, (0, 1))
-        scaling[-1, -1] = 2 / self.duration
-        return scaling
+        return self.patch.frame.scaling
 
     def with_degree(self, degree: int) -> "Subdomain":
         return replace(self, count=count_of_degree(degree, self.axes), limits=None, uneven=None)
 
     def with_degrees(self, degrees: Sequence[int]) -> "Subdomain":
-        """Return the subdomain with a degree per axis of its frame, and time last."""
+        """Return the subdomain with a degree per axis of its frame."""
         uneven = tuple(map(int, degrees))
         if min(uneven) == max(uneven):
             return self.with_degree(uneven[0])

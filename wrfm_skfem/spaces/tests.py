@@ -5,12 +5,17 @@ makes each subdomain conservative, and Gauss rules integrate them exactly.
 """
 
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..domain.rules import gauss
 from .degrees import multi_indices
+
+# With more tests than this, their derivatives are applied sooner as sparse matrices.
+WORTH_SPARSE = 200
 
 
 def legendre(xi: Array, degree: int) -> Array:
@@ -75,12 +80,14 @@ class Tests:
         `gram` holds the means of their plain products, or None where they are orthonormal.
         """
         total = np.zeros((len(self), len(self)))
+        slopes = self._sparse_derivatives if len(self) > WORTH_SPARSE else self._derivatives
         for axis, row in enumerate(factors):
             if gram is None and not np.delete(row, axis).any():
                 total += row[axis] * self._bendings[axis]
             elif row.any():
-                slope = self._derivatives[axis]
-                total += (slope if gram is None else slope @ gram) @ self.derivative(row).T
+                along: Any = sum(step * slopes[other] for other, step in enumerate(row) if step)
+                images = self.derivative(row) if gram is None else along @ gram
+                total += slopes[axis] @ np.ascontiguousarray(images.T)
         return total
 
     @cached_property
@@ -92,6 +99,10 @@ class Tests:
     @cached_property
     def _derivatives(self) -> list[Array]:
         return self._along_axes(self._derivative_on_a_line())
+
+    @cached_property
+    def _sparse_derivatives(self) -> list[Any]:
+        return [csr_array(matrix) for matrix in self._derivatives]
 
     @cached_property
     def _bendings(self) -> list[Array]:
