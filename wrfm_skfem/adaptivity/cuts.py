@@ -63,6 +63,18 @@ class Cuts:
         )
         return parts if len(parts) == 1 else [p for part in parts for p in self.shortened(part)]
 
+    def without_clamped_ends(self, patch: Patch) -> list[Patch]:
+        """Cut a thickness off each clamped end of a beam or plate. The clamp's effect fades within
+        that depth, which no degree along the whole length can show."""
+        if patch.side_facets is None or slenderness(patch, self.thickness) < SLENDER.aspect:
+            return [patch]
+        widths = patch.hi - patch.lo
+        depth = max(widths.min(), self.thickness)
+        fixed = self.scheme.problem.dirichlet.fixed[: self.chart.dim, patch.side_facets]
+        is_cut = fixed.all(axis=0).reshape(-1, 2) & (widths > SLENDER.aspect * depth)[:, None]
+        ends = np.column_stack([patch.lo + depth, patch.hi - depth])
+        return self.at(patch, [(a, own[is_cut[a]].tolist()) for a, own in enumerate(ends)])
+
     def slimmed(self, subdomain: Subdomain) -> Subdomain:
         """Lower the degree across a box that is a piece of a beam or a plate."""
         patch, degree = subdomain.patch, subdomain.degree

@@ -59,6 +59,7 @@ def first_subdomains(scheme: Scheme, options: SolveOptions, degree: int) -> list
     cuts = Cuts(scheme)
     if options.tol is not None:
         patches = [part for patch in patches for part in cuts.shortened(patch)]
+        patches = [part for patch in patches for part in cuts.without_clamped_ends(patch)]
     count = options.features or count_of_degree(degree, axes)
     require_memory(problem, len(patches), count)
     subdomains = [_subdomain(patch, count, options) for patch in patches]
