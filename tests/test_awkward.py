@@ -118,6 +118,18 @@ def test_two_bodies_with_a_narrow_gap():
     holds(Setup(wrfm.Problem(mesh, laplace, dirichlet=exact), exact, mesh_rule(mesh)), 1e-7)
 
 
+def test_a_singular_side_is_graded_across_and_not_cut_along():
+    def exact(p):
+        return p[0] ** 0.6
+
+    load = wrfm.on(source, f=lambda p: 0.24 * p[0] ** -1.4)
+    problem = wrfm.Problem(skfem.MeshTri(), laplace, load, dirichlet=exact)
+    case = case_of(Setup(problem, exact, box_rule(UNIT, UNIT, toward=[0, ()])))
+    u = kept(case, 1e-3)
+    assert u.report.estimated_error <= 10 * case.error(u)
+    assert u.report.subdomains <= 40
+
+
 def test_no_data_give_exactly_zero():
     u = converged(wrfm.Problem(SQUARE, laplace, dirichlet=0.0))
     assert not u(RULE.x).any()

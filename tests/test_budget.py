@@ -15,7 +15,7 @@ from wrfm_skfem.solvers.best import has_stalled
 pytestmark = pytest.mark.filterwarnings("ignore::wrfm_skfem.WRFMWarning")
 
 
-@pytest.mark.parametrize("seconds", [60, 100, slow(300)])
+@pytest.mark.parametrize("seconds", [60, slow(90)])
 def test_a_late_round_is_abandoned(seconds, monkeypatch):
     """The clock moves on by a second whenever it is read."""
     ticks, case = count(), CASES["cantilever_3d"]

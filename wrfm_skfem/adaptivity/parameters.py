@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-# By the number of axes, time included: the degree beyond which cuts are cheaper.
-HIGHEST_DEGREE = (0, 16, 16, 12, 8)
+# By the number of axes: the degree beyond which cuts are cheaper.
+HIGHEST_DEGREE = (0, 16, 16, 12)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,6 @@ class MarkingParameters:
         margin: An indicator is marked once it exceeds its aim by this factor.
         patience: Subdomains whose errors sum to less than this share wait for the others.
         few: Up to this many subdomains, a round costs little.
-        share_in_time: A slab is shortened if time causes this share of its error.
     """
 
     aim: float = 0.6
@@ -84,7 +83,6 @@ class MarkingParameters:
     margin: float = 1.3
     patience: float = 0.02
     few: int = 8
-    share_in_time: float = 0.3
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,10 @@ from .smoothness import Smoothness
 
 @dataclass(frozen=True)
 class Plan:
-    """The next subdomains, and the number of the one that each came from. `shorter` asks for a
-    shorter slab."""
+    """The next subdomains, and the number of the one that each came from."""
 
     subdomains: list[Subdomain]
     parents: list[int]
-    shorter: bool
     changed: bool
 
 
@@ -34,10 +32,7 @@ class Refiner:
         # Below this the coarser of the two solutions is too poor to estimate with.
         self.lowest = min(degree, 3 + scheme.order)
 
-    def __call__(
-        self, approximation: Approximation, indicators: Array, tol: float, fixed: bool = False
-    ) -> Plan:
-        """With a `fixed` size, the plan says only whether time limits the error."""
+    def __call__(self, approximation: Approximation, indicators: Array, tol: float) -> Plan:
         old, finder = (
             [s.subdomain for s in approximation.system.spaces],
             approximation.system.finder,
@@ -48,18 +43,13 @@ class Refiner:
         aim = max(MARKING.aim * room, MARKING.longest_stride * indicators.sum())
         falls = _falls(indicators, aim)
         marked = self._examine(approximation, falls, tol)
-        steps = {} if fixed else {number: step_for(own) for number, own in marked.items()}
-        in_time = [number for number, own in marked.items() if own.smoothness.is_rough_in_time]
-        # More features would serve too, but many subdomains would keep them for the whole run.
-        if len(old) <= 2 * MARKING.few:
-            in_time = [n for n in in_time if steps.get(n, [old[n]]) == [old[n]]]
-        shorter = indicators[in_time].sum() > max(aim / 2, MARKING.share_in_time * indicators.sum())
+        steps = {number: step_for(own) for number, own in marked.items()}
         for number in _beside_sources(approximation, steps):
             del steps[number]
         lists = self._children(old, self._amended(steps, approximation, indicators, falls))
         subdomains = [self.cuts.slimmed(child) for own in lists for child in own]
         parents = [number for number, own in enumerate(lists) for _ in own]
-        return Plan(subdomains, parents, shorter, subdomains != old)
+        return Plan(subdomains, parents, subdomains != old)
 
     def _examine(
         self, approximation: Approximation, falls: dict[int, float], tol: float

@@ -70,10 +70,10 @@ class Marked:
 
     @cached_property
     def rough_axes(self) -> Array:
-        """The axes in space that are worth cutting, and wide enough for it."""
+        """The axes that are worth cutting, and wide enough for it."""
         patch, roughness = self.subdomain.patch, self.smoothness.roughness
         rough = roughness >= REFINEMENT.rough_axis * roughness.max()
-        return np.flatnonzero(rough[: len(patch.lo)] & (patch.hi - patch.lo >= self.cuts.narrowest))
+        return np.flatnonzero(rough & (patch.hi - patch.lo >= self.cuts.narrowest))
 
     @cached_property
     def focus(self) -> Array | None:
@@ -118,13 +118,13 @@ def cut_off_layers(marked: Marked) -> Step:
 def resolve_waves(marked: Marked) -> Step:
     """Go straight to the size that the operator's wave number asks for."""
     subdomain, smoothness, wave = marked.subdomain, marked.smoothness, marked.space.wave
-    if wave <= REFINEMENT.unresolved_wave * subdomain.degree or smoothness.is_rough_in_time:
+    if wave <= REFINEMENT.unresolved_wave * subdomain.degree:
         return []
     widths, highest = subdomain.patch.hi - subdomain.patch.lo, HIGHEST_DEGREE[subdomain.axes]
     for parts in range(1, int(REFINEMENT.most_wave_parts ** (1 / len(widths))) + 1):
         if (degree := _degree_for_wave(wave / parts, marked.tol)) <= highest:
             break
-    flat = smoothness.roughness[: len(widths)] < REFINEMENT.flat_axis * smoothness.roughness.max()
+    flat = smoothness.roughness < REFINEMENT.flat_axis * smoothness.roughness.max()
     counts = np.where(flat, 1, np.ceil(parts * widths / widths.max() - 1e-9)).astype(int)
     if counts.max() == 1 and degree <= subdomain.degree:
         return []
@@ -148,8 +148,6 @@ def resolve_ripples(marked: Marked) -> Step:
     target = marked.fall * error / REFINEMENT.ripple_margin
     if (degree := max(_degree_for_wave(wave, target), subdomain.degree + 1)) <= highest:
         return marked.raised(degree)
-    if smoothness.is_rough_in_time:
-        return []
     degree = min(max(_degree_for_wave(wave / 2, target), subdomain.degree - 2), highest - 2)
     patches = cuts.in_two(patch, marked.rough_axes, np.full(len(patch.lo), 0.5))
     halves = marked.parts(patches, degree) if len(patches) > 1 else []
@@ -172,10 +170,6 @@ def raise_degree(marked: Marked) -> Step:
         # While it is cheap, a higher degree also tells a smooth solution from a singular one.
         affordable = HIGHEST_DEGREE[marked.subdomain.axes] + REFINEMENT.smooth_overshoot
     return marked.raised(min(wanted, highest)) if degree < highest and wanted <= affordable else []
-
-
-def wait_for_a_shorter_slab(marked: Marked) -> Step:
-    return [marked.subdomain] if marked.smoothness.is_rough_in_time else []
 
 
 def grade(marked: Marked) -> Step:
@@ -218,7 +212,6 @@ RULES: tuple[Callable[[Marked], Step], ...] = (
     resolve_waves,
     resolve_ripples,
     raise_degree,
-    wait_for_a_shorter_slab,
     grade,
     halve_evenly,
     cut_near_the_rough_part,

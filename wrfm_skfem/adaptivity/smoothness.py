@@ -13,9 +13,9 @@ from ..spaces.features import wave_number
 class Smoothness:
     """`rate` is the factor by which the highest degrees fall per degree.
 
-    Their sum is the rough part. `roughness` is its squared slope along each straight axis, and
-    in time last, per width of the patch. `centre` (dim,) is where it sits, in straight
-    coordinates. `wave` is the solution's wave number in the frame, or 0.
+    Their sum is the rough part. `roughness` is its squared slope along each straight axis, per
+    width of the patch. `centre` (dim,) is where it sits, in straight coordinates. `wave` is the
+    solution's wave number in the frame, or 0.
     """
 
     rate: float
@@ -23,15 +23,10 @@ class Smoothness:
     centre: Array
     wave: float
 
-    @property
-    def is_rough_in_time(self) -> bool:
-        in_time = self.roughness[len(self.centre) :]
-        return bool((in_time > 0.5 * self.roughness.max()).any())
-
     @classmethod
     def of(cls, space: Space, modal: Array, rotation: Array) -> "Smoothness":
         """`modal` (tests, components) holds the solution's coordinates, in like units."""
-        basis, subdomain, dim = space.basis, space.subdomain, len(rotation)
+        basis, subdomain = space.basis, space.subdomain
         tests, patch, degree = basis.tests, subdomain.patch, subdomain.degree
         modal = np.hstack([modal.real, modal.imag]) if np.iscomplexobj(modal) else modal
         modal = modal / (np.abs(modal).max() + 1e-300)
@@ -45,11 +40,10 @@ class Smoothness:
             return float(np.vdot(first, second if basis.gram is None else basis.gram @ second))
 
         rough = basis.legendre(modal * (tests.total_degrees >= degree - back)[:, None])
-        directions = np.eye(subdomain.axes)
-        directions[:dim, :dim] = (patch.frame.scaling @ rotation * (patch.hi - patch.lo) / 2).T
+        directions = (patch.frame.scaling @ rotation * (patch.hi - patch.lo) / 2).T
         slopes = [tests.derivative(direction).T @ rough for direction in directions]
         roughness = np.array([max(product(slope, slope), 0.0) for slope in slopes]) + 1e-300
-        moments = [sum(product(s, shift @ s) for s in slopes) for shift in tests.times_axis[:dim]]
+        moments = [sum(product(s, shift @ s) for s in slopes) for shift in tests.times_axis]
         offset = np.linalg.solve(patch.frame.scaling, np.array(moments) / roughness.sum())
         centre = np.clip((patch.frame.centre + offset) @ rotation, patch.lo, patch.hi)
         return cls(float(rate), roughness, centre, wave_number(energy))

@@ -28,9 +28,8 @@ def starting_degree(problem: Description, tol: float, order: int) -> int:
     axes = problem.dim
     degree = round(-log10(tol) * (0.8 if axes > 2 else 1)) + (0, 5, 3, 2)[axes]
     # On a coarser level of degree two, a vector field does little but keep the balance.
-    return min(max(degree, 4 + (problem.size >= axes > 1)), HIGHEST_DEGREE[axes] - 2) + max(
-        order - 2, 0
-    )
+    lowest = 5 if problem.size >= axes > 1 else 4
+    return min(max(degree, lowest), HIGHEST_DEGREE[axes] - 2) + max(order - 2, 0)
 
 
 def require_memory(problem: Description, subdomains: float, features: int | None) -> None:
