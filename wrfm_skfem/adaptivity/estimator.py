@@ -126,6 +126,10 @@ class _Terms:
         indicators = influence * remaining * ratio(self.gap, influence @ removed)
         indicators *= ESTIMATOR.caution
         indicators *= ESTIMATOR.fall_per_order ** max(self.levels.order / 2 - 1, 0)
+        # Exact features converge so fast that the two levels may have unlike errors.
+        is_exact = np.array([space.is_exact for space in system.spaces])
+        bound = ESTIMATOR.exact_alignment * ratio(influence * self.residuals, self.gap)
+        indicators = np.maximum(indicators, is_exact * bound)
         if any(bends(space) for space in system.spaces):
             # A bent body's error is mostly one turn, on which two levels can agree by chance.
             bound = self._influence(self.modal) * remaining

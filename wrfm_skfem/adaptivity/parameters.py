@@ -16,6 +16,8 @@ class EstimatorParameters:
             counts as falling by this.
         fall_per_order: Beyond second order the error falls faster than the residual, by this
             factor for every two orders.
+        exact_alignment: With exact features, the error is at least this share of the residual
+            times its influence. On random polygons it was 0.1 to 1.5 times that product.
         least_alignment: In a solid, the error along the solution is at least this share of what
             it would be if all residuals pushed the same way. Measured shares lie from 0.02 to 0.25.
         neighbour_blame: Neighbours take part of the indicator of a subdomain's rows, with this
@@ -44,6 +46,7 @@ class EstimatorParameters:
     caution: float = 1.5
     slowest_fall: float = 0.96
     fall_per_order: float = 0.8
+    exact_alignment: float = 0.8
     least_alignment: float = 0.06
     neighbour_blame: float = 0.2
     spread: float = 0.1

@@ -146,10 +146,12 @@ class DiscreteSystem:
             n: s.exact_part(part) for n, (s, part) in enumerate(parts) if isinstance(s, ExactSpace)
         }
         if exact:
-            points = np.vstack(
-                [s.singular_points for s in self.spaces if isinstance(s, ExactSpace)]
+            found = [
+                space.singular_points() for space in self.spaces if isinstance(space, ExactSpace)
+            ]
+            return ExactField(
+                self.cover, coefficients, errors, exact, *map(np.vstack, zip(*found, strict=True))
             )
-            return ExactField(self.cover, coefficients, errors, exact, points)
         return FeatureField(self.cover, coefficients, errors)
 
 

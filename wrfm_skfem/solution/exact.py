@@ -20,16 +20,20 @@ from .tiles import bisect, corners, diameters, join, select
 # A piece is halved while its centre lies within this share of its size from a singular point, down
 # to the diameter halved so many times, unless that adds too many.
 NEAR, HALVINGS, MOST_ADDED = 0.7, 8, 20_000
+# These are shares of the way to the centre of the cell.
+STEP_OFF_POINT, STEP_OFF_KINK = 1e-8, 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class ExactField(FeatureField):
     """`exact` holds the features and the coefficients of those patches, which have no others.
-    They are singular at the `points` (n, dim)."""
+    They are singular at the `points` (n, dim), and all but regular at the `kinks` between the
+    arcs of a curve."""
 
     kind: ClassVar[str] = "exact"
     exact: dict[int, tuple[ExactFeatures, Array]]
     points: Array
+    kinks: Array
 
     def evaluate(self, points: Points, t: float | None, gradient: bool) -> Array:
         shape = self.coefficients.shape[1], 1 + gradient * len(points.x), len(points)
@@ -42,9 +46,36 @@ class ExactField(FeatureField):
                 features, coefficients = self.exact[patch]
                 inward = mesh.p[:, mesh.t[:, points.cells[own]]].mean(axis=1) - x
                 jets[:, :, own] = features.sums(x, inward, coefficients, gradient)
+                if gradient and (on := np.flatnonzero(steps := self._steps_off(x))).size:
+                    near, far = (
+                        features.sums(
+                            x[:, on] + n * steps[on] * inward[:, on],
+                            inward[:, on],
+                            coefficients,
+                            True,
+                        )
+                        for n in (1, 2)
+                    )
+                    jets[:, 1:, own[on]] = (2 * near - far)[:, 1:]
             elif len(own):
                 jets[:, :, own] = self.on_patch(patch, x, t, gradient)
         return jets
+
+    def _steps_off(self, x: Array) -> Array:
+        """Return how far into its cell the gradient at each point is read, or zero.
+
+        On a singular point it is infinite, however faint the singularity. So it is extrapolated
+        from nearby, and across a kink from far enough to give that of the smooth curve.
+        """
+        steps = np.repeat(
+            [STEP_OFF_POINT, STEP_OFF_KINK, 0.0], [len(self.points), len(self.kinks), 1]
+        )
+        reach = 64 * self.cover.finder.chart.rounding.max()
+        return steps[self._tree.query(x.T, distance_upper_bound=reach)[1]]
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(np.vstack([self.points, self.kinks]))
 
     def pieces(self, t: float | None) -> Pieces:
         return self._graded
@@ -77,11 +108,18 @@ class ExactField(FeatureField):
         numbers: list[Array] = []
         described = {patch: flattened(own, numbers) for patch, own in self.exact.items()}
         own = {"exact": np.array(json.dumps(described)), "exact_numbers": np.concatenate(numbers)}
-        return super().to_arrays() | own | {"singular_points": self.points}
+        return super().to_arrays() | own | {"singular_points": self.points, "kinks": self.kinks}
 
     @classmethod
     def from_arrays(cls, triangulation: Triangulation, arrays: dict[str, Array]) -> Self:
         plain, numbers = FeatureField.from_arrays(triangulation, arrays), [arrays["exact_numbers"]]
         described = json.loads(arrays["exact"].item())
         exact = {int(patch): restored(own, numbers) for patch, own in described.items()}
-        return cls(plain.cover, plain.coefficients, plain.errors, exact, arrays["singular_points"])
+        return cls(
+            plain.cover,
+            plain.coefficients,
+            plain.errors,
+            exact,
+            arrays["singular_points"],
+            arrays["kinks"],
+        )

@@ -20,6 +20,8 @@ from .splitting import sites_in
 
 # A little off the middle, where the vertices of a symmetric hole lie.
 HALFWAY = 0.5 + np.pi / 300
+# A vertex of less strength than this, a turn of two degrees, stands for a smooth curve.
+KINK = 0.04
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,7 @@ class PlaneDesign:
         extent = np.abs(rim - self.centre).max()
         near = np.abs(sites.points - self.centre) < (1 + SIZING.reach) * extent + sites.sizes
         near[sites.first_disc : sites.first_source] &= sites.discs.regions == region
-        gains = np.zeros(len(near))
-        gains[list(experience.gains)] = list(experience.gains.values())
+        gains = sites.gains
         # A vertex without features matters only where it lies on the patch.
         is_inside = np.zeros(len(near), bool)
         is_inside[sites_in(sites, patch)] = True
@@ -139,6 +140,7 @@ class PlaneDesign:
             np.append(points[~is_slit], inside),
             np.append(np.abs(radii[~is_slit]), np.zeros(len(inside))),
             np.append(orders[~is_slit], np.full(len(inside), SOURCE_ORDER)),
+            sites.corners.strengths[self.numbers[shown]] < KINK,
         )
         return ExactSubdomain(
             patch=patch,

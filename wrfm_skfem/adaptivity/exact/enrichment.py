@@ -1,6 +1,6 @@
 """Refining subdomains with exact features: more of the family that the residual points at."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 from math import log10
 
 import numpy as np
@@ -32,61 +32,67 @@ def exact_steps(
         rest = max(squares[number] - walls[number][0].sum(), 0.0) * (len(stencil) > 1)
         on_joints[stencil] += rest / max(len(stencil) - 1, 1)
         on_joints[number] += rest
-    steps = {}
+    needs = {}
     for n in marked:
         subdomain = system.spaces[n].subdomain
         assert isinstance(subdomain, ExactSubdomain)
         shares = _shares(subdomain, on_joints[n], *walls[n])
-        steps[n] = _step(
-            planner, subdomain, shares, falls[n], indicators[n], approximation.falls[n]
-        )
-    return steps
+        needs[n] = _Need(subdomain, *shares, falls[n], indicators[n], approximation.falls[n])
+    # Neighbours share singular points, so all of those are settled before any features are drawn.
+    rising = [need for need in needs.values() if not need.has_stalled]
+    if rising:
+        sites = np.concatenate([need.subdomain.sites for need in rising])
+        planner.raise_digits(sites, np.concatenate([need.wanted[:-1] for need in rising]))
+    return {number: need.step(planner) for number, need in needs.items()}
 
 
-def _step(
-    planner: Planner,
-    subdomain: ExactSubdomain,
-    shares: tuple[float, Array],
-    fall: float,
-    error: float,
-    residual_fall: float,
-) -> list[Subdomain]:
-    past = subdomain.experience
-    digits = min(ENRICHMENT.margin - log10(fall), ENRICHMENT.longest_step)
-    has_stalled = log10(past.error / error) < ENRICHMENT.poor_yield * past.added
-    has_stalled |= residual_fall > ENRICHMENT.unmoved_fall and digits == ENRICHMENT.longest_step
-    if has_stalled and (past.stalled >= LIMITS.most_stalls or error < LIMITS.rounding):
-        return planner.given_up(subdomain.patch)
-    if has_stalled:
-        return planner.split(
-            subdomain, replace(past, smooth=past.smooth / 2, error=np.inf, stalled=past.stalled + 1)
-        )
-    # Each family adds the digits by which its share lies above an even share of what is allowed.
-    smooth, singular = shares
-    with np.errstate(divide="ignore"):
-        wanted = np.clip(
-            digits
-            + np.log10(
-                np.append(
-                    singular * np.count_nonzero(singular > 1e-3 * singular.max(initial=0.0)), smooth
-                )
-            )
-            / 2,
-            0,
-            digits,
-        )
-    gains = dict(past.gains)
-    for site, more in zip(subdomain.sites.tolist(), wanted.tolist(), strict=False):
-        if site >= 0 and more:
-            # A vertex that had no features gets its first.
-            dormant = max(planner.dormancy(site) - past.gains.get(site, 0.0), 0.0)
-            gains[site] = max(
-                gains.get(site, 0.0),
-                past.gains.get(site, 0.0) + max(more, dormant * (more > digits / 2)),
-            )
-    stalled = max(past.stalled - (log10(past.error / error) > past.added / 2 > 0), 0)
-    experience = Experience(past.smooth + wanted[-1], gains, error, digits, stalled)
-    return planner.enriched(subdomain, experience)
+@dataclass(frozen=True)
+class _Need:
+    """A subdomain whose `error` must `fall` by a factor. The `smooth` family and each of the
+    `singular` points answer for a share of its residual, which the finer level lowered by
+    `residual_fall`."""
+
+    subdomain: ExactSubdomain
+    smooth: float
+    singular: Array
+    fall: float
+    error: float
+    residual_fall: float
+
+    @property
+    def digits(self) -> float:
+        return min(ENRICHMENT.margin - log10(self.fall), ENRICHMENT.longest_step)
+
+    @property
+    def achieved(self) -> float:
+        return log10(self.subdomain.experience.error / self.error)
+
+    @property
+    def has_stalled(self) -> bool:
+        terms = self.subdomain.resolution.terms
+        if self.singular[: len(terms)] @ (terms == 0) > ENRICHMENT.dormant_share:
+            return False
+        is_unmoved = self.residual_fall > ENRICHMENT.unmoved_fall
+        is_unmoved &= self.digits == ENRICHMENT.longest_step
+        return is_unmoved or self.achieved < ENRICHMENT.poor_yield * self.subdomain.experience.added
+
+    @property
+    def wanted(self) -> Array:
+        """Each family, the smooth one last, adds the digits by which its share lies above an even
+        share of what is allowed."""
+        count = np.count_nonzero(self.singular > 1e-3 * self.singular.max(initial=0.0))
+        shares = np.append(self.singular * count, self.smooth)
+        return np.clip(self.digits + np.log10(shares + 1e-300) / 2, 0, self.digits)
+
+    def step(self, planner: Planner) -> list[Subdomain]:
+        subdomain, past = self.subdomain, self.subdomain.experience
+        if not self.has_stalled:
+            stalled = max(past.stalled - (self.achieved > past.added / 2 > 0), 0)
+            more = Experience(past.smooth + self.wanted[-1], self.error, self.digits, stalled)
+            return planner.enriched(subdomain, more)
+        if past.stalled >= LIMITS.most_stalls or self.error < LIMITS.rounding:
+            return planner.given_up(subdomain.patch)
+        return planner.split(subdomain, Experience(past.smooth / 2, stalled=past.stalled + 1))
 
 
 def _shares(

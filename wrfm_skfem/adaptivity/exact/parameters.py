@@ -36,7 +36,7 @@ class Sizing:
     wide_angle: float = 1.0
     fillers_per_digit: float = 1.0
     ripple: float = 0.3
-    shift: float = 0.2
+    shift: float = 1.0
     reach: float = 0.6
     crowding: float = 0.7
     image: float = 0.8
@@ -89,6 +89,7 @@ class Enrichment:
         longest_step: The most digits in one round.
         poor_yield: An error that falls by less than this share of the digits added has stalled.
         unmoved_fall: So has one whose residual the finer level leaves at this share.
+        dormant_share: Neither has, if vertices without features hold this share of the residual.
         near_hole: The residual within so many radii of a hole's centre counts against its poles.
     """
 
@@ -96,6 +97,7 @@ class Enrichment:
     longest_step: float = 3.0
     poor_yield: float = 0.3
     unmoved_fall: float = 0.8
+    dormant_share: float = 0.2
     near_hole: float = 1.8
 
 

@@ -85,8 +85,10 @@ class PlanePlanner(Planner):
         parts = halves(self.cutter, self.sites, subdomain.patch, subdomain.material.kind.stretch)
         return self._parts(parts, experience, subdomain.material, 0, np.inf)
 
-    def dormancy(self, site: int) -> float:
-        return self.sites.dormancy(site)
+    def raise_digits(self, numbers: Array, digits: Array) -> None:
+        wanted = np.zeros(len(self.sites.points))
+        np.maximum.at(wanted, numbers[numbers >= 0], digits[numbers >= 0])
+        self.sites.raise_digits(wanted)
 
     @cached_property
     def sites(self) -> Sites:

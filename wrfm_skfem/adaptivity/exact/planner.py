@@ -61,9 +61,8 @@ class Planner(ABC):
         found = self.tried(subdomain.patch, experience, self.kept(subdomain.material))
         return found or self.given_up(subdomain.patch)
 
-    def dormancy(self, site: int) -> float:
-        """Return the digits that a singular point lacks to get any features."""
-        return 0.0
+    def raise_digits(self, numbers: Array, digits: Array) -> None:  # noqa: B027
+        """Give more digits to the singular points with these numbers, where there are any."""
 
     def plain(self, patch: Patch) -> list[Subdomain]:
         return [Subdomain(patch, 1).with_degree(self.degree)]

@@ -19,6 +19,8 @@ FEW_DIGITS = 2.5
 ROUGH_PRECISION, FULL_PRECISION = 1 / 256, 2.0**-36
 # The random exponents for rough data start here. Lower ones hardly differ from the logarithm.
 LOWEST_EXPONENT = 0.05
+# A vertex without features that is asked for this many digits gets at least so many in all.
+WAKING, FIRST_DIGITS = 0.4, 0.1
 # The order of the poles at a neighbour's point source, and at the image of one. Elasticity needs
 # two.
 SOURCE_ORDER = 2
@@ -28,7 +30,7 @@ class Sites:
     """The corners, then the discs, then the point sources.
 
     Each has a place in `points`, a size in `sizes`, and `digits`: by how many powers of ten the
-    error that it would cause without features exceeds the tolerance.
+    error that it would cause without features exceeds the tolerance. Refinement adds `gains`.
     """
 
     def __init__(self, found: Singularities, tol: float, seed: int) -> None:
@@ -50,6 +52,7 @@ class Sites:
             [harm, np.sqrt(np.abs(discs.radii) / diameter), np.ones(len(sources))]
         )
         self.digits = np.log10(harm / tol)
+        self.gains = np.zeros(len(harm))
         self.is_noisy = np.zeros(len(found.facet_kinds), bool)
         self.is_noisy[found.scan.noisy] = True
         self._offset = np.random.default_rng(seed).random()
@@ -62,7 +65,7 @@ class Sites:
 
     def likely_columns(self, numbers: Array) -> float:
         """Return about how many features per component some sites take."""
-        digits, is_corner = self.digits[numbers], numbers < self.first_disc
+        digits, is_corner = (self.digits + self.gains)[numbers], numbers < self.first_disc
         terms = np.where(
             is_corner,
             np.maximum(SIZING.exponent_per_digit * digits, 1),
@@ -76,9 +79,10 @@ class Sites:
         is_own[self.first_disc : self.first_source] = self.discs.regions == region
         return is_own[numbers]
 
-    def dormancy(self, site: int) -> float:
-        """Return the digits that a site lacks to get any features."""
-        return 0.1 - float(self.digits[site])
+    def raise_digits(self, wanted: Array) -> None:
+        """Add digits. A vertex without features that is asked for enough gets its first term."""
+        first = np.where(wanted >= WAKING, FIRST_DIGITS - self.digits - self.gains, 0.0)
+        self.gains += np.maximum(wanted, first)
 
     def order(self, site: int, digits: float) -> int:
         """Return that of the poles in a disc, or at a source."""

@@ -10,13 +10,22 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...domain.arcs import as_complex
 from ...domain.frame import Frame
 from ...domain.points import Points
 from ...quadrature.adaptive import Data
-from ...spaces.exact.subdomain import Material
+from ...spaces.exact.subdomain import Material, Resolution
 from ..blocks import Moment
 from ..facet_data import FacetData
 from .rules import FaceRule
+
+# The rim of a hole lies within so many radii of the centre of its disc.
+HOLE_RIM = 2.5
+# The moments of the flux on a hole outweigh their energy by this much.
+HOLE_BALANCE = 10.0
+# Ripples in values and in fluxes weigh less by these powers of their length. Their own L2 norm
+# would allow 1/2 and 3/2, but they also shift the solution by their energy.
+RIPPLE_POWERS = 0.5, 1.0
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,7 @@ class Conditions:
         rows[:, :, -1] = self.data * self.weights
         if self.rule.counts.any():
             self.rule.to_modes(rows)
-            rows *= (self.rule.ripples ** np.where(self.is_value, 0.5, 1.5))[:, :, None]
+            rows *= (self.rule.ripples ** np.where(self.is_value, *RIPPLE_POWERS))[:, :, None]
         return rows.reshape(-1, rows.shape[2])
 
     def moments(self, frame: Frame, of_values: bool) -> Array:
@@ -54,6 +63,22 @@ class Conditions:
             measures = measures / np.sqrt(measures.sum(axis=1, keepdims=True) + 1e-300)
         offsets = (self.rule.points.x - frame.centre[:, None]) / frame.half_widths.max()
         tests = np.vstack([np.ones(offsets.shape[1]), offsets]) * measures[:, None]
+        rows = np.concatenate([tests @ self.images, tests @ self.data[:, :, None]], axis=2)
+        return rows.reshape(-1, rows.shape[2])
+
+    def around_holes(self, resolution: Resolution, stiffness: float) -> Array:
+        """Return rows for the net flux and its first moments on each hole, weighted by their
+        energy.
+
+        These reach across the domain, while the rows at points weigh what fades nearby.
+        """
+        z, is_disc = as_complex(self.rule.points.x), resolution.radii > 0
+        arms = (z - resolution.poles[is_disc, None]) / resolution.radii[is_disc, None]
+        gaps = np.abs(arms)
+        is_on = (gaps < HOLE_RIM) & (gaps == gaps.min(axis=0, initial=np.inf))
+        arms, is_on = arms[is_on.any(axis=1)], is_on[is_on.any(axis=1)]
+        tests = np.vstack([is_on, is_on * arms.real, is_on * arms.imag])
+        tests = tests * (self.measures * ~self.is_value)[:, None] * (HOLE_BALANCE / stiffness**0.5)
         rows = np.concatenate([tests @ self.images, tests @ self.data[:, :, None]], axis=2)
         return rows.reshape(-1, rows.shape[2])
 

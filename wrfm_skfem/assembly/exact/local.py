@@ -69,11 +69,14 @@ def exact_local(
 
     walls, openings = np.flatnonzero(is_wall), np.flatnonzero(~is_wall)
     rows = np.zeros((0, jets.shape[3] + 1))
+    on_holes = rows
     flux_moments = value_moments = np.zeros((count * (1 + chart.dim), rows.shape[1]))
     if len(walls):
         own = jets[:, :, : len(points)] if is_wall.all() else jets[:, :, walls]
         conditions = wall_conditions(facets, material, rule[walls], own)
         rows = conditions.rows()
+        if len(subdomain.resolution.poles):
+            on_holes = conditions.around_holes(subdomain.resolution, kind.stiffness)
         flux_moments, value_moments = (
             conditions.moments(subdomain.patch.frame, k) for k in (False, True)
         )
@@ -94,7 +97,7 @@ def exact_local(
             others.append(
                 (images * weigh(open_rule, kind.stiffness)[:, None]).reshape(-1, jets.shape[3])
             )
-    transform, compressed = _basis(subdomain, rows, np.vstack(others))
+    transform, compressed = _basis(subdomain, np.vstack([on_holes, rows]), np.vstack(others))
 
     affine = None
     if accuracy is not None:
@@ -123,7 +126,7 @@ def exact_local(
         values,
         rows,
         where,
-        ((rule.ripples == 1) & (rule.counts > 0))[walls],
+        ((rule.ripples == 1) & (rule.counts != 0))[walls],
     )
 
 

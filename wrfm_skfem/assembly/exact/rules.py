@@ -14,7 +14,7 @@ from ...quadrature.tiles import Order, Tiles
 from ...spaces.exact.levels import members
 from ...spaces.exact.subdomain import ExactSubdomain
 from ...spaces.subdomain import Subdomain
-from ...spaces.tests import legendre_at_gauss
+from ...spaces.tests import legendre
 from ..blocks import Moment
 from ..facet_data import DIRICHLET_TOLERANCE, FacetData
 from ..subdomain_boundary import depth
@@ -31,6 +31,8 @@ DENSITY, POINTS_PER_TERM = 0.9, 1.5
 # Corners with so many terms have their panels graded, by t = s^GRADING.
 GRADED_TERMS, GRADING = 2, 3.0
 MOST_SPLITS = 40
+# The lean of a panel between vertices with one term each, which is graded mildly toward both.
+BOTH_ENDS = 2
 # A facet of at most so many resolved lengths is short.
 SHORT_FACET = 5.0
 
@@ -41,8 +43,9 @@ class FaceRule:
     distance to a graded corner if that is less.
 
     The short facets of a curve leave a ripple in the residual, which barely enters the domain. On
-    those, `counts` gives the number of the panel's points, and `ripples` the length of the Legendre
-    mode of each point's number, as a share of the resolved length. Elsewhere they are 0 and 1.
+    those, `counts` gives the number of the panel's points, negative if they lean to both ends, and
+    `ripples` the length of the Legendre mode of each point's number, as a share of the resolved
+    length. Elsewhere they are 0 and 1.
     """
 
     points: Points
@@ -57,7 +60,7 @@ class FaceRule:
     def to_modes(self, rows: Array) -> None:
         """Turn weighted rows (k, n, columns) at the points of short facets into those of modes."""
         for count in set(self.counts.tolist()) - {0}:
-            at = np.flatnonzero(self.counts == count).reshape(-1, count)
+            at = np.flatnonzero(self.counts == count).reshape(-1, abs(count))
             rows[:, at] = _modes(count) @ rows[:, at]
 
 
@@ -89,10 +92,11 @@ def rule_on_arcs(arcs: Arcs, subdomains: list[Subdomain], scan: Scan, slack: flo
             2 + (arcs.bow != 0) + DENSITY * spans + POINTS_PER_TERM * ends.sum(axis=0) + beside / 2
         )
         lean = is_graded[0].astype(int) - is_graded[1]
+        lean[(lean == 0) & ends.any(axis=0)] = BOTH_ENDS
         done.append((arcs[~is_long], np.round(counts[~is_long]).astype(int), lean[~is_long]))
         if not is_long.any():
             break
-        arcs = arcs[is_long].split(0.5 - 0.2 * lean[is_long])
+        arcs = arcs[is_long].split(0.5 - 0.2 * (lean * (lean != BOTH_ENDS))[is_long])
     panels = Arcs.join([part[0] for part in done])
     counts, lean = (np.concatenate([part[k] for part in done]) for k in (1, 2))
     t, weights = np.hstack(
@@ -108,13 +112,15 @@ def rule_on_arcs(arcs: Arcs, subdomains: list[Subdomain], scan: Scan, slack: flo
     lengths = _lengths(subdomains, z, panels.velocity(t))
     reaches = np.minimum(lengths, np.abs(z[:, None] - graded).min(axis=1, initial=np.inf))
     reaches = reaches.clip(slack * 1e-3)
-    is_facet &= (lean == 0) & (np.bincount(owners, panels.lengths > SHORT_FACET * reaches) == 0)
+    is_facet &= (np.abs(lean) != 1) & (
+        np.bincount(owners, panels.lengths > SHORT_FACET * reaches) == 0
+    )
     ripples = np.minimum(panels.lengths / (np.pi * np.maximum(places - 1, 2) * reaches), 1.0)
     ripples = np.where(is_facet[owners] & (places > 1), ripples, 1.0)
     points = panels.points(t, weights)
-    rule = FaceRule(points, lengths, reaches, (counts * is_facet)[owners], ripples)
+    rule = FaceRule(points, lengths, reaches, (counts * is_facet * (1 - lean))[owners], ripples)
     # The data between a corner and a jump that counts as on it are not to be read.
-    is_clear = (np.abs(z[:, None] - scan.points) >= scan.gaps).all(axis=1) | (rule.counts > 0)
+    is_clear = (np.abs(z[:, None] - scan.points) >= scan.gaps).all(axis=1) | (rule.counts != 0)
     return rule if is_clear.all() else rule[is_clear]
 
 
@@ -174,6 +180,8 @@ def _lengths(subdomains: list[Subdomain], z: Array, tangents: Array) -> Array:
 def _panel_rule(count: int, lean: int) -> Array:
     """Return nodes and weights on [0, 1], graded toward the start (1) or the end (-1)."""
     nodes, weights = gauss(count)
+    if lean == BOTH_ENDS:
+        return np.array([2 + 3 * nodes - nodes**3, 3 * weights * (1 - nodes**2)]) / 4
     nodes, power = (nodes + 1) / 2, GRADING if lean else 1.0
     places = nodes**power
     return np.array([1 - places if lean < 0 else places, weights / 2 * power * places / nodes])
@@ -181,4 +189,5 @@ def _panel_rule(count: int, lean: int) -> Array:
 
 @cache
 def _modes(count: int) -> Array:
-    return legendre_at_gauss(count, count - 1) * np.sqrt(gauss(count)[1] / 2)
+    nodes, weights = _panel_rule(abs(count), BOTH_ENDS * (count < 0))
+    return np.linalg.qr(legendre(2 * nodes - 1, len(nodes) - 1).T * np.sqrt(weights)[:, None])[0].T

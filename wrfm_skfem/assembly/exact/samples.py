@@ -43,7 +43,9 @@ def graded_rule(chart: Chart, patch: Patch, resolution: Resolution, accuracy: fl
     """Return a rule that integrates a solution to about a relative accuracy."""
     quadrature, digits = chart.triangulation.quadrature, -np.log10(accuracy)
     simplices, rules, dim = patch.inside.simplices(chart), [], chart.dim
-    sites = resolution.singular_points(dim, resolution.poles)
+    sites = resolution.with_sources(
+        np.append(resolution.corners[resolution.terms > 1], resolution.poles), dim
+    )
     # At worst a pressure grows like r^-1/2 in 2D, and a source's field like 1 / r in 3D. Gauss
     # points miss about a hundredth of either.
     smallest = chart.diameter * (100 * accuracy) ** (2 / (dim + 1))

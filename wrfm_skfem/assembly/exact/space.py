@@ -46,11 +46,14 @@ class ExactSpace(Space):
     def features(self) -> Features:
         return Features(np.zeros((self.subdomain.axes, 0)), np.zeros(0), "sin")
 
-    @property
-    def singular_points(self) -> Array:
-        resolution = self.subdomain.resolution
-        sources = resolution.poles[resolution.radii == 0]
-        return resolution.singular_points(self.subdomain.axes, sources)
+    def singular_points(self) -> tuple[Array, Array]:
+        """Return the corners and the sources, and the kinks, as rows."""
+        own, dim = self.subdomain.resolution, self.subdomain.axes
+        is_active = own.terms > 0
+        points = np.append(own.corners[(own.terms > 1) & ~own.is_kink], own.poles[own.radii == 0])
+        return own.with_sources(points, dim), own.corners[is_active & own.is_kink].view(
+            float
+        ).reshape(-1, dim)
 
     def coefficients(self, part: Array) -> Array:
         return np.zeros((0, self.size), part.dtype)

@@ -45,7 +45,7 @@ class Resolution:
     The features of points outside mimic smooth ones, which makes those `crowding` times as many.
     Points are complex numbers x + iy. Each of the `corners` has so many `terms`, which may be
     none. Each of the `poles` lies in a disc of one of the `radii`, and has one of the `orders`.
-    In 3D there are only `sources` (n, 3).
+    A corner that `is_kink` joins two arcs of a smooth curve. In 3D there are only `sources` (n, 3).
     """
 
     length: float
@@ -55,22 +55,21 @@ class Resolution:
     poles: Array = field(default_factory=_no_points)
     radii: Array = field(default_factory=_no_counts)
     orders: Array = field(default_factory=_no_counts)
+    is_kink: Array = field(default_factory=lambda: np.zeros(0, bool))
     sources: Array = field(default_factory=lambda: np.zeros((0, 3)))
 
-    def singular_points(self, dim: int, poles: Array) -> Array:
-        """Return the sources, the corners with several terms and some poles, as rows."""
-        points = np.append(self.corners[self.terms > 1], poles)
+    def with_sources(self, points: Array, dim: int) -> Array:
+        """Return complex points and the `sources`, as rows."""
         return np.vstack([self.sources.reshape(-1, dim), points.view(float).reshape(-1, dim)])
 
 
 @dataclass(frozen=True, eq=False)
 class Experience:
-    """What refinement has learnt: the digits that the smooth family and each singular point need
-    beyond the usual, the last `error` and the digits `added` against it, and how often it
+    """What refinement has learnt: the digits that the smooth family needs beyond
+    the usual, the last `error` and the digits `added` against it, and how often it
     `stalled`."""
 
     smooth: float = 0.0
-    gains: dict[int, float] = field(default_factory=dict)
     error: float = np.inf
     added: float = 0.0
     stalled: int = 0
