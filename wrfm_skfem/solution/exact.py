@@ -21,7 +21,7 @@ from .tiles import bisect, corners, diameters, join, select
 # to the diameter halved so many times, unless that adds too many.
 NEAR, HALVINGS, MOST_ADDED = 0.7, 8, 20_000
 # These are shares of the way to the centre of the cell.
-STEP_OFF_POINT, STEP_OFF_KINK = 1e-8, 0.05
+STEP_OFF_POINT, STEP_OFF_KINK = 1e-8, 0.2
 
 
 @dataclass(frozen=True, eq=False)

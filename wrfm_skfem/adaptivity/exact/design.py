@@ -20,8 +20,8 @@ from .splitting import sites_in
 
 # A little off the middle, where the vertices of a symmetric hole lie.
 HALFWAY = 0.5 + np.pi / 300
-# A vertex of less strength than this, a turn of two degrees, stands for a smooth curve.
-KINK = 0.04
+# A vertex whose least exponent is this near one stands for a smooth curve, or a right angle.
+KINK = 0.02
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,7 @@ class PlaneDesign:
         best = np.arange(len(numbers)), gaps.argmin(axis=1)
         self.feet, self.gaps = arcs[best[1]].at(places[best]), gaps[best]
         self.is_corner, self.is_source = numbers < sites.first_disc, numbers >= sites.first_source
+        self.is_kink = np.zeros(len(numbers), bool)
         self.is_disc = ~self.is_corner & ~self.is_source
         self.mirrors = arcs[(scheme.survey.walls | scheme.cutter.material_interfaces)[arcs.facets]]
         is_inner = (gaps < self.slack) & (
@@ -140,7 +141,7 @@ class PlaneDesign:
             np.append(points[~is_slit], inside),
             np.append(np.abs(radii[~is_slit]), np.zeros(len(inside))),
             np.append(orders[~is_slit], np.full(len(inside), SOURCE_ORDER)),
-            sites.corners.strengths[self.numbers[shown]] < KINK,
+            self.is_kink[shown],
         )
         return ExactSubdomain(
             patch=patch,
@@ -268,6 +269,7 @@ class PlaneDesign:
         excess = np.maximum(1 - cuts.widths[kept] / np.pi, 0.0).tolist()
         exponents = [sites.exponents(*each) for each in zip(*wanted, excess, strict=True)]
         terms[chosen] = [len(own) for own in exponents]
+        self.is_kink[chosen] = [abs(own.real.min() - 1) < KINK for own in exponents]
         scales = -np.where(cuts.is_finite[kept], steps, steps / np.abs(steps) * self.radius)
         vertices = self._placed(points[kept])
         return terms, [

@@ -31,13 +31,13 @@ class Sizing:
     degree_per_hole: float = 0.35
     oblong: float = 0.3
     wave_margin: float = 1.8
-    order_per_digit: float = 1.2
+    order_per_digit: float = 1.0
     exponent_per_digit: float = 0.6
     wide_angle: float = 1.0
     fillers_per_digit: float = 1.0
     ripple: float = 0.3
     shift: float = 1.0
-    reach: float = 0.6
+    reach: float = 0.4
     crowding: float = 0.7
     image: float = 0.8
     least_mirror: float = 0.7

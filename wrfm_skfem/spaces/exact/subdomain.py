@@ -45,7 +45,7 @@ class Resolution:
     The features of points outside mimic smooth ones, which makes those `crowding` times as many.
     Points are complex numbers x + iy. Each of the `corners` has so many `terms`, which may be
     none. Each of the `poles` lies in a disc of one of the `radii`, and has one of the `orders`.
-    A corner that `is_kink` joins two arcs of a smooth curve. In 3D there are only `sources` (n, 3).
+    A corner that `is_kink` has all but the exponent one. In 3D there are only `sources` (n, 3).
     """
 
     length: float
