@@ -51,6 +51,8 @@ nav:
       - holding.md
       - systems.md
       - equations.md
+      - nonlinear.md
+      - eigenvalues.md
       - results.md
       - paraview.md
       - reference-solver.md

@@ -185,9 +185,9 @@ NAVIER = [
     Eq(laplacian(w) + 4 * Derivative(u.diff(x) + v.diff(y), s), 0) for w, s in [(u, x), (v, y)]
 ]
 REFUSALS = [
-    ("nonlinear", (Eq(laplacian(u) + u**2, 0), u, 0)),
-    ("nonlinear", (Eq(Derivative(u * u.diff(x), x), 1), u, 0)),
-    ("nonlinear", (POISSON, u, None, {"left": Eq(dn(u), abs(u))})),
+    ("in a divergence", (Eq(u.diff(x, 2) * u.diff(y, 2), 1), u, 0)),
+    ("at most second order", (Eq(u.diff(x, 4) + u**2, 1), u, 0)),
+    ("must be linear", (POISSON, u, None, {"left": Eq(u**3, 1)})),
     ("holds k, which", (Eq(sp.Symbol("k") * laplacian(u), 1), u, 0)),
     ("holds v", (Eq(laplacian(u), v), u, 0)),
     ("not left == right", (laplacian(u) == 1, u, 0)),

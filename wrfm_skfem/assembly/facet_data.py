@@ -106,7 +106,7 @@ class FacetData:
 
     def flux(self, space: Space, points: Points, side: int) -> Pairing:
         """Return F(u)·n of a form, on the side behind the normals (1) or beyond (-1)."""
-        return _along_normals(self._inside(space, points, side), points)
+        return _along_normals(self._inside(space, points, side, only_flux=True), points)
 
     def outflow(self, space: Space, points: Points) -> Array:
         """Return the speed (components, n) at which advection leaves the space, or zero."""
@@ -123,7 +123,7 @@ class FacetData:
         """Return the normal part of a load that is tested with a gradient."""
         if moment.problem is None and not self.survey.load_has_flux:
             return {}
-        terms = (moment.problem or self.problem).load
+        terms = _with_flux((moment.problem or self.problem).load)
         found = self._one_sided("load", terms, space, points, side, moment)
         return _along_normals(found, points)
 
@@ -138,12 +138,13 @@ class FacetData:
         rows = partial(_rows, read)
         return named(name, rows(self.now.times[0])) | self.survey.later(name, rows, varies)
 
-    def _inside(self, space: Space, points: Points, side: int) -> Data:
+    def _inside(self, space: Space, points: Points, side: int, only_flux: bool = False) -> Data:
         if space.constant is not None:
             return space.constant
         if space.series is not None:
             return space.series(space.subdomain.patch.frame.local(points.x))
-        return self._one_sided("operator", self.problem.operator, space, points, side, self.now)
+        terms = _with_flux(self.problem.operator) if only_flux else self.problem.operator
+        return self._one_sided("operator", terms, space, points, side, self.now)
 
     def _facet_terms(self, terms: list[Term], points: Points, moment: Moment) -> Data:
         return terms_at(seen_from(self.subdomain, terms), self.oriented(terms, points), moment)
@@ -195,6 +196,11 @@ class FacetData:
 
 def _rows(read: Callable[[Any], Array], t: float | None) -> Data:
     return {(a,): row for a, row in enumerate(read(t))}
+
+
+def _with_flux(terms: list[Term]) -> list[Term]:
+    """A nonlinear term is dear to evaluate, and knows whether it has a flux."""
+    return [term for term in terms if getattr(term, "has_flux", True)]
 
 
 def _along_normals(data: Data, points: Points) -> Data:

@@ -18,7 +18,6 @@ from ..problem.linearisation import (
     Jacobian,
     Remainder,
     linearised,
-    require_no_net_inflow,
     residual_terms,
 )
 from ..problem.nullspace import FreeMode
@@ -55,9 +54,8 @@ class ElementState:
 class Unsolved(Exception):
     """Newton's method has failed on a grid. The `attempt` holds its last good state."""
 
-    def __init__(self, failure: Diverged, state: ElementState) -> None:
-        self.failure, field = failure, state.field
-        self.attempt = Attempt(field, len(state.u), np.inf, field.errors.copy)
+    def __init__(self, failure: Diverged, field: ElementField, unknowns: int) -> None:
+        self.failure, self.attempt = failure, Attempt(field, unknowns, np.inf, field.errors.copy)
 
 
 class Nonlinearity:
@@ -131,7 +129,6 @@ class NonlinearSteady:
     ) -> None:
         self.problem, self.guess, self.modes, self.clock = problem, guess, modes, clock
         self.tol, self.newton = tol, newton
-        require_no_net_inflow(problem, modes)
         self._last: ElementField | None = None
 
     def __call__(self, space: ElementSpace, check: ElementSpace | None) -> Attempt:
@@ -139,7 +136,7 @@ class NonlinearSteady:
         try:
             u = self.newton.search(equations, self._starts(equations), ITERATION_SHARE * self.tol)
         except Diverged as failure:
-            raise Unsolved(failure, ElementState(space, failure.last)) from None
+            raise Unsolved(failure, ElementState(space, failure.last).field, space.size) from None
         finally:
             self.clock.charge("solve")
         linear = linearised(self.problem, ElementState(space, u))

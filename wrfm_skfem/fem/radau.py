@@ -21,9 +21,9 @@ def _weights(fraction: float) -> tuple[Array, Array]:
     return powers @ _CUBICS, (np.arange(1, 4) * powers[:3]) @ _CUBICS[1:]
 
 
-_SLOPES = np.array([_weights(node)[1][1:] for node in NODES[1:]])
+SLOPES = np.array([_weights(node)[1][1:] for node in NODES[1:]])
 # In this basis the stages decouple: one real rate and a conjugate pair.
-_RATES, _BASIS = np.linalg.eig(_SLOPES)
+_RATES, _BASIS = np.linalg.eig(SLOPES)
 _ORDER = np.argsort(_RATES.imag)[[1, 2, 0]]
 _RATES, _BASIS = _RATES[_ORDER], _BASIS[:, _ORDER]
 _DECOUPLE = np.linalg.inv(_BASIS)
@@ -78,14 +78,24 @@ class Stepper:
         # Just after the start, since a mass or an operator may vanish at the first instant.
         t += SETTLING * self.length
         mass = self.mass(t) / (SETTLING * self.length)
-        system = SparseSystem(self.constraints, mass + self.operator(t))
-        return self._flow * system.solve(mass @ u + self.load(t), self.boundary(self.start))
+        self.state = u
+        system = SparseSystem(self.constraints, mass + self.tangent(t))
+        load = self.force(t, u) + system.matrix @ u
+        return self._flow * system.solve(load, self.boundary(self.start))
+
+    def force(self, t: float, u: Array) -> Array:
+        """Return what drives the rate: l(v) - a(u, v) for each test."""
+        return self.load(t) - self.operator(t) @ u
+
+    def tangent(self, t: float) -> Any:
+        """Return the derivative of minus the force, at the `state`."""
+        return self.operator(t)
 
     def systems(self, t: float, size: float) -> list[SparseSystem]:
         """Return the factors for a step size, which may have been made at an earlier time."""
         found = self._factors.pop(size, None)
         if found is None:
-            mass, operator = self.mass(t + NODES[2] * size), self.operator(t + NODES[2] * size)
+            mass, operator = self.mass(t + NODES[2] * size), self.tangent(t + NODES[2] * size)
             rates = [_RATES[0].real, _RATES[1]]
             if np.iscomplexobj(mass) or np.iscomplexobj(operator):
                 rates.append(_RATES[2])
@@ -108,7 +118,7 @@ class Stepper:
     def _iterate(self, u: Array, t: float, size: float, allowed: float) -> tuple[Array, float]:
         times, stages = t + NODES[1:] * size, np.tile(u, (3, 1))
         for _ in range(MOST_SWEEPS):
-            rates = _SLOPES @ (stages - u) / size
+            rates = SLOPES @ (stages - u) / size
             defects = [self._defect(*each) for each in zip(times, stages, rates, strict=True)]
             correction = self._correct(self.systems(t, size), np.array(defects))
             stages = stages + correction
@@ -119,7 +129,7 @@ class Stepper:
 
     def _defect(self, t: float, u: Array, rate: Array) -> tuple[Array, Array]:
         """Return what is missing from the equations, and from the prescribed values."""
-        residual = self.load(t) - self.operator(t) @ u - self.mass(t) @ rate
+        residual = self.force(t, u) - self.mass(t) @ rate
         return residual, self.boundary(t) - self.space.held_part(u)
 
     def _correct(self, systems: list[SparseSystem], defects: Array) -> Array:

@@ -1,16 +1,18 @@
 """The finite element reference: from a problem and settings to a solution."""
 
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from ..clock import Clock
+from ..domain.triangulation import describe_point
 from ..errors import WRFMError, warn
 from ..problem.compatibility import require_compatible
 from ..problem.description import Description
-from ..problem.linearisation import structure
+from ..problem.linearisation import Inadmissible, require_no_net_inflow, structure
 from ..problem.nullspace import free_modes
 from ..problem.problem import Problem, describe
 from ..problem.schedule import SCAN_SHARE, UNFINISHED_MESSAGE, Schedule
@@ -25,6 +27,8 @@ from .adapt import History, adapt
 from .estimate import Attempt
 from .grid import RefinedMesh
 from .nonlinear import NonlinearSteady, Unsolved
+from .nonlinear_steps import NonlinearStepper
+from .radau import Stepper
 from .space import ElementSpace, pressures
 from .start import first_grid
 from .steady import Steady
@@ -68,8 +72,6 @@ def solve_fem(
     stated = describe(problem, "solve_fem")
     _require_elements(stated)
     require_settings(stated, degree, refine, tol)
-    if stated.residual and stated.time is not None:
-        raise WRFMError("A nonlinear problem in time cannot be solved yet.")
     start, newton = checked_guess(stated, guess), Newton()
     try:
         # The BLAS pools of NumPy and SciPy hinder each other on small blocks.
@@ -120,8 +122,7 @@ def _solve(
     lowered = pressures(problem)
     elements, chosen, lowest = first_size(problem, degree, refine, tol)
     modes = free_modes(problem)
-    if not stated.residual:
-        require_compatible(problem, modes)
+    (require_no_net_inflow if stated.residual else require_compatible)(stated, modes)
 
     grid = first_grid(problem, max(elements, adaptive * FEWEST_ELEMENTS), degree == 1)
     if problem.holds:
@@ -134,7 +135,8 @@ def _solve(
             schedule = Schedule.of(stated, SCAN_ACCURACY * aim)
         if not schedule.is_complete:
             warn(UNFINISHED_MESSAGE)
-        solver = Transient(modes, clock, aim, schedule)
+        stepper: Any = partial(NonlinearStepper, stated, newton) if stated.residual else Stepper
+        solver = Transient(modes, clock, aim, schedule, stepper)
     elif stated.residual:
         solver = NonlinearSteady(stated, newton, guess, modes, clock, aim)
     clock.charge("refine")
@@ -153,6 +155,11 @@ def _solve(
             if adaptive:
                 return adapt(attempt, grid, aim, budget, clock)
             trial, reason = attempt(grid), "give tol= to refine where it is needed"
+        except Inadmissible as error:
+            raise WRFMError(
+                f"The residual is NaN or infinite for the initial data near "
+                f"{describe_point(error.args[0])}. Give initial= within the range of the forms."
+            ) from None
         except Unsolved as stop:
             trial, reason = stop.attempt, str(stop.failure)
             has_room = sizes.unknowns(problem, len(grid) << grid.dim, chosen) < RETRY_SHARE * budget

@@ -11,7 +11,9 @@ from ..clock import Clock, check_deadline
 from ..problem.nullspace import FreeMode
 from ..problem.schedule import Schedule
 from ..solution.elements import interpolate_in_time
+from ..solvers.newton import Stopped
 from .estimate import SATURATION, Attempt, Pair, ratio, shares
+from .nonlinear import Unsolved
 from .radau import NODES, Stepper
 from .space import ElementSpace
 from .timeline import LONGEST, SHORTEST, Timeline
@@ -44,12 +46,19 @@ class Run:
 class Transient:
     """Solves in time. The accuracy that the steps need is carried from one grid to the next."""
 
-    def __init__(self, modes: list[FreeMode], clock: Clock, tol: float, schedule: Schedule) -> None:
-        self.modes, self.clock, self.tol = modes, clock, tol
+    def __init__(
+        self,
+        modes: list[FreeMode],
+        clock: Clock,
+        tol: float,
+        schedule: Schedule,
+        stepper: Callable[[ElementSpace, list[FreeMode]], Stepper] = Stepper,
+    ) -> None:
+        self.modes, self.clock, self.tol, self.stepper = modes, clock, tol, stepper
         self.step_tol, self.timeline = tol / 4, Timeline(schedule)
 
     def __call__(self, space: ElementSpace, check: ElementSpace | None) -> Attempt:
-        stepper = Stepper(space, self.modes)
+        stepper = self.stepper(space, self.modes)
         self.clock.charge("assemble")
         run, estimate = self._run(stepper)
         times = stepper.start + stepper.length * run.times
@@ -59,7 +68,7 @@ class Transient:
             return Attempt(field, space.size, np.nan, unknown.copy, len(run.sizes))
 
         instants = self.timeline.instants
-        pair, other = Pair(space, check), Stepper(check, self.modes)
+        pair, other = Pair(space, check), self.stepper(check, self.modes)
         states = [pair.lift(u) for u in run.sample(instants)]
         checked = _follow(other, run.sizes, self.step_tol).sample(instants)
         errors = [pair.lift(v) - u for u, v in zip(states, checked, strict=True)]
@@ -121,7 +130,7 @@ def _control(stepper: Stepper, timeline: Timeline, scales: Array, tol: float) ->
     u, done, size = stepper.initial, 0.0, FIRST
     # Far from t = 0 the clock itself has too few digits for the shortest step.
     shortest = max(SHORTEST, 1e-13 * abs(stepper.start) / stepper.length)
-    sizes, stages = [], []
+    sizes, stages = list[float](), list[Array]()
     while done < 1:
         is_late, size = check_deadline(), timeline.allowed(done, size)
         t, span = stepper.start + done * stepper.length, size * stepper.length
@@ -129,11 +138,16 @@ def _control(stepper: Stepper, timeline: Timeline, scales: Array, tol: float) ->
         found, miss = stepper.step(u, t, span, tol * scale / 100)
         error = max(stepper.error(u, found, t, span), 100 * miss) * _weight(done + size)
         excess = float(ratio(error, tol * max(scale, stepper.norm(found[-1]))))
-        if is_late and size <= HURRIED:
+        if is_late and size <= HURRIED and miss < np.inf:
             excess = min(excess, size / HURRIED / 20)
         if excess > 1 and size > shortest:
             size = max(size / (2 if excess < 16 else 8), SHORTEST)
             continue
+        if miss == np.inf:
+            run = _join(stepper, [*sizes, 1 - done], [*stages, found])
+            times, space = stepper.start + stepper.length * run.times, stepper.space
+            field = space.field(run.states, times, np.full(len(space.grid), np.nan))
+            raise Unsolved(Stopped(t, u, done), field, space.size)
         u, done = found[-1], done + size
         sizes.append(size)
         stages.append(found)

@@ -63,6 +63,7 @@ class Remainder(_AtStates):
             # The probe is asked which entries a term can have, whatever the state.
             jet = np.repeat(self.term.state, len(points), axis=-1)
             own = dict.fromkeys(sparse(self.term.flux(points, jet, t)), 1.0)
+            own |= {(0, 1): 1.0} if self.term.has_flux else {}
             return own | {key[:2]: 1.0 for key in self.term.coefficients(points, t)}
         jet, *frozen = (state(points) for state in self.states)
         with np.errstate(all="ignore"):
@@ -89,6 +90,25 @@ def require_no_net_inflow(problem: Description, modes: list[FreeMode]) -> None:
     """Refuse walls that let more in than out. No other balance is known before the solution."""
     if not any(mode.affine[problem.has_trace].any() for mode in modes):
         require_compatible(structure(problem), modes)
+
+
+def typical_sizes(linear: Description) -> dict[object, float]:
+    """Return the mean sizes of the coefficients that read a state, by name and key.
+
+    Those between the same two fields share theirs. Else one that vanishes, such as the cross flow
+    in a channel, would have a quadrature rule resolve the iterate's own error.
+    """
+    fields = np.repeat(range(len(linear.layout)), linear.layout).tolist()
+    kinds: dict[object, object] = {}
+    sizes: dict[object, float] = {}
+    for name, terms in (("operator", linear.operator), ("load", linear.load)):
+        for term in (term for term in terms if isinstance(term, _AtStates)):
+            some = term.probe[:: len(term.probe) // 256 + 1]
+            for key, value in term.coefficients(some, linear.start).items():
+                kind = name, *(fields[a] for a in key[::2]), *map(bool, key[1::2])
+                kinds[name, *key] = kind
+                sizes[kind] = max(sizes.get(kind, 0.0), float(np.abs(value).mean()))
+    return {key: sizes[kind] for key, kind in kinds.items()}
 
 
 def residual_terms(problem: Description) -> list[ResidualTerm]:

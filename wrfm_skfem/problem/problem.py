@@ -45,7 +45,7 @@ class Problem:
     def from_equations(
         cls, mesh: Mesh, equations: Any, unknowns: Any, dirichlet: Any = None, boundary: Any = None
     ) -> Self:
-        """State a linear problem of any order by its equations in SymPy.
+        """State a problem by equations in SymPy: linear of any order, or nonlinear up to second.
 
         Args:
             mesh: A scikit-fem mesh. Time may be one of its axes.

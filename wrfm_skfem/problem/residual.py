@@ -160,6 +160,16 @@ class ResidualTerm(Term):
                 f"{self.name} is not linear in v: each summand needs the test function v once. "
                 "Only u may enter in any way."
             )
+        # NaN shows whether the form reads the gradient of v, even where its factor is zero.
+        marked = np.ones((*shape, 1, len(probe)))
+        marked[:, 1:] = np.nan
+        self.has_flux = any(
+            (
+                np.isnan(self._tested(probe, jet, marked.reshape(-1, 1, len(probe)), t))
+                & np.isfinite(form)
+            ).any()
+            for jet, form in zip(jets, actual, strict=True)
+        )
         self._is_analytic = self._takes_complex_steps(probe, jets, t)
 
     def _takes_complex_steps(self, probe: Points, jets: list[Array], t: float | None) -> bool:

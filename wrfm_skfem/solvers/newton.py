@@ -88,6 +88,20 @@ class Diverged(ArithmeticError):
         )
 
 
+class Stopped(Diverged):
+    """A run in time could not get past the time `t`, which is the share `reached` of it."""
+
+    def __init__(self, t: float, last: Array, reached: float) -> None:
+        super().__init__(f"no step gets past t = {t:.6g}", last, reached)
+
+    def __str__(self) -> str:
+        return (
+            f"Newton's method did not converge: {self.cause}, and the state there is returned for "
+            "all later times. The solution may blow up, or leave the range in which the residual "
+            "has a value. End the run earlier, or check the signs of its terms."
+        )
+
+
 class Failures:
     """Tells a problem without a solution from a discretisation that is too coarse to have one."""
 
@@ -126,13 +140,12 @@ class Newton:
                 return self.solve(equations, start, tol)
             except Diverged as failure:
                 failures.append(failure)
-            if self.jacobians > before:
+            if self.jacobians > before and not any(failure.reached for failure in failures):
                 try:
                     return self._continued(equations, start, tol)
                 except Diverged as failure:
-                    if failure.reached:
-                        raise
-        raise failures[-1]
+                    failures += [failure] * bool(failure.reached)
+        raise max(reversed(failures), key=lambda failure: failure.reached)
 
     def _continued(self, equations: Equations, start: Array, tol: float) -> Array:
         """Follow R(u) = (1 - s) R(start) from s = 0 to 1. From zero, s is the share of the load."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..adaptivity.estimator import estimate
 from ..adaptivity.levels import Levels
 from ..adaptivity.norms import field_weights
 from ..arrays import Array
-from ..assembly.blocks import Moment
+from ..assembly.blocks import Load, Moment
 from ..assembly.discretization import DiscreteSystem, Discretization
 from ..clock import Clock
 from ..domain.points import Points
@@ -30,6 +31,7 @@ from ..problem.linearisation import (
     linearised,
     require_no_net_inflow,
     structure,
+    typical_sizes,
 )
 from ..spaces.subdomain import Subdomain
 from .guess import Guess, default_guess
@@ -42,8 +44,13 @@ from .weak import Weak
 
 # The tolerance of the iteration in a solve of a fixed size.
 FIXED_TOL = 1e-10
-# A round seldom lowers the estimate by more than this, so its iteration need go no further.
-LONGEST_STRIDE = 1e-3
+# A round iterates to this share of the estimate before it, and goes on if what is left is above
+# the second share of its own.
+STRIDE, ITERATION_LEFT = 1e-2, 0.2
+# Subdomains are refined for the problem linearised at zero, which costs far less, until its error
+# is below this or so many rounds have passed.
+WORTH_ITERATING, MOST_LINEAR_ROUNDS = 0.03, 10
+NOT_BEGUN = "Newton's method had not begun, so this solves the problem linearised at zero."
 
 
 def solve_nonlinear(
@@ -69,6 +76,8 @@ class _Equations:
     system: DiscreteSystem
     levels: Levels
     frozen: State
+    # The last linear problem that was solved, and the iterate whose successor it gives.
+    last: tuple[Levels, list[Load], Any]
 
     def __init__(
         self,
@@ -83,28 +92,33 @@ class _Equations:
         self._start: Array | None = None
 
     def begin(self, plain: Discretization, read: Callable[[Points, Subdomain], Array]) -> Array:
-        """Return the vector nearest to a function, in the bases of the `plain` discretisation."""
-        self.discretization, self.system = plain, plain(self.subdomains)
+        """Return the vector nearest to a function, in the bases of the `plain` discretisation if
+        there are none yet."""
+        if not hasattr(self, "system"):
+            self.discretization, self.system = plain, plain(self.subdomains)
         self._start = self.system.project(read).astype(self.problem.dtype)
         return self._start
 
-    def begin_at_zero(self, plain: Discretization) -> Array:
-        """Zero is the same in every basis, so the first Jacobian may choose them."""
-        self.discretization, shape = plain, (self.problem.size, 1 + self.problem.dim)
-        self.freeze(lambda points: np.zeros((*shape, len(points))), keep_rules=False)
+    def begin_at_zero(self) -> Array:
+        """Zero is the same in every basis, so the discretisation may be the one made for it."""
+        self._factorise(self.discretization, _zero_of(self.problem))
         self._start = self._at = np.zeros(self.system.matrix.shape[1], self.problem.dtype)
         return self._start
 
     def freeze(self, state: State, keep_rules: bool = True) -> None:
-        other = self.discretization.restated(
-            linearised(self.problem, state), keep_rules, self.discretization.modes
-        )
-        system = other(self.subdomains)
+        old, linear = self.discretization, linearised(self.problem, state)
+        new = old.restated(linear, keep_rules, old.modes)
+        survey = new.scheme.survey  # type: ignore[attr-defined]
+        survey.typical = survey.typical | typical_sizes(linear)
+        self._factorise(new, state)
+
+    def _factorise(self, discretization: Discretization, state: State) -> None:
+        system = discretization(self.subdomains)
         self.clock.charge("assemble")
         if not system.fits_in_memory():
             raise MemoryError
-        self.discretization, self.system, self.frozen, self._at = other, system, state, None
-        self.levels = Levels(system, other.scheme)
+        self.discretization, self.system, self.frozen = discretization, system, state
+        self.levels, self._at = Levels(system, discretization.scheme), None
         self.clock.charge("factorise")
 
     def linearise(self, u: Array) -> Correction:
@@ -127,8 +141,10 @@ class _Equations:
     def _following(self, levels: Levels, frozen: State, u: Array | None) -> Array:
         system = levels.system
         problem = None if u is None else linearised(self.problem, frozen, Iterate(system, u))
-        target = system.right_sides([None], problem)
+        loads = system.loads([Moment(problem=problem)] * len(system.spaces))
+        self.last = levels, loads, self._at if u is None else u
         self.clock.charge("assemble")
+        target = np.vstack([*(load.target for load in loads), np.zeros((system.gauge.height, 1))])
         solution = system.solve(levels.fine, target)[0][:, 0]
         self.clock.charge("solve")
         return solution
@@ -148,7 +164,7 @@ class _Rounds:
         self._failures = Failures()
         self._discretization: Discretization | None = None
         self._last: Iterate | None = None
-        self._estimate = 0.0
+        self._estimate, self._is_linear = 0.0, guess is None
 
     def __call__(
         self,
@@ -159,28 +175,55 @@ class _Rounds:
         calibration: Calibration,
         number: int,
     ) -> Round:
-        earlier = self._discretization or discretization
-        equations = _Equations(self.problem, earlier, subdomains, clock)
-        aim = FIXED_TOL
-        if tol is not None:
-            aim = max(ITERATION_SHARE * tol, LONGEST_STRIDE * min(self._estimate, 1.0))
+        equations = _Equations(
+            self.problem, self._discretization or discretization, subdomains, clock
+        )
+        tight = FIXED_TOL if tol is None else ITERATION_SHARE * tol
         try:
+            zero = self._at_zero(equations)
+            if zero is not None and tol is not None and number < MOST_LINEAR_ROUNDS:
+                loads = equations.system.loads([Moment()] * len(subdomains))
+                solved = assess(equations.levels, loads, None, clock, Calibration(), 0)
+                if max(WORTH_ITERATING, tol) < solved.estimate < inf:
+                    return replace(solved, trouble=NOT_BEGUN)
+                self._estimate = solved.estimate
+            self._is_linear = False
+            aim = max(tight, STRIDE * min(self._estimate, 1.0))
             u = self._from_last_round(equations, aim)
             if u is None:
-                u = self.newton.search(equations, self._starts(equations, discretization), aim)
+                u = self.newton.search(
+                    equations, self._starts(equations, discretization, zero), aim
+                )
+            while True:
+                levels, loads, before = equations.last
+                solved = assess(levels, loads, tol, clock, calibration, number)
+                vector = solved.approximation.vector
+                left = float(np.linalg.norm(equations.metric([vector])(vector - before)))
+                if aim == tight or left <= max(tight, ITERATION_LEFT * solved.estimate):
+                    break
+                aim = max(tight, STRIDE * min(solved.estimate, aim))
+                u = self.newton.solve(equations, u, aim, equations.correction())
         except Diverged as failure:
             self._last, self._estimate = None, 0.0
             return self._failed(equations, failure, tol)
         finally:
             self._discretization = equations.discretization
-        system = equations.system
-        problem = linearised(self.problem, equations.frozen, Iterate(system, u))
-        loads = system.loads([Moment(problem=problem)] * len(subdomains))
-        solved = assess(equations.levels, loads, tol, clock, calibration, number)
-        vector = solved.approximation.vector
-        left = float(np.linalg.norm(equations.metric([vector])(vector - u)))
-        self._last, self._estimate = Iterate(system, vector), solved.estimate
+        self._last, self._estimate = Iterate(levels.system, vector), solved.estimate
         return replace(solved, estimate=solved.estimate + left)
+
+    def _at_zero(self, equations: _Equations) -> Array | None:
+        """Return zero with its Jacobian factorised, for as long as no iteration has begun."""
+        if not self._is_linear:
+            return None
+        plain = equations.discretization
+        if self._discretization is None:
+            problem = linearised(self.problem, _zero_of(self.problem))
+            equations.discretization = plain.restated(problem, modes=plain.modes)
+        try:
+            return equations.begin_at_zero()
+        except Inadmissible:
+            equations.discretization = plain
+            return None
 
     def _from_last_round(self, equations: _Equations, aim: float) -> Array | None:
         last = self._last
@@ -193,12 +236,18 @@ class _Rounds:
         except (Inadmissible, Diverged):
             return None
 
-    def _starts(self, equations: _Equations, plain: Discretization) -> Iterator[Array]:
+    def _starts(
+        self, equations: _Equations, plain: Discretization, zero: Array | None
+    ) -> Iterator[Array]:
         if last := self._last:
             yield equations.begin(plain, lambda points, own: last.on(own)(points)[:, 0])
         if self.guess is None:
-            with suppress(Inadmissible):
-                yield equations.begin_at_zero(plain)
+            size = self.problem.size
+            yield (
+                equations.begin(plain, lambda p, _: np.zeros((size, len(p))))
+                if zero is None
+                else zero
+            )
         guess = self.guess or default_guess(self.problem)
         yield equations.begin(plain, lambda points, _: guess(points.x))
 
@@ -216,3 +265,8 @@ class _Rounds:
             approximation.indicators,
             str(failure),
         )
+
+
+def _zero_of(problem: Description) -> State:
+    shape = problem.size, 1 + problem.dim
+    return lambda points: np.zeros((*shape, len(points)))

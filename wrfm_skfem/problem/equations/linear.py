@@ -16,6 +16,10 @@ from .pieces import Regions
 Linear = Expressions
 
 
+class Nonlinear(WRFMError):
+    """An expression that was read as a linear operator is none."""
+
+
 class NormalDerivative(sp.Function):
     """What `wrfm.dn` returns. The normal counts as constant under further derivatives."""
 
@@ -76,6 +80,10 @@ class Reader:
         self.pieces = Regions(triangulation, self.axes)
 
     def read(self, expression: sp.Expr, name: str, *, on_boundary: bool = False) -> Linear:
+        return self._walk(self.prepared(expression, name, on_boundary=on_boundary), name)
+
+    def prepared(self, expression: sp.Expr, name: str, *, on_boundary: bool = False) -> sp.Expr:
+        """Check an expression, and carry out the derivatives of its data."""
         named = {axis.name: axis for axis in self.axes}
         strangers = [s for s in expression.free_symbols if s.name not in named]
         expression = expression.xreplace({s: named.get(s.name, s) for s in expression.free_symbols})
@@ -87,13 +95,12 @@ class Reader:
             )
         if expression.has(NormalDerivative) and not on_boundary:
             raise WRFMError(f"{name} holds dn, which has a meaning only in boundary=.")
-        expression = expression.replace(
+        return expression.replace(
             lambda e: isinstance(e, sp.Max | sp.Min), lambda e: e.rewrite(sp.Piecewise)
         ).replace(
             lambda e: isinstance(e, sp.Derivative | NormalDerivative) and not e.has(*self.unknowns),
             lambda e: self._walk_derivative(e, name).get(None, sp.S.Zero),
         )
-        return self._walk(expression, name)
 
     def expanded(self, operator: Linear) -> Linear:
         """Carry out the outer derivatives."""
@@ -127,10 +134,7 @@ class Reader:
                     key: sp.Piecewise(*zip([b.get(key, 0) for b in branches], conditions))  # noqa: B905
                     for key in dict.fromkeys(key for branch in branches for key in branch)
                 }
-        raise WRFMError(
-            f"{name} is nonlinear: it holds {expression}. Only linear equations can be solved; "
-            "linearise it, and iterate around solve."
-        )
+        raise Nonlinear(f"{name} must be linear in the unknowns, but holds {expression}.")
 
     def _walk_derivative(self, expression: Any, name: str) -> Linear:
         inner = self.expanded(self._walk(expression.args[0], name))

@@ -19,7 +19,8 @@ from .deltas import Deltas
 from .divergence import Divergence
 from .fluxes import Fluxes
 from .formulas import Derived, Expressions, Formula, FormulaRows
-from .linear import Reader, residuals
+from .linear import Nonlinear, Reader, residuals
+from .nonlinear import NonlinearEquations
 from .pieces import Regions, is_singular
 from .sides import Side, read_sides
 from .system import Adjoint, EquationSystem
@@ -37,8 +38,12 @@ def state(mesh: Mesh, equations: Any, unknowns: Any, dirichlet: Any, boundary: A
         _flat(field) for field in (unknowns if isinstance(unknowns, list | tuple) else [unknowns])
     ]
     reader = Reader(_flat(fields), triangulation)
-    system = EquationSystem(reader, residuals(equations, "An equation"))
-    values, sides = read_sides(system, dirichlet, boundary)
+    try:
+        system = EquationSystem(reader, residuals(equations, "An equation"))
+        values, sides = read_sides(system, dirichlet, boundary)
+    except Nonlinear:
+        nonlinear = NonlinearEquations(reader, residuals(equations, "An equation"))
+        return nonlinear.described(_layout(fields, nonlinear.system), dirichlet, boundary)
     problem = Description(
         triangulation=triangulation,
         layout=_layout(fields, system),

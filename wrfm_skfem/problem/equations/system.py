@@ -51,7 +51,7 @@ class EquationSystem:
         loads = [-operator.pop(None, sp.S.Zero) for operator in written]
         plain = [tidy(reader.expanded(operator)) for operator in written]
         self._require_all_used(plain, names)
-        rows = _pairing(plain)
+        self.rows = rows = _pairing(plain)
         self.written, self.loads = [written[row] for row in rows], [loads[row] for row in rows]
         self.plain: Expressions = {
             (a, *k[1:]): c for a, row in enumerate(rows) for k, c in plain[row].items()

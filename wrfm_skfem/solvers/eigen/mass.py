@@ -3,9 +3,13 @@
 from typing import Self
 
 import numpy as np
+from scipy.sparse import block_diag, csr_array
 
 from ...arrays import Array
-from ...assembly.discretization import DiscreteSystem
+from ...assembly.blocks import Space
+from ...assembly.local import Local
+from ...assembly.scheme import WeakScheme
+from ...assembly.system import DiscreteSystem
 from ...domain.points import Points
 from ...problem.description import Description
 from ...problem.forms import Coefficients, Term, total
@@ -32,6 +36,48 @@ class MassLoad(Term):
         for (a, i, b, j), value in self.term.coefficients(points).items():
             load[a, i] = load.get((a, i), 0.0) + value * jet[b, j]
         return load
+
+
+class MassRows:
+    """Makes the matrix from a vector to the right side of the load m(u, v), for a plain m.
+
+    The roughest basis functions of a cut subdomain nearly vanish on it. Their means on the box's
+    grid are then rounding, in a and in m alike, and the quotient of the two would be a spurious
+    value. Here they are summed at points inside, which leaves them as small as they are.
+    """
+
+    def __init__(self, terms: list[Term]) -> None:
+        self.terms = terms
+        self._known: dict[Space, Array] = {}
+
+    def __call__(self, system: DiscreteSystem) -> csr_array:
+        pairs = zip(system.spaces, system.locals, strict=True)
+        fresh = {space: local for space, local in pairs if space not in self._known}
+        calls = [(system.scheme, local, self.terms) for local in fresh.values()]
+        self._known |= zip(fresh, system.matrix.pool.fetch(_rows, calls), strict=True)
+        self._known = {space: self._known[space] for space in system.spaces}
+        parts = list(self._known.values())
+        tops = zip(system.matrix.row_starts, parts, strict=False)
+        rows = np.concatenate([top + np.arange(len(part)) for top, part in tops])
+        packed = block_diag(parts, format="coo")
+        return csr_array((packed.data, (rows[packed.row], packed.col)), system.matrix.shape)
+
+
+def _rows(scheme: WeakScheme, local: Local, terms: list[Term]) -> Array:
+    region, basis, size = local.volume.region, local.space.basis, local.space.size
+    if region.is_box:
+        return scheme.cell_rows(local, terms, None)
+    found = total(terms, region.points)
+    rows = np.zeros(
+        (size, len(basis.tests), len(basis), size), np.result_type(float, *found.values())
+    )
+    weighted = {key: value * region.points.weights for key, value in found.items()}
+    for start in range(0, len(region.points), step := VALUES_AT_ONCE // 4 // len(basis.tests)):
+        xi = region.xi[:, start : start + step]
+        tests, values = basis.tests.values(xi), basis.features.series(xi, 0)[0] @ basis.transform
+        for (a, _, b, _), weights in weighted.items():
+            rows[a, :, :, b] += (tests * weights[start : start + step]) @ values
+    return local.tested(rows.reshape(size * len(basis.tests), -1))
 
 
 def mass_products(problem: Description, system: DiscreteSystem, vectors: Array) -> Array:

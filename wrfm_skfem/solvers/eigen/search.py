@@ -116,7 +116,8 @@ class Search:
                 return True
             self.shift = self.near + 1j * suited
             return False
-        first = values.real.argmin()
+        # A value without one right digit may be no value at all.
+        first = np.where(errors < np.abs(values - self.shift), values.real, np.inf).argmin()
         lowest, spread = float(values[first].real), float(np.ptp(values.real))
         suited = max(min(spread, self._sizes(values, errors)[first]) / 2, 2 * errors[first])
         gap = lowest - self.shift.real

@@ -31,7 +31,7 @@ from ..linear import MEMORY_MESSAGE, OVERTIME, has_stalled
 from ..options import SolveOptions
 from ..rounds import Rounds
 from ..weak import Weak
-from .mass import MassLoad, mass_products
+from .mass import MassLoad, MassRows, mass_products
 from .search import MOST_MOVES, Search, Verdict
 from .spectrum import Spectrum, magnified
 
@@ -148,7 +148,7 @@ class _Solver:
     def __init__(self, search: Search, discretization: Discretization, clock: Clock) -> None:
         self.search, self.discretization, self.clock = search, discretization, clock
         self.problem: Description = search.pencil.problem
-        self._shift = search.shift
+        self._shift, self._mass = search.shift, MassRows(self.problem.mass)
 
     def __call__(self, subdomains: list[Subdomain]) -> _Round:
         for _ in range(MOST_MOVES):
@@ -165,7 +165,7 @@ class _Solver:
                 search.pencil.shifted(shift), modes=modes
             )
         system = self.discretization(subdomains)
-        self._rows = system.cell_rows(self.problem.mass) if search.pencil.has_plain_mass else None
+        self._rows = self._mass(system) if search.pencil.has_plain_mass else None
         clock.charge("assemble")
         if not system.fits_in_memory():
             raise MemoryError

@@ -1,0 +1,49 @@
+"""Nonlinear problems in time, in both solvers."""
+
+import nonlinear_cases as cases
+import numpy as np
+import pytest
+from promise import PATIENT, PROMISE
+from scipy.special import roots_hermite
+from skfem.helpers import grad
+from skfem.models import laplace, mass
+
+import wrfm_skfem as wrfm
+
+
+def weak(problem, **settings):
+    return wrfm.solve(problem, method=PATIENT, **settings)
+
+
+both = pytest.mark.parametrize("solve", [weak, wrfm.solve_fem], ids=["weak", "fem"])
+transport = wrfm.ResidualForm(lambda u, v, w: u * grad(u)[0] * v)
+
+
+def cole_hopf(x, t, nu):
+    nodes, weights = roots_hermite(200)
+    y = x[:, None] - np.sqrt(4 * nu * t) * nodes
+    heights = weights * np.exp(-np.cos(np.pi * y) / (2 * np.pi * nu))
+    return -(np.sin(np.pi * y) * heights).sum(axis=1) / heights.sum(axis=1)
+
+
+@both
+@pytest.mark.parametrize(("nu", "tol"), [(0.2, 1e-3)])
+def test_burgers_equation(solve, nu, tol):
+    run = {"mass": mass, "initial": lambda x: -np.sin(np.pi * x[0]), "time": (0, 1)}
+    terms = nu * wrfm.on(laplace), transport
+    u = solve(wrfm.Problem(cases.line(-1, 1), *terms, dirichlet=0.0, **run), tol=tol)
+    assert u.report.converged and u.report.newton_steps
+    x = np.linspace(-1, 1, 4001)
+    for t in (0.25, 0.5, 1.0):
+        exact = cole_hopf(x, t, nu)
+        assert np.linalg.norm(u(x, t=t) - exact) < PROMISE * tol * np.linalg.norm(exact)
+
+
+def test_a_solution_that_blows_up_ends_with_advice():
+    """It is 1 / (1 - t)."""
+    growth = wrfm.ResidualForm(lambda u, v, w: -(u**2) * v)
+    problem = wrfm.Problem(cases.line(), laplace, growth, mass=mass, initial=1.0, time=(0, 2))
+    with pytest.warns(wrfm.WRFMWarning, match="blow"):
+        u = wrfm.solve_fem(problem, tol=1e-2)
+    assert not u.report.converged
+    assert u(0.5, t=0.5) == pytest.approx(2, rel=3e-2)
