@@ -50,6 +50,7 @@ nav:
       - meshes.md
       - holding.md
       - systems.md
+      - time.md
       - equations.md
       - nonlinear.md
       - eigenvalues.md

@@ -31,6 +31,7 @@ from .joint import Joints
 from .local import Local
 from .pointwise import FacetRows
 from .region import Projector
+from .storage import rows_at_points
 from .subdomain_boundary import SubdomainBoundary
 from .survey import Survey, seen_from
 from .ties import Ties
@@ -178,6 +179,8 @@ class WeakScheme:
         """Return the first rows of a block for other cell terms, without a gradient of the test."""
         volume, space = local.volume, local.space
         coefficients = total(seen_from(space.subdomain, terms), volume.region.points, t)
+        if not volume.region.is_box and not any(key[3] for key in coefficients):
+            return local.tested(rows_at_points(volume.region, space, coefficients))
         rows = volume.rows(space.basis, local.count, coefficients)
         return local.tested(in_basis(rows, space, len(space.basis.tests)))
 

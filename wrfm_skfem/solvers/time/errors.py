@@ -108,6 +108,10 @@ class Gaps:
 def initial_state(system: DiscreteSystem, problem: Description) -> tuple[Array, Array, Array]:
     """Return the projection of the initial data, a vector that stands for its error, and the
     squares (subdomains, components) of that error."""
+    assert problem.initial is not None
+    if problem.initial.constant and not problem.initial(problem.mesh.p[:, :1]).any():
+        zeros = np.zeros((system.matrix.shape[1], 1))
+        return zeros, zeros, np.zeros((len(system.spaces), system.size))
     vector = system.project(_Initial(problem))
     parts = system.parts(vector)
     calls = [(local, problem, part) for local, part in zip(system.locals, parts, strict=True)]

@@ -13,7 +13,7 @@ from ...linalg.dense import ratio
 from ...spaces.subdomain import Subdomain
 from .errors import Gaps, Look, blamed, initial_state
 from .loads import Loads, series_at
-from .radau import FIRST, NODES, SERIES, STAGES, Model, Path, nodes_of
+from .radau import FIRST, LAST_DEGREE_SHARE, NODES, SERIES, STAGES, Model, Path, nodes_of
 from .reduction import Reduction, Sketch, coordinates_of, step_norms
 from .run import JUMP_SHARE, LARGEST_JUMP, Context, Run, step_end, step_factor
 from .terms import shifted
@@ -34,8 +34,6 @@ KRYLOV_SHARE = 2.5
 BESIDE_SPACE = 0.01
 # A run that would need more steps for its growth overflows.
 MOST_GROWTH_STEPS = 500
-# After a switch, a step's jump is taken to be this share of its last degree.
-LAST_DEGREE_SHARE = 0.2
 # The error of the initial data is followed to this share of itself.
 REMNANT_ACCURACY = 0.3
 # The most instants at which the space's error is estimated.
@@ -56,7 +54,7 @@ class FixedRuns:
     def __init__(self, context: Context, discretization: Discretization, shift: float) -> None:
         self.context, self.discretization, self.shift = context, discretization, shift
         self.loads = Loads(context.schedule, context.schedule.data_vary)
-        self._yardstick: Yardstick | None = None
+        self.yardstick: Yardstick | None = None
         self._pace = 0.0
 
     def __call__(self, subdomains: list[Subdomain], aim: float, least: float) -> Run:
@@ -112,7 +110,7 @@ class FixedRuns:
             path = self._march(model, reduction, reduction.state_of(start), step_aim)
             sketches = reduction.fine.along(path)
             yardstick = context.yardstick(reduction.system, path.ends, step_norms(sketches))
-            self._yardstick, missed = yardstick, reduction.missed(projected, path)
+            self.yardstick, missed = yardstick, reduction.missed(projected, path)
             residual = yardstick.total(step_norms(missed))
             if before is not None:
                 # An undamped or growing mode gathers its residual, which shows as the space grows.
@@ -151,7 +149,7 @@ class FixedRuns:
         return path, yardstick, sum(errors)
 
     def _march(self, model: Model, reduction: Reduction, start: Array, aim: float) -> Path:
-        schedule, yardstick = self.context.schedule, self._yardstick
+        schedule, yardstick = self.context.schedule, self.yardstick
         state, ends, changes, loads = model.turned(start), [float(schedule.marks[0])], [], []
         # The basis has norm one where the solution is at its largest, as far as was known.
         unit = 1.0
@@ -173,7 +171,9 @@ class FixedRuns:
                 scale = max(scale, float(np.linalg.norm(state + change[:, -1]))) + 1e-300
                 # Less than the whole slack, or a faint oscillation would be damped away at once.
                 allowed = min(aim / JUMP_SHARE, LARGEST_JUMP) * slack(schedule, time, end) ** 0.5
-                excess = float(np.linalg.norm(change @ FIRST) / (scale * allowed))
+                jump = float(np.linalg.norm(change @ FIRST))
+                jump = model.first_jump(change, end - time) if time in schedule.breaks else jump
+                excess = float(jump / (scale * allowed))
                 size = (end - time) * step_factor(excess)
                 if not excess > 1 or end - time < 2 * shortest:
                     state = state + change[:, -1]

@@ -14,6 +14,8 @@ from .yardstick import Yardstick, slack
 
 # A piece's degree doubles from the first to the last of these, and then it is halved.
 FIRST_DEGREE, HIGHEST_DEGREE = 8, 32
+# The lowest whose last two terms can show that a piece is not constant.
+CONSTANT_DEGREE = 2
 # The loads are read at no more times than this, and this multiple of those that the scan asks for.
 MOST_SAMPLES, MOST_PER_MARK = 2000, 4 * HIGHEST_DEGREE
 # Below this share of the run, the error on a piece counts by its integral.
@@ -58,7 +60,7 @@ class Loads:
 
     def begin(self, reduction: Reduction, accuracy: float) -> None:
         """Read the loads of a new system, to an `accuracy` relative to their peak."""
-        self.pieces = [replace(piece, values=None) for piece in self.pieces]
+        self.pieces = [_emptied(piece) for piece in self.pieces]
         self._peak, self._accuracy = 0.0, accuracy
         self.read(reduction)
 
@@ -126,6 +128,15 @@ def padded(amplitudes: Array, count: int) -> Array:
 def series_at(piece: Piece, series: Array, times: Array) -> Array:
     places = np.clip((times - (piece.start + piece.end) / 2) / piece.half, -1, 1)
     return series @ np.cos(np.arange(piece.degree + 1)[:, None] * np.arccos(places))
+
+
+def _emptied(piece: Piece) -> Piece:
+    """A piece that was constant in one system is read at fewer times in the next."""
+    degree = piece.degree
+    if piece.values is not None and piece.values.size and degree == FIRST_DEGREE:
+        changes = np.abs(piece.values - piece.values[:, :1]).max()
+        degree = CONSTANT_DEGREE if changes <= 1e-14 * np.abs(piece.values).max() else degree
+    return Piece(piece.start, piece.end, degree)
 
 
 def _unread(piece: Piece) -> Array:

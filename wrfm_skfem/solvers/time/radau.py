@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg import rsf2csf, schur
-from scipy.linalg.lapack import ztrtrs
+from scipy.linalg.lapack import ztrsen, ztrtrs
 
 from ...arrays import Array
 
@@ -19,6 +19,8 @@ FAST_MODE, SPURIOUS_GROWTH = 2.0, 4.0
 OVERFLOWING_GROWTH = 100.0
 # In one step a mode may grow by this exponent. A faint one shows in no error until it is too late.
 GROWTH_PER_STEP = 1.5
+# After a switch, a step's jump is taken to be at least this share of its last degree.
+LAST_DEGREE_SHARE = 0.2
 
 _ROOTS = np.sort(legendre.legroots(np.append(np.zeros(STAGES - 1), [-1, 1])).real)
 NODES = np.append((_ROOTS[:-1] + 1) / 2, 1.0)
@@ -67,11 +69,14 @@ class Model:
     def __init__(self, matrix: Array, inputs: Array, shift: float, length: float) -> None:
         self.shift, self.is_real = shift, not (np.iscomplexobj(matrix) or np.iscomplexobj(inputs))
         upper, self.turn = schur(matrix) if np.iscomplexobj(matrix) else rsf2csf(*schur(matrix))
+        rates, spurious = _rates(upper.diagonal(), shift, length)
+        if spurious.any():
+            # Last in the triangle, a change of their diagonal leaves the other modes as they are.
+            upper, self.turn = ztrsen(~spurious, upper, self.turn, job="N")[:2]
+            rates, spurious = _rates(upper.diagonal(), shift, length)
         values = upper.diagonal()
-        rates = shift * (1 / np.where(values == 0, 1e-100, values) - 1)
-        limits = np.where(np.abs(rates) > FAST_MODE * shift, SPURIOUS_GROWTH, OVERFLOWING_GROWTH)
-        spurious = -rates.real * length > limits
         self.values = np.where(spurious, shift / (shift - rates.conj()), values)
+        self._decays = np.abs(rates.real)
         growth = -rates.real[~spurious].min(initial=0.0)
         self.longest = GROWTH_PER_STEP / growth if growth else np.inf
         self.upper = np.array(upper, complex, order="F")
@@ -93,6 +98,15 @@ class Model:
             part[:] = ztrtrs(self._shifted, part)[0]
         return parts.T @ _UNMIX
 
+    def first_jump(self, changes: Array, size: float) -> float:
+        """Return what stands for the jump in the step after a switch, from its `turned` changes.
+
+        A mode that dies early in the step counts only for as long as it lasts.
+        """
+        lasting = np.maximum(2 * self._decays * size, 1.0) ** -0.5
+        jump = np.linalg.norm(lasting * (changes @ FIRST))
+        return float(max(jump, LAST_DEGREE_SHARE * np.linalg.norm(changes @ SERIES[:, -1])))
+
     def follow(self, start: Array, ends: Array, loads: Array) -> Path:
         state, changes = self.turned(start), []
         for number, size in enumerate(np.diff(ends)):
@@ -107,3 +121,10 @@ class Model:
         states = before[:, :, None] + changes
         drive = states - changes @ SLOPES / (self.shift * np.diff(ends)[:, None])
         return Path(ends, loads, states, drive)
+
+
+def _rates(values: Array, shift: float, length: float) -> tuple[Array, Array]:
+    """Return the rates of decay that eigenvalues of H stand for, and which of them are spurious."""
+    rates = shift * (1 / np.where(values == 0, 1e-100, values) - 1)
+    limits = np.where(np.abs(rates) > FAST_MODE * shift, SPURIOUS_GROWTH, OVERFLOWING_GROWTH)
+    return rates, -rates.real * length > limits

@@ -13,11 +13,12 @@ from ...arrays import Array
 from ...assembly.blocks import Moment
 from ...assembly.discretization import Discretization
 from ...clock import check_deadline
-from ...linalg.dense import adjoint
+from ...errors import WRFMError
+from ...linalg.dense import adjoint, ratio
 from ...problem.linearisation import Inadmissible
 from ...spaces.subdomain import Subdomain
 from .errors import LARGEST_SHARE, Gaps, Look, blamed, initial_state
-from .radau import FIRST, NODES, SERIES, SLOPES, STAGES, Path
+from .radau import FIRST, NODES, SERIES, SLOPES, STAGES, Model, Path
 from .reduction import Reduction, Sketch, coordinates_of, step_norms
 from .run import JUMP_SHARE, LARGEST_JUMP, Context, Run, step_end, step_factor
 from .terms import Frozen, States, is_fixed
@@ -31,7 +32,7 @@ REUSED_RANGE, FEW_SWEEPS = 5.0, 4
 MOST_SWEEPS, SLOWEST_SWEEP = 12, 0.7
 # The iteration may leave this share of the aim, since its errors add up over the steps.
 ITERATION_SHARE = 0.1
-# A run with nothing to measure against, or a late one, takes no more steps between two marks.
+# The first run, or a late one, takes no more steps between two marks.
 HURRIED_STEPS = 16
 # Steps that fail down to this share of the time since a switch have met the end of the solution.
 BREAKDOWN = 1e-7
@@ -57,27 +58,38 @@ class Step:
     look: Look
 
 
+class NoFirstStep(WRFMError):
+    """A run that cannot leave its initial state."""
+
+
 class SteppedRuns:
     """Runs a problem on one set of subdomains after another."""
 
-    def __init__(self, context: Context, discretization: Discretization) -> None:
+    def __init__(
+        self, context: Context, discretization: Discretization, yardstick: Yardstick | None = None
+    ) -> None:
         self.context, self.discretization = context, discretization
-        self._yardstick: Yardstick | None = None
+        self._yardstick, self._is_first = yardstick, yardstick is None
 
     def __call__(self, subdomains: list[Subdomain], aim: float, least: float) -> Run:
         """Time may add the relative error `aim`. It is too dear to go on to the `least` at once."""
         context, schedule = self.context, self.context.schedule
         march = _March(context, self.discretization, subdomains, self._yardstick, aim)
-        trouble = march.run()
+        trouble, self._is_first = march.run(self._is_first), False
         steps = march.steps
         if not steps:
-            raise Inadmissible(np.zeros(context.problem.dim))
+            raise NoFirstStep(
+                "No first step converges, however short. The residual may be NaN or infinite near "
+                "the initial data, or the problem ill-posed: check initial= and the signs."
+            )
         ends = np.array([schedule.marks[0], *(step.end for step in steps)])
         norms, time_error, arising, passed_on, remnant = (
             np.hstack([getattr(step, name) for step in steps])
             for name in ("norms", "time_error", "arising", "passed_on", "remnant")
         )
-        self._yardstick = yardstick = context.yardstick(march.system, ends, norms)
+        yardstick = context.yardstick(march.system, ends, norms)
+        # Beside a solution that has blown up, any error would look small.
+        self._yardstick = None if trouble else yardstick
         looks, initial = [step.look for step in steps], (remnant, *march.initial[::2])
         approximation = blamed(
             yardstick, looks, arising, passed_on, initial, march.approximation, 1.0
@@ -113,9 +125,10 @@ class _March:
         self.peaks = self._norms(self.state[:, :, None])[:, 0]
         self.approximation: Approximation
         self._frozen: tuple[Frozen, Levels, Array, float] | None = None
-        self.sweeps, self._sweeps, self._longest = 0, 0, np.inf
+        self._model: Model
+        self.sweeps = self._sweeps = 0
 
-    def run(self) -> str:
+    def run(self, is_first: bool) -> str:
         """Return why the run stopped before its end, if it did."""
         schedule = self.context.schedule
         size = schedule.length
@@ -125,7 +138,7 @@ class _March:
                 ends = self.yardstick.ends
                 size = min(ends[ends > begin], default=limit) - begin
             while self.time < limit:
-                is_hurried = check_deadline() or self.yardstick is None
+                is_hurried = check_deadline() or is_first
                 shortest = (limit - begin) / HURRIED_STEPS if is_hurried else schedule.shortest
                 end = step_end(self.time, min(size, longest), limit)
                 size = end - self.time
@@ -229,11 +242,10 @@ class _March:
             last = (following - stages)[:, -1] * (not is_fixed(self.problem))
             stages, moved = following, float(np.linalg.norm(weights * change[:, 0]))
             self.context.clock.charge("solve")
-            jump = self._norms(np.repeat(stages @ FIRST[:, None] - self.state, STAGES, 1)[:, None])
-            jump *= self.context.stored[:, None] | (self.time not in self.context.schedule.breaks)
+            jump = self._jump(reduction, path, stages)
             excess = np.linalg.norm(weights * jump[:, 0]) / leeway
             excess = float(excess / min(self.aim / JUMP_SHARE, LARGEST_JUMP))
-            excess = max(excess, min(size / self._longest, 4.0) ** STAGES)
+            excess = max(excess, min(size / self._model.longest, 4.0) ** STAGES)
             fall = moved / before if self._sweeps > 1 else 0.5
             if not fall < SLOWEST_SWEEP and not moved <= allowed:
                 return None
@@ -243,11 +255,6 @@ class _March:
             if moved * left <= allowed:
                 extra = mass @ (reduction.basis @ path.drive[:, 0, -1]) + lagged[:, -1]
                 moment, error = Moment(times[-1], problem), JUMP_SHARE * jump + left * change
-                if (
-                    self.time in self.context.schedule.breaks
-                    and size < 2 * self.context.schedule.shortest
-                ):
-                    error = 0 * error
                 last = left * last + stages[:, -1] - reduction.basis @ path.states[:, 0, -1]
                 self._keep(reduction, path, stages, moment, extra, error, weights)
                 # What the iteration and the Krylov space have left may grow later.
@@ -255,6 +262,18 @@ class _March:
                 return excess
             before = moved
         return None
+
+    def _jump(self, reduction: Reduction, path: Path, stages: Array) -> Array:
+        """Return the norms (components, 1) of a step's jump from the one before."""
+        jump = self._norms((stages @ FIRST[:, None] - self.state)[:, None])
+        if self.time not in self.context.schedule.breaks:
+            return jump
+        changes = self._model.turned(path.states[:, 0] - reduction.state_of(self.state)[:, None])
+        share = ratio(
+            self._model.first_jump(changes, path.ends[1] - self.time),
+            float(np.linalg.norm(changes @ FIRST)),
+        )
+        return share * jump * self.context.stored[:, None]
 
     def _resolve(
         self,
@@ -272,7 +291,7 @@ class _March:
             model = reduction.model(projected, end - self.time)
             path = model.follow(reduction.state_of(start), ends, loads[:, None])
             if weights is None:
-                self._longest = model.longest
+                self._model = model
             own = self._weights(reduction, path) if weights is None else weights
             excess = reduction.missed(projected, path) * own[:, None, None, None] / allowed
             if not np.isfinite(excess).all():
@@ -331,7 +350,7 @@ class _March:
         error, is_coarse = self.errors[:, [number]], number == 1
         size = float(np.linalg.norm(weights * self._norms(error[:, None])[:, 0]))
         # A faint error is taken to last, which saves following it.
-        is_followed = is_coarse or self._longest < self.context.schedule.length
+        is_followed = is_coarse or self._model.longest < self.context.schedule.length
         if size <= (FAINT_ERROR if is_followed else ITERATION_SHARE) * self.aim:
             return np.repeat(error, STAGES, axis=1)
         reduction.extend(error)

@@ -7,6 +7,7 @@ from math import inf
 from ...adaptivity.refinement import Refiner
 from ...assembly.discretization import Discretization
 from ...clock import Clock, OutOfTime
+from ...errors import WRFMError
 from ...problem.compatibility import require_compatible
 from ...problem.description import Description
 from ...problem.linearisation import require_no_net_inflow, structure
@@ -20,7 +21,7 @@ from .fixed import FixedRuns, TooRich
 from .growth import fastest_growth, require_forward
 from .layers import refined
 from .run import Context, Run
-from .stepping import SteppedRuns
+from .stepping import NoFirstStep, SteppedRuns
 from .terms import is_fixed, shifted
 from .yardstick import stored_components
 
@@ -34,6 +35,8 @@ TIME_SHARE = 0.08
 AHEAD, FIRST_AIM = 2e-3, 1e-3
 # Without a tolerance, time is refined until the space limits the error, or to this aim.
 FINEST_AIM = 1e-11
+# A run that breaks down twice with less error than this in space has met the end of the solution.
+RESOLVED = 1e-2
 
 
 class Transient:
@@ -87,8 +90,13 @@ class Transient:
                 with clock.deadline(OVERTIME * budget.seconds, abandon=best is not None):
                     run = runs(subdomains, aim, least)
             except TooRich:
-                runs = SteppedRuns(context, discretization)
+                assert isinstance(runs, FixedRuns)
+                runs = SteppedRuns(context, runs.discretization, runs.yardstick)
                 continue
+            except NoFirstStep as stop:
+                if best is None:
+                    raise WRFMError(str(stop)) from None
+                return replace(best, trouble=f"The error has stopped falling. {best.trouble}")
             except (OutOfTime, MemoryError) as stop:
                 if best is None:
                     raise
@@ -119,7 +127,8 @@ class Transient:
             aim = max(least, min(aim if changed else 0.0, AHEAD * in_space))
             growth = problem.size * sum(s.count for s in subdomains) / outcome.unknowns
             reason = budget.spent(rounds, subdomains, problem.size, (clock.total - began) * growth)
-            if run.trouble and estimates[-3:] == [inf] * 3:
+            # A space that is too poor can also end a run early.
+            if estimates[-3:] == [inf] * 3 or (estimates[-2:] == [inf] * 2 and in_space < RESOLVED):
                 return outcome
             if not changed or has_stalled(estimates):
                 reason = "The error has stopped falling."
