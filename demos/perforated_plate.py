@@ -12,6 +12,8 @@ import wrfm_skfem as wrfm
 from demos import figures
 
 MESH = Path(__file__).parents[1] / "meshes" / "perforated_rectangle.msh"
+# Both solutions are compared with one whose tolerance is so many times smaller.
+TIGHTER = 50
 
 
 @BilinearForm
@@ -45,21 +47,24 @@ def draw(u, reference, path):
         figures.save(figure, path)
 
 
-def main(conductivity=1.0, power=1.0, tol=1e-4, folder="output"):
+def main(conductivity=1.0, power=1.0, tol=1e-5, folder="output"):
     """Return both solutions. The holes are held at zero, and the outer sides are insulated."""
     mesh = plate()
     terms = wrfm.on(conduction, k=conductivity), wrfm.on(heating, power=power)
     problem = wrfm.Problem(mesh, *terms, dirichlet={"holes": 0.0})
     print(f"A plate of {mesh.nelements} curved triangles, solved to tol={tol:g}\n", flush=True)
-    u = wrfm.solve(problem, tol=tol)
-    reference = wrfm.solve_fem(problem, tol=tol)
+    # The first call of a solver also loads its modules, which is no part of solving.
+    for solve in wrfm.solve, wrfm.solve_fem:
+        solve(problem, tol=0.1)
+    u, reference = wrfm.solve(problem, tol=tol), wrfm.solve_fem(problem, tol=tol)
+    tighter = wrfm.solve_fem(problem, tol=tol / TIGHTER)
 
-    print(f"{'':22}unknowns  seconds  estimated error")
-    for name, report in ("weak random features", u.report), ("finite elements", reference.report):
-        row = f"{report.unknowns:8}{report.total_seconds:9.2f}{report.estimated_error:17.1e}"
-        print(f"{name:22}{row}")
-    difference = wrfm.compare(u, reference)
-    print(f"\nRelative difference: {difference.l2:.1e} in L2, {difference.linf:.1e} at most\n")
+    print(f"{'':22}unknowns  seconds  estimated error  true difference")
+    for name, own in ("weak random features", u), ("finite elements", reference):
+        report, difference = own.report, wrfm.compare(own, tighter).l2
+        row = f"{report.unknowns:8}{report.total_seconds:9.3f}{report.estimated_error:17.1e}"
+        print(f"{name:22}{row}{difference:17.1e}")
+    print(f"\nThe differences are in relative L2, from finite elements at tol={tol / TIGHTER:g}.\n")
 
     folder = figures.output_folder(folder)
     path = folder / "perforated_plate.vtu"

@@ -27,12 +27,12 @@ class Sizing:
     """
 
     least_degree: float = 4.0
-    degree_per_digit: float = 1.5
+    degree_per_digit: float = 2.1
     degree_per_hole: float = 0.35
     oblong: float = 0.3
     wave_margin: float = 1.8
     order_per_digit: float = 1.0
-    exponent_per_digit: float = 0.6
+    exponent_per_digit: float = 0.85
     wide_angle: float = 1.0
     fillers_per_digit: float = 1.0
     ripple: float = 0.3
