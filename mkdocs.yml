@@ -59,6 +59,7 @@ nav:
       - reference-solver.md
   - Explanation:
       - method.md
+      - exact-features.md
       - accuracy.md
       - performance.md
       - other-methods.md

@@ -4,6 +4,7 @@ import wrfm_skfem as wrfm
 from demos import figures
 
 WEAK = "weak random features"
+PLAIN = "the same with exact=False"
 ADAPTIVE = "adaptive quartic elements"
 UNIFORM = "uniform quadratic elements"
 
@@ -12,6 +13,7 @@ def study(problem, truth, tolerances, refinements):
     """Return the last weak solution, and for each solver its (unknowns, relative L2 error)."""
     solutions = {
         WEAK: [wrfm.solve(problem, tol=tol) for tol in tolerances],
+        PLAIN: [wrfm.solve(problem, tol=tol, method=wrfm.Weak(exact=False)) for tol in tolerances],
         ADAPTIVE: [wrfm.solve_fem(problem, degree=4, tol=tol) for tol in tolerances],
         UNIFORM: [wrfm.solve_fem(problem, degree=2, refine=n) for n in refinements],
     }
@@ -29,10 +31,10 @@ def study(problem, truth, tolerances, refinements):
 def draw(u, curves, path, **style):
     figure, (left, right) = figures.panels(1, 2, (10, 4.2))
     grid = wrfm.to_pyvista(u=u)
-    title = f"The solution and its {u.report.subdomains} subdomains"
+    title = f"The solution, on {u.report.subdomains} subdomain(s)"
     figures.draw_field(left, grid, grid["u"], title, **style)
     figures.draw_subdomains(left, u)
-    for (name, curve), marker in zip(curves.items(), "os^", strict=True):
+    for (name, curve), marker in zip(curves.items(), "oDs^", strict=True):
         right.loglog(*zip(*curve, strict=True), marker=marker, label=name)
     right.set(xlabel="unknowns", ylabel="relative L2 error", title="Error against unknowns")
     right.grid(alpha=0.3)

@@ -33,7 +33,10 @@ def box(side):
     ticks = np.array([-1, -side / 2, side / 2, 1])
     mesh = MeshTri.init_tensor(ticks, ticks)
     mesh = mesh.remove_elements(mesh.elements_satisfying(lambda x: abs(x).max(axis=0) < side / 2))
-    sides = {"outside": lambda x: abs(x).max(axis=0) == 1, "obstacle": lambda x: abs(x).max(axis=0) < 1}
+    sides = {
+        "outside": lambda x: abs(x).max(axis=0) == 1,
+        "obstacle": lambda x: abs(x).max(axis=0) < 1,
+    }
     return mesh.with_boundaries(sides)
 
 

@@ -53,11 +53,12 @@ def test_perforated_plate_without_gmsh_and_opengl(tmp_path, capsys, monkeypatch)
     assert "pip install gmsh" in printed and "libegl1" in printed
 
 
+@pytest.mark.slow
 def test_l_shape(tmp_path):
-    u, curves = l_shape.main(tolerances=[1e-4], refinements=[2, 3], folder=tmp_path)
-    assert u([-0.5, -0.5]) == approx(0.5 ** (1 / 3), abs=3e-4)
-    assert curves[convergence.WEAK][0][1] < 3e-4
-    # The corner holds uniform elements to the order 4/3.
+    u, curves = l_shape.main(tolerances=[1e-4], refinements=[4, 5], folder=tmp_path)
+    assert u.integrate(Functional(lambda w: w.u)) == approx(0.2140758036, rel=3e-4)
+    assert curves[convergence.WEAK][0][1] < 3e-4 and curves[convergence.PLAIN][0][1] < 3e-4
+    # The corner holds uniform quadratic elements to the order 4/3, where they would have 3.
     (_, coarse), (_, fine) = curves[convergence.UNIFORM]
     assert np.log2(coarse / fine) == approx(4 / 3, abs=0.15)
     assert_drawn(tmp_path / "l_shape.png")

@@ -27,9 +27,9 @@ def without(inside, cells=8):
     return mesh.remove_elements(mesh.elements_satisfying(inside)).with_defaults()
 
 
-def cracked(start, end):
+def cracked(start, end, mesh=None):
     """The square, cut open along y = 1/2 between two values of x."""
-    mesh = square()
+    mesh = mesh or square()
     x, y = mesh.p
     opened = np.flatnonzero((y == 0.5) & (x > start) & (x < end))
     twins = np.arange(mesh.nvertices)
@@ -95,7 +95,7 @@ SHAPES = {
 def test_corners_cracks_and_holes_take_few_subdomains_and_match_finite_elements(name):
     problem, tol = SHAPES[name](), 1e-4
     u = converged(problem, tol, seed=len(name))
-    assert distance(u, wrfm.solve_fem(problem, tol=tol / 10)) < PROMISE * tol
+    assert distance(u, wrfm.solve_fem(problem, tol=tol / 2)) < PROMISE * tol
     assert u.report.subdomains <= 16
 
 
@@ -146,6 +146,22 @@ def test_a_free_body_has_mean_zero():
     assert u.report.subdomains <= 4
     assert abs(u.integrate(skfem.Functional(lambda w: w.u))) < 1e-6
     assert distance(u, wrfm.solve_fem(problem, tol=1e-4)) < PROMISE * 1e-4
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "cracks", [[(0.25, 0.75)], [(0.125, 0.375), (0.625, 2)], [(-1, 0.25), (0.75, 2)]]
+)
+def test_no_branch_cut_prolongs_a_crack(cracks, seed):
+    mesh = square()
+    for start, end in cracks:
+        mesh = cracked(start, end, mesh)
+    u = converged(heated(mesh), 1e-4, seed=seed)
+    # By symmetry, the line of the cracks has the value 1/2 wherever it is not cut.
+    x = np.linspace(0.01, 0.99, 50)
+    x = x[np.all([(x < start) | (x > end) for start, end in cracks], axis=0)]
+    for y in 0.5 - 1e-9, 0.5 + 1e-9:
+        assert u([x, y + 0 * x]) == pytest.approx(0.5, abs=1e-3)
 
 
 def test_the_two_faces_of_a_crack_and_its_tip_have_their_values():

@@ -137,17 +137,20 @@ class Arcs:
         return Arcs(first.start, arcs.end[last], first.bow, first.facets, first.cells)
 
     def free_length(self, origins: Array, directions: Array, slack: float) -> Array:
-        """Return how far each ray runs, beyond `slack`, before it enters the arcs' left side."""
+        """Return how far each ray runs, beyond `slack`, before it crosses or touches an arc."""
         ends = np.array([self.start, self.at(0.5), self.end])[:, None]
         local = (ends - origins[:, None]) * (np.abs(directions) / directions)[:, None]
-        before, after = local[:-1], local[1:]
-        # A ray that runs along a crack does not enter.
-        enters = (before.imag > -slack) & (after.imag < slack) & (before.imag - after.imag > slack)
-        share = np.clip(before.imag / np.where(enters, before.imag - after.imag, 1), 0, 1)
-        reach = before.real + share * (after.real - before.real)
-        return np.where(enters & (reach > 4 * slack), reach, np.inf).min(
-            axis=(0, 2), initial=np.inf
-        )
+        heights = np.where(np.abs(local.imag) < slack, 0.0, local.imag)
+        drops = heights[:-1] - heights[1:]
+        share = heights[:-1] / np.where(drops == 0, 1, drops)
+        reach = local.real[:-1] + share * np.diff(local.real, axis=0)
+        meets = (heights[:-1] * heights[1:] <= 0) & (reach > 4 * slack)
+        return np.where(meets, reach, np.inf).min(axis=(0, 2), initial=np.inf)
+
+    def encloses(self, z: Array) -> Array:
+        """Return which points lie in the subdomain that closed arcs bound."""
+        arms = np.array([self.start, self.at(0.5), self.end])[:, None] - z[:, None]
+        return np.angle(arms[1:] * arms[:-1].conj()).sum(axis=(0, 2)) > np.pi
 
 
 def coincident(chart: Chart) -> float:

@@ -93,7 +93,7 @@ class PlaneDesign:
             return None
         wave = np.sqrt(kind.wave_squared + 0j) * self.radius
         if abs(wave.imag) > LIMITS.fastest_decay:
-            return None
+            return None if abs(wave.imag) > LIMITS.thin_layers else Split()
         degree = self._degree(digits + self.experience.smooth)
         if degree > LIMITS.highest_degree or wave.real > LIMITS.longest_wave:
             return Split()
@@ -200,6 +200,8 @@ class PlaneDesign:
         wanted = zip(numbers.tolist(), digits.tolist(), waves.tolist(), strict=True)
         orders = [_for_waves(sites.order(site, own), wave, own) for site, own, wave in wanted]
         radii = np.where(radii == 0, gaps, radii)
+        # A pole inside would be a source that no row sees.
+        is_listed &= is_slit | ~self.arcs.encloses(points)
         return tuple(
             own[is_listed] for own in (numbers, points, radii, is_slit, np.array(orders, int))
         )  # type: ignore[return-value]
@@ -234,10 +236,9 @@ class PlaneDesign:
             self.centre + as_complex(np.linalg.solve(as_real(self.kind.plane), as_real(own)))
             for own in (feet, feet - depths * normals)
         )
-        # An image must lie outside, and not much nearer to the patch than to its own wall.
-        ways = np.where(heights > 0, images - feet, 1.0)
-        is_clear = (heights > 0) & (self.arcs.free_length(feet, ways, self.slack) > np.abs(ways))
-        is_clear &= self.arcs.nearest(images)[1].min(axis=1) > 0.3 * np.abs(ways)
+        # An image must not be much nearer to the patch than to its own wall.
+        is_clear = self.arcs.nearest(images)[1].min(axis=1) > 0.3 * np.abs(images - feet)
+        is_clear &= heights > 0
         return owners[is_clear], images[is_clear], apart[owners, chosen][is_clear]
 
     def _corners(

@@ -52,7 +52,8 @@ class Limits:
         own_columns: The most of those for the singular points inside, since others lend theirs.
         highest_degree: Beyond this, exponentials are dependent to rounding.
         longest_wave: The most radians of a wave along the radius.
-        fastest_decay: The most e-foldings of a reaction along the radius. Layers are thinner.
+        fastest_decay: The most e-foldings of a reaction along the radius.
+        thin_layers: With more than these a subdomain is not split, but plain.
         oblong: A subdomain of a higher aspect ratio is split.
         rounder: That goes on only while it lowers the ratio by this factor.
         thin: One of a higher ratio is plain, whose degrees differ by axis.
@@ -69,6 +70,7 @@ class Limits:
     highest_degree: int = 40
     longest_wave: float = 130.0
     fastest_decay: float = 6.0
+    thin_layers: float = 15.0
     oblong: float = 6.0
     rounder: float = 0.8
     thin: float = 40.0

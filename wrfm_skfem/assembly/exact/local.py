@@ -162,7 +162,9 @@ def _with_exact_means(
     def affine_at(at: Points) -> Array:
         return np.vstack([np.ones(len(at)), subdomain.patch.frame.local(at.x)])
 
-    rule = graded_rule(chart, subdomain.patch, subdomain.resolution, accuracy)
+    rule = graded_rule(
+        chart, subdomain.patch, subdomain.resolution, accuracy, samples.shape[1] > chart.dim
+    )
     tests = affine_at(rule) * rule.weights
     upper = np.linalg.cholesky(tests @ affine_at(rule).T).T
     whiten = np.linalg.inv(upper).T

@@ -62,6 +62,7 @@ def material_of(
     the load well enough for a relative `accuracy` of the solution."""
     problem, (tensor, kind, load) = scheme.problem, operator
     varies = any(term.varies_in_space for term in problem.operator + problem.load)
+    varies |= scheme.survey.by_cells
     earlier = np.inf
     for degree in LOAD_DEGREES[problem.dim]:
         if varies:

@@ -39,16 +39,18 @@ def spread_points(chart: Chart, patch: Patch, count: int) -> Points:
     return Points(x, cells, None, weights)
 
 
-def graded_rule(chart: Chart, patch: Patch, resolution: Resolution, accuracy: float) -> Points:
+def graded_rule(
+    chart: Chart, patch: Patch, resolution: Resolution, accuracy: float, has_pressure: bool
+) -> Points:
     """Return a rule that integrates a solution to about a relative accuracy."""
     quadrature, digits = chart.triangulation.quadrature, -np.log10(accuracy)
     simplices, rules, dim = patch.inside.simplices(chart), [], chart.dim
     sites = resolution.with_sources(
         np.append(resolution.corners[resolution.terms > 1], resolution.poles), dim
     )
-    # At worst a pressure grows like r^-1/2 in 2D, and a source's field like 1 / r in 3D. Gauss
-    # points miss about a hundredth of either.
-    smallest = chart.diameter * (100 * accuracy) ** (2 / (dim + 1))
+    # Gauss points miss about a hundredth of the integral at a singular point. That falls as the
+    # square of the size, or as the power 3/2 for a pressure.
+    smallest = chart.diameter * (100 * accuracy) ** (2 / 3 if has_pressure else 1 / 2)
     while len(simplices):
         corners = quadrature.place(simplices, np.eye(dim + 1)).x.T.reshape(-1, dim + 1, dim)
         centres = corners.mean(axis=1)

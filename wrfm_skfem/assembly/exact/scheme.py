@@ -37,6 +37,9 @@ from .space import ExactSpace
 BALANCE = 30.0
 # Where a subdomain's radius spans more radians of a wave than this, no mode is soft.
 SOFT_WAVE = 2.0
+# The means that fix free modes may be so many times less exact than a load, as nothing amplifies
+# them.
+MEAN_ERROR = 10.0
 
 
 class ExactScheme(WeakScheme):
@@ -64,7 +67,9 @@ class ExactScheme(WeakScheme):
             )
         else:
             rule = rule_on_arcs(subdomain.arcs, [subdomain], self.scan, self.slack)
-        return exact_local(subdomain, facets, rule, self.accuracy if self.has_free_modes else None)
+        return exact_local(
+            subdomain, facets, rule, MEAN_ERROR * self.accuracy if self.has_free_modes else None
+        )
 
     def block(
         self, local: Any, neighbours: list[Space], sources: list[Source], *earlier: Any
