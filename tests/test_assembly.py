@@ -8,7 +8,7 @@ from skfem.models import laplace, unit_load
 
 import wrfm_skfem as wrfm
 from demos.catalogue import CASES
-from demos.catalogue.manufactured import conduction, manufactured, x, y
+from demos.catalogue.manufactured import conduction, manufactured, x, y, z
 from demos.catalogue.meshes import UNIT, box, l_shape, mapped, rotation
 from demos.catalogue.rules import mesh_rule
 from demos.catalogue.systems import elastic
@@ -125,6 +125,13 @@ def test_the_estimate_is_near_a_known_error(name, degree):
     exact = np.atleast_2d(setup.exact(setup.rule.x))
     squares = [(part**2 @ setup.rule.weights).sum() for part in (found[:, 0] - exact, exact)]
     assert 0.5 < approximation.estimate / np.sqrt(squares[0] / squares[1]) < 10
+
+
+def test_the_tractions_of_a_solid_vanish_on_an_exact_solution():
+    mesh = mapped(box(UNIT, UNIT, UNIT, cells=1), lambda p: p + 0.2 * np.roll(p, 1, axis=0))
+    setup = elastic(mesh, [x * y, y * z - x, x**2], (2, 1), loaded=("top", "right"))
+    left, target = residual(assembled(setup.problem, 6, (2, 1, 1))[1], setup.exact)
+    assert np.linalg.norm(left) < 1e-6 * np.linalg.norm(target)
 
 
 def test_the_indicators_point_at_the_singular_corner():

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import qr
 
 from ..arrays import Array
 from ..domain.points import Points
@@ -18,6 +19,11 @@ from .derivatives import Derivative, axes_of, chain
 Pairing = dict[Any, Any]
 # Per (equation, component), a matrix (tests, features).
 Rows = defaultdict[tuple[int, int], Any]
+
+# From this many points on, products cost more than the search for factors that repeat.
+MANY_POINTS = 300
+# A factor is a combination of others if they meet it to this share.
+DEPENDENT = 1e-14
 
 
 class Trace:
@@ -74,8 +80,37 @@ class Trace:
         self, rows: Rows, terms: Pairing, tests: "Trace | None" = None, sign: complex = 1.0
     ) -> None:
         """Add the integrals of the terms, with these features against the tests of a trace."""
-        for (a, tested, b), factors in _by_test(terms, sign).items():
-            rows[a, b] = rows[a, b] + (tests or self).tested(axes_of(tested)) @ self.image(factors)
+        grouped, tests = _by_test(terms, sign), tests or self
+        if (
+            len(self.points) >= MANY_POINTS
+            and len(grouped) > 2
+            and self._share(rows, grouped, tests)
+        ):
+            return
+        for (a, tested, b), factors in grouped.items():
+            rows[a, b] = rows[a, b] + tests.tested(axes_of(tested)) @ self.image(factors)
+
+    def _share(self, rows: Rows, grouped: dict[Any, dict[Derivative, Any]], tests: "Trace") -> bool:
+        """Integrate only the independent ones among the terms' factors, if they are few. The
+        tractions of an elastic body are all made of the normal's components."""
+        kinds: dict[Any, list[tuple[int, int, Array, Any]]] = defaultdict(list)
+        for (a, tested, b), factors in grouped.items():
+            for derivative, value in factors.items():
+                axes = axes_of(derivative)
+                kinds[axes_of(tested), len(axes)].append(
+                    (a, b, chain(self._gradients, axes), value)
+                )
+        zeros = np.zeros(len(self.points))
+        spans = {k: _spanned(np.array([t[3] + zeros for t in own])) for k, own in kinds.items()}
+        if sum(len(span) for _, span in spans.values()) >= len(grouped):
+            return False
+        for (tested, order), (shares, span) in spans.items():
+            if order >= len(self._series):
+                self._series = self.basis.features.series(self.xi, order)
+            integrals = [tests.tested(tested) @ (f[:, None] * self._series[order]) for f in span]
+            for (a, b, chained, _), own in zip(kinds[tested, order], shares, strict=True):
+                rows[a, b] = rows[a, b] + np.tensordot(own, integrals, 1) * chained
+        return True
 
     def add_forces(self, rows: Rows, terms: Pairing, sign: float = 1.0) -> None:
         """As `add_to`, for the first tests alone, which are affine. The terms test values."""
@@ -107,6 +142,16 @@ class Trace:
 def affine_count(tests: Tests) -> int:
     """Return the number of tests up to the first degree, which come first."""
     return 1 + sum(limit > 0 for limit in tests.limits)
+
+
+def _spanned(factors: Array) -> tuple[Array, Array]:
+    """Write the rows of a matrix as combinations of as few of them as possible."""
+    sizes = np.linalg.norm(factors, axis=1, keepdims=True)
+    upper, order = qr((factors / sizes).T, mode="r", pivoting=True, check_finite=False)
+    rank = int((np.abs(upper.diagonal()) > DEPENDENT).sum())
+    shares = np.empty((len(factors), rank), upper.dtype)
+    shares[order] = np.linalg.solve(upper[:rank, :rank], upper[:rank]).T
+    return sizes * shares, (factors / sizes)[order[:rank]]
 
 
 def _by_test(terms: Pairing, sign: complex) -> dict[Any, dict[Derivative, Any]]:

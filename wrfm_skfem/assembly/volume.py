@@ -103,8 +103,9 @@ class Volume:
         problem, patch, accuracy = self.problem, self.subdomain.patch, order.error
         tiles, marks = volume_tiles(survey.chart, patch, survey.by_cells)
         is_box = marks is not None
-        # The load and the row of a constraint are true integrals.
-        is_strict = survey.load_has_flux or problem.constraints
+        # A constraint's load and row are true integrals. In 3D, a support's have three digits only.
+        is_strict = survey.load_has_flux or bool(survey.functionals)
+        is_strict = is_strict or (bool(problem.constraints) and problem.dim < 3)
         if not is_strict and not any(t.varies_in_space for t in problem.operator):
             order = Order(order.most, max(accuracy, STRONG_RESIDUAL_ERROR))
             tiles = tiles.thinned(patch.frame)
