@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import skfem
 from promise import PROMISE, case_of, converged, kept, slow
-from skfem.models import laplace, unit_load
+from skfem.models import laplace, mass, unit_load
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import wrfm_skfem as wrfm
@@ -226,3 +226,29 @@ def test_holds_in_other_processes():
 def test_the_other_methods_say_why_they_cannot(method):
     with pytest.raises(wrfm.WRFMError, match="cannot take wrfm.Periodic"):
         wrfm.solve(CASES["periodic_laminate"].build(), method=method)
+
+
+def test_newton_takes_periodic_sides_and_a_constraint():
+    """The flux (1 + u²) u' is the constant 4/3 where u + u³/3 = 4x/3."""
+
+    def exact(x):
+        root = np.sqrt(4 * x[0] ** 2 + 1)
+        return np.cbrt(root + 2 * x[0]) - np.cbrt(root - 2 * x[0])
+
+    form = wrfm.ResidualForm(lambda u, v, w: (1 + u**2) * (u.grad * v.grad).sum(axis=0))
+    mean = wrfm.Constraint(wrfm.on(unit_load, facets="right"), 1.0)
+    sides = wrfm.Periodic("bottom", "top")
+    problem = wrfm.Problem(box(UNIT, UNIT), form, mean, sides, dirichlet={"left": 0.0})
+    assert wrfm.compare(converged(problem, subdomains=(2, 2), features=66), exact).l2 < TOL
+
+
+def test_the_bloch_frequencies_of_an_empty_cell():
+    sides = wrfm.Periodic("left", "right", factor=np.exp(1j)), wrfm.Periodic("bottom", "top")
+    modes = wrfm.eigensolve(wrfm.Problem(box(UNIT, UNIT), laplace, *sides, mass=mass), 2, tol=1e-5)
+    assert modes.values == pytest.approx([1, (2 * np.pi - 1) ** 2], rel=3e-5)
+
+
+def test_the_modes_of_a_string_on_a_prop():
+    problem = wrfm.Problem(box(UNIT), laplace, wrfm.Support([0.25]), mass=mass)
+    values = wrfm.eigensolve(problem, 2, tol=1e-5).values
+    assert values == pytest.approx([(np.pi / 1.5) ** 2, (2 * np.pi) ** 2], rel=3e-5)
