@@ -3,9 +3,10 @@
 import nonlinear_cases as cases
 import numpy as np
 import pytest
-from promise import PATIENT, PROMISE
+from promise import PATIENT, PROMISE, slow
 from scipy.special import roots_hermite
-from skfem.helpers import grad
+from skfem import BilinearForm
+from skfem.helpers import dot, grad
 from skfem.models import laplace, mass
 
 import wrfm_skfem as wrfm
@@ -27,7 +28,7 @@ def cole_hopf(x, t, nu):
 
 
 @both
-@pytest.mark.parametrize(("nu", "tol"), [(0.2, 1e-3)])
+@pytest.mark.parametrize(("nu", "tol"), [(0.2, 1e-3), slow(0.01 / np.pi, 1e-5)])
 def test_burgers_equation(solve, nu, tol):
     run = {"mass": mass, "initial": lambda x: -np.sin(np.pi * x[0]), "time": (0, 1)}
     terms = nu * wrfm.on(laplace), transport
@@ -47,3 +48,28 @@ def test_a_solution_that_blows_up_ends_with_advice():
         u = wrfm.solve_fem(problem, tol=1e-2)
     assert not u.report.converged
     assert u(0.5, t=0.5) == pytest.approx(2, rel=3e-2)
+
+
+@pytest.mark.slow
+@both
+def test_the_vortices_of_taylor_and_green(solve):
+    def flow(x, t):
+        fade = np.exp(-0.2 * t)
+        return np.array([np.sin(x[0]) * np.cos(x[1]), -np.cos(x[0]) * np.sin(x[1])]) * fade
+
+    problem = wrfm.Problem(
+        cases.square(0, 2),
+        wrfm.on(cases.navier_stokes, nu=0.1),
+        dirichlet=lambda x, t: (*flow(x, t), None),
+        components=(2, 1),
+        mass=BilinearForm(lambda u, p, v, q, w: dot(u, v)),
+        initial=lambda x: (*flow(x, 0), 0.0),
+        time=(0, 1),
+    )
+    u = solve(problem, tol=1e-3)
+    assert u.report.converged
+    x = np.random.default_rng(0).uniform(0, 2, (2, 200))
+    assert np.abs(u(x, t=1)[:2] - flow(x, 1)).max() < 1e-3
+    # Only the pressure shows the inertia.
+    pressure = np.cos(2 * x).sum(axis=0) * np.exp(-0.4) / 4
+    assert np.ptp(u(x, t=1)[2] - pressure) < 1e-2
