@@ -51,6 +51,12 @@ def kirchhoff(mesh=None):
     return wrfm.Problem(mesh or square(), conduction, unit_load, dirichlet=exact), exact
 
 
+def slab():
+    """The flux along y is nothing but the iterate's error."""
+    problem = wrfm.Problem(square(), conduction, dirichlet={"left": 0.0, "right": 1.0})
+    return problem, lambda x: from_kirchhoff(4 / 3 * x[0])
+
+
 def radiating():
     """A wall at 1000 K inside that radiates to 300 K, in SI units."""
 

@@ -29,6 +29,7 @@ def assert_kept(u, exact, tol):
     [
         cases.bratu,
         cases.kirchhoff,
+        cases.slab,
         cases.radiating,
         cases.stretched_block,
         cases.p_laplacian,

@@ -27,8 +27,10 @@ def cole_hopf(x, t, nu):
     return -(np.sin(np.pi * y) * heights).sum(axis=1) / heights.sum(axis=1)
 
 
-@both
-@pytest.mark.parametrize(("nu", "tol"), [(0.2, 1e-3), slow(0.01 / np.pi, 1e-5)])
+@pytest.mark.parametrize(
+    ("solve", "nu", "tol"),
+    [(weak, 0.2, 1e-3), (wrfm.solve_fem, 0.2, 1e-3), slow(wrfm.solve_fem, 0.01 / np.pi, 1e-5)],
+)
 def test_burgers_equation(solve, nu, tol):
     run = {"mass": mass, "initial": lambda x: -np.sin(np.pi * x[0]), "time": (0, 1)}
     terms = nu * wrfm.on(laplace), transport

@@ -167,6 +167,9 @@ class Volume:
 
     def wave(self) -> float:
         """Return the wave number of a load that oscillates and is resolved, or 0."""
+        if any(hasattr(term, "on") for term in self.problem.load):
+            # What oscillates in a load that reads an iterate is mostly the iterate's error.
+            return 0.0
         tests, found = self.subdomain.tests, 0.0
         if self.region.is_box:
             for key, (_, moments) in self._first_moments.items():
