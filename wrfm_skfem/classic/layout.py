@@ -65,7 +65,7 @@ class BoxLayout:
         a sample."""
         tiles = self._tiles(patch.inside, patch.frame, counts)
         # A Gauss rule resolves a wave only some points past two per wavelength.
-        needed = np.maximum(np.ceil(tiles.shares + 2 * np.cbrt(tiles.shares)), 2).astype(int)
+        needed = np.maximum(np.ceil(tiles.extents + 2 * np.cbrt(tiles.extents)), 2).astype(int)
         while needed.max() > 2 and (needed**self.chart.dim).sum() > most:
             needed = np.maximum(needed * 9 // 10, 2)
         points = self.quadrature.rule(tiles.simplices, needed)
@@ -89,11 +89,11 @@ class BoxLayout:
 
     def _rule(self, cut: CutCells, frame: Frame, counts: Array) -> Points:
         tiles = self._tiles(cut, frame, counts)
-        needed = np.maximum(np.ceil(tiles.shares - 1e-6), 2).astype(int)
+        needed = np.maximum(np.ceil(tiles.extents - 1e-6), 2).astype(int)
         return self.quadrature.rule(tiles.simplices, needed)
 
     def _tiles(self, cut: CutCells, frame: Frame, counts: Array) -> SimplexTiles:
-        """Return tiles whose `shares` are the points across them."""
+        """Return tiles whose `extents` are the points across them."""
         finer = Frame(frame.centre, frame.scaling * counts[:, None])
         return SimplexTiles.of(self.chart, cut, finer)
 

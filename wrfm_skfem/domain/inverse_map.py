@@ -14,7 +14,7 @@ MAX_NEWTON_STEPS = 25
 # Iterates stay this near the reference cell, beyond which a curved cell's map may fold over.
 NEWTON_RANGE = 0.25
 # The steps that are still to come move a point toward a side by less than this many of the last.
-DOUBT = 4.0
+STEPS_TO_COME = 4.0
 
 
 class InverseMap:
@@ -109,7 +109,9 @@ class InverseMap:
             step = _apply(invert(jacobian), local - _apply(coefficients, monomials))
             moved = (guess + step).clip(-NEWTON_RANGE, 1 + NEWTON_RANGE)
             going = np.abs(moved - guess).max(axis=0) > LAST_STEP
-            going &= self.depths(moved).min(axis=0) > -margin - DOUBT * np.abs(step).max(axis=0)
+            going &= self.depths(moved).min(axis=0) > -margin - STEPS_TO_COME * np.abs(step).max(
+                axis=0
+            )
             guess = moved
             if going.sum() <= len(going) // 2 or _ == MAX_NEWTON_STEPS - 1:
                 result[:, active] = np.where(going, np.nan, guess)

@@ -73,10 +73,10 @@ class Cutter:
         """Cut `count` patches of like size, or more where materials and holes force that."""
         regions = self.regions()
         volumes = np.array([region.volume for region in regions])
-        shares = np.ones(len(regions), dtype=int)
+        counts = np.ones(len(regions), dtype=int)
         for _ in range(count - len(regions)):
-            shares[np.argmax(volumes / shares)] += 1
-        return [p for r, n in zip(regions, shares, strict=True) for p in self._divide(r, int(n))]
+            counts[np.argmax(volumes / counts)] += 1
+        return [p for r, n in zip(regions, counts, strict=True) for p in self._divide(r, int(n))]
 
     def _divide(self, patch: Patch, count: int) -> list[Patch]:
         if count <= 1:

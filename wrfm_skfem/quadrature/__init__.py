@@ -1,1 +1,1 @@
-"""Adaptive integration of data over subdomains and their faces, and finding jumps."""
+"""Adaptive integration of data and of solutions, and finding jumps and poles."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 
 from ..arrays import Array
 from ..clock import check_deadline
@@ -103,8 +104,7 @@ def leanest(
     both = Points.join([plain, points_of(scan, closed=True)])
     # The data must agree under a flat weight, and under one as wavy as the tests.
     xi = np.clip(frame.local(both.x), -1, 1)
-    angles = np.arccos(xi)
-    waves = np.cos((order.most - 3) * angles) + 0.7 * np.cos((order.most - 4) * angles)
+    waves = chebval(xi, np.bincount([abs(order.most - 3), abs(order.most - 4)], [1.0, 0.7]))
     weights = np.array([np.exp(TILT[: len(xi)] @ xi), TILT[: len(xi)] @ waves])
     weights *= both.weights
     weights[:, len(plain) :] *= -1

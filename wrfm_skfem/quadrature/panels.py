@@ -12,6 +12,7 @@ from ..domain.frame import Frame
 from ..domain.points import Points
 from ..domain.rules import line_rule
 from ..errors import WRFMError
+from .integrator import UNMARKED_SHARE
 from .scan import Data, Groups, grouped, points_of
 from .tiles import BoxTiles, Order, Tiles
 
@@ -82,7 +83,7 @@ class Integrand:
         ends = len(first), len(first) + len(second)
         return Reading(groups, points, data, self.table(data, len(points)), ends)
 
-    def compare(self, reading: Reading) -> tuple[Array, Array]:
+    def compare(self, reading: Reading, tolerance: float) -> tuple[Array, Array]:
         """Return each tile's difference (rows, tiles) between the rules, and the axes (tiles, k)
         across which to cut it. Update the sizes."""
         groups, (middle, end) = reading.groups, reading.ends
@@ -100,10 +101,11 @@ class Integrand:
             self.sizes[key] = max(self.sizes.get(key, 0.0), magnitudes[rows].max(), floor)
         errors = sums[:, : len(lengths) // 2] - sums[:, len(lengths) // 2 :]
         tiles = groups[0][0]
-        if not isinstance(tiles, BoxTiles) or tiles.dim == 1 or not self.height:
-            return errors, np.ones((errors.shape[1], tiles.dim), dtype=bool)
-        worst = (np.abs(errors) / self.per_row(self.sizes)[:, None]).argmax(axis=0)
-        return errors, _rough_axes(reading, worst)
+        relative = np.abs(errors) / self.per_row(self.sizes)[:, None]
+        may_be_cut = relative.max(axis=0, initial=0.0).sum() > UNMARKED_SHARE * tolerance
+        if isinstance(tiles, BoxTiles) and tiles.dim > 1 and may_be_cut:
+            return errors, _rough_axes(reading, relative.argmax(axis=0))
+        return errors, np.ones((errors.shape[1], tiles.dim), dtype=bool)
 
 
 def _rough_axes(reading: Reading, rows: Array) -> Array:
@@ -149,7 +151,9 @@ class DataPanels:
         groups = reading.groups
         tiles = groups[0][0].joined([own for own, _ in groups[1:]])
         counts = np.repeat([count for _, count in groups], [len(own) for own, _ in groups])
-        return cls(integrand, order, tolerance, tiles, counts, *integrand.compare(reading))
+        return cls(
+            integrand, order, tolerance, tiles, counts, *integrand.compare(reading, tolerance)
+        )
 
     @property
     def groups(self) -> Groups:

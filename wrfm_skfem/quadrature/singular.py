@@ -21,7 +21,7 @@ SAME_RATIO = 0.05
 # the domain and below this share of the tile.
 DIVERGENT, DEPTH, DEEPEST = 0.985, 1e-9, 1e-3
 # Without a series to go by, a tile may miss this multiple of the magnitude that it holds.
-UNSEEN = 2.0
+MOST_MISSED = 2.0
 # The tiles that are examined one by one, and the least error in units of the allowed that counts.
 MOST_TILES, NEGLIGIBLE = 16, 0.01
 
@@ -66,7 +66,7 @@ def extrapolated(panels: DataPanels) -> tuple[DataPanels, Array]:
             factors[tile] = abs(first.limit[lead] / first.value[lead])
         missed = np.abs(factors[tile] * first.value - first.limit)
         missed += np.abs(first.limit - second.limit)
-        errors[:, tile] = np.where(is_known, missed, UNSEEN * second.magnitude)
+        errors[:, tile] = np.where(is_known, missed, MOST_MISSED * second.magnitude)
     return replace(panels, errors=errors), factors
 
 

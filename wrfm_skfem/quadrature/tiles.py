@@ -33,8 +33,8 @@ class Order:
     error: float
     least: int = 2
 
-    def __call__(self, shares: Array) -> Array:
-        counts = np.searchsorted(_reaches(self.most, self.error), shares) + 1
+    def __call__(self, extents: Array) -> Array:
+        counts = np.searchsorted(_reaches(self.most, self.error), extents) + 1
         return np.maximum(counts, min(self.least, self.most))
 
 
@@ -47,13 +47,13 @@ def _reaches(most: int, error: float) -> Array:
 
 @dataclass(frozen=True)
 class Tiles:
-    """`shares` (n,) holds each tile's width as a share of its frame's."""
+    """`extents` (n,) holds each tile's width as a share of its frame's."""
 
     chart: Chart
-    shares: Array
+    extents: Array
 
     def __len__(self) -> int:
-        return len(self.shares)
+        return len(self.extents)
 
     @property
     def dim(self) -> int:
@@ -69,7 +69,7 @@ class Tiles:
 
     def counts(self, order: Order) -> Array:
         """Return the points per axis that each tile needs."""
-        return order(self.shares)
+        return order(self.extents)
 
     def thinned(self, frame: Frame) -> Self:
         """Return the tiles for rows that the solution satisfies under any rule.
@@ -80,7 +80,7 @@ class Tiles:
         return self
 
     def also_in(self, frame: Frame) -> Self:
-        """Return the tiles with shares that hold for a second frame too."""
+        """Return the tiles with extents that hold for a second frame too."""
         return self
 
     def joined(self, others: list[Self]) -> Self:
@@ -90,11 +90,11 @@ class Tiles:
     def divisible(self, frame: Frame) -> Array:
         """Return the axes (n, k) along which rounding leaves room to cut each tile."""
         narrowest = self.chart.rounding.max() / END_GAP / (2 * frame.half_widths.min())
-        return np.repeat(self.shares[:, None] > narrowest, self.dim, axis=1)
+        return np.repeat(self.extents[:, None] > narrowest, self.dim, axis=1)
 
     def portion_of_frame(self) -> float:
         """Return about the largest share of its frame's measure that a tile has."""
-        return float(self.shares.max() ** self.dim)
+        return float(self.extents.max() ** self.dim)
 
     def halved(self, axes: Array | None = None) -> tuple[Self, Array]:
         """Return the children of each tile in turn, and their parents.
@@ -142,10 +142,10 @@ class SimplexTiles(Tiles):
 
     def counts(self, order: Order) -> Array:
         if self.portions is None:
-            return order(self.shares)
+            return order(self.extents)
         means = Order(order.most // 2 + 1, THINNED_ERROR[self.dim], min(order.least, order.most))
         due = np.maximum(np.ceil(order.most * self.portions), min(order.least, order.most))
-        return np.maximum(means(self.shares), np.minimum(due, order.most).astype(int))
+        return np.maximum(means(self.extents), np.minimum(due, order.most).astype(int))
 
     def thinned(self, frame: Frame) -> Self:
         if self.chart.dim < 3:
@@ -154,21 +154,21 @@ class SimplexTiles(Tiles):
         measures = np.sqrt(np.abs(determinant(local @ local.transpose(0, 2, 1))))
         # Tiles that cover little of the frame still need enough points between them.
         whole = min(measures.sum(), factorial(self.dim)) + np.finfo(float).tiny
-        shares = np.minimum(self.shares, THINNED * measures ** (1 / self.dim))
+        extents = np.minimum(self.extents, THINNED * measures ** (1 / self.dim))
         portions = (THINNED_DENSITY * measures / whole) ** (1 / self.dim)
-        return replace(self, shares=shares, portions=portions)
+        return replace(self, extents=extents, portions=portions)
 
     def also_in(self, frame: Frame) -> Self:
         local = self.edges.reshape(-1, self.chart.dim) @ (frame.scaling @ self.chart.rotation).T
-        shares = np.abs(local).reshape(len(self), -1).max(axis=1, initial=0.0) / 2
-        return replace(self, shares=np.maximum(self.shares, shares))
+        extents = np.abs(local).reshape(len(self), -1).max(axis=1, initial=0.0) / 2
+        return replace(self, extents=np.maximum(self.extents, extents))
 
     @property
     def dim(self) -> int:
         return self.simplices.vertices.shape[1] - 1
 
     def __getitem__(self, index: Any) -> Self:
-        parts = self.shares[index], self.simplices[index], self.edges[index]
+        parts = self.extents[index], self.simplices[index], self.edges[index]
         return type(self)(
             self.chart, *parts, None if self.portions is None else self.portions[index]
         )
@@ -181,8 +181,8 @@ class SimplexTiles(Tiles):
         vertices = children @ self.simplices.vertices[is_cut, None]
         copies.simplices.vertices[is_cut[parents]] = vertices.reshape(-1, *vertices.shape[2:])
         portions = None if copies.portions is None else copies.portions * scale
-        shares, edges = copies.shares * scale, copies.edges * scale[:, None, None]
-        return type(self)(self.chart, shares, copies.simplices, edges, portions), parents
+        extents, edges = copies.extents * scale, copies.edges * scale[:, None, None]
+        return type(self)(self.chart, extents, copies.simplices, edges, portions), parents
 
     def rule(self, count: int, closed: bool = False) -> Points:
         return self.chart.triangulation.quadrature.rule(self.simplices, count, closed)
@@ -232,7 +232,7 @@ class BoxTiles(Tiles):
         return self.edges.max(axis=(1, 2))
 
     def __getitem__(self, index: Any) -> Self:
-        parts = self.shares[index], self.origins[index], self.edges[index], self.spans[index]
+        parts = self.extents[index], self.origins[index], self.edges[index], self.spans[index]
         faces = () if self.normals is None else (self.normals[index], self.facets[index])
         return type(self)(self.chart, *parts, self.cell, *faces)
 
@@ -253,15 +253,15 @@ class BoxTiles(Tiles):
         copies, scale = self[parents], np.where(axes, 0.5, 1.0)[parents]
         edges, spans = copies.edges * scale[:, None], copies.spans * scale
         origins = copies.origins + (edges * corners[corner, None]).sum(axis=2)
-        shares = spans.max(axis=1)
-        return replace(copies, shares=shares, origins=origins, edges=edges, spans=spans), parents
+        extents = spans.max(axis=1)
+        return replace(copies, extents=extents, origins=origins, edges=edges, spans=spans), parents
 
     def split(self, parts: int) -> Self:
         """Return the parts**dim children of each tile in turn."""
         corners = tensor_points([np.arange(parts) / parts] * self.dim)
         copies = self[np.repeat(np.arange(len(self)), corners.shape[1])]
         steps = (self.edges @ corners).transpose(0, 2, 1).reshape(copies.origins.shape)
-        scaled = {name: getattr(copies, name) / parts for name in ("shares", "edges", "spans")}
+        scaled = {name: getattr(copies, name) / parts for name in ("extents", "edges", "spans")}
         return replace(copies, origins=copies.origins + steps, **scaled)
 
     def rule(self, count: int, closed: bool = False) -> Points:

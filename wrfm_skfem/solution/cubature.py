@@ -19,7 +19,7 @@ SMALLEST_SIMPLEX = 1e-12
 # Refinement that doubles a cost above this many points must cut the error, or it chases noise.
 PATIENCE = 30_000
 
-Integrand = Callable[[Simplices, int, Points], Array]
+SimplexIntegrand = Callable[[Simplices, int, Points], Array]
 """Maps simplices, the points per axis and the points of that rule to values (quantities, n)."""
 
 
@@ -31,7 +31,7 @@ class Cubature:
     """
 
     quadrature: Quadrature
-    integrand: Integrand
+    integrand: SimplexIntegrand
     allowed: Callable[[Array], Array]
     budget: float
     noise: float = 1.0
@@ -55,14 +55,16 @@ class Cubature:
         Rules start with `counts` points per axis and rise to `ceilings` before a simplex is cut.
         """
         order = simplices.vertices.shape[1] - 1
-        panels = _Panels.of(self, simplices, counts, np.maximum(ceilings, MIN_CEILING), weights)
+        panels = _SimplexPanels.of(
+            self, simplices, counts, np.maximum(ceilings, MIN_CEILING), weights
+        )
         patience = max(2.0 * (counts**order).sum(), PATIENCE)
         budget = self.budget if order else 0.0
         return adapt(panels, budget, self.noise, patience, may_settle=False).values.sum(axis=1)
 
 
 @dataclass(frozen=True)
-class _Panels:
+class _SimplexPanels:
     """Simplices with their `values` (quantities, n), and the `errors` of a lower rule."""
 
     cubature: Cubature
@@ -81,7 +83,7 @@ class _Panels:
         counts: Array,
         ceilings: Array,
         weights: Array,
-    ) -> "_Panels":
+    ) -> "_SimplexPanels":
         values, lower = (cubature.each(simplices, counts - less) * weights for less in (0, 1))
         return cls(cubature, simplices, counts, ceilings, weights, values, np.abs(values - lower))
 
@@ -96,7 +98,7 @@ class _Panels:
     def are_raised(self, marked: Array) -> Array:
         return self.counts[marked] < self.ceilings[marked]
 
-    def refined(self, marked: Array) -> "_Panels":
+    def refined(self, marked: Array) -> "_SimplexPanels":
         is_raised = self.are_raised(marked)
         raised, cut = marked[is_raised], marked[~is_raised]
         simplices = self.simplices[raised]
@@ -111,4 +113,4 @@ class _Panels:
             np.concatenate([getattr(self, name)[..., kept], getattr(fresh, name)], axis=-1)
             for name in ("counts", "ceilings", "weights", "values", "errors")
         )
-        return _Panels(self.cubature, join(self.simplices[kept], simplices), *arrays)
+        return _SimplexPanels(self.cubature, join(self.simplices[kept], simplices), *arrays)
