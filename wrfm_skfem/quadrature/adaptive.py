@@ -14,7 +14,7 @@ from ..domain.frame import Frame
 from ..domain.points import Points
 from ..errors import WRFMError
 from .integrator import adapt
-from .panels import TILT, DataPanels, Integrand, Reading, together
+from .panels import TILT, DataPanels, DataTable, Reading, together
 from .scan import Data, grouped, outliers, points_of, scanned, scattered
 from .singular import divergent_rows, extrapolated
 from .tiles import Order, Tiles
@@ -73,7 +73,7 @@ def resolve(
     if tiles.dim == 0:
         points = tiles.rule(1)
         return Sample(points, evaluate(points))
-    integrand = Integrand(evaluate, frame, typical)
+    integrand = DataTable(evaluate, frame, typical)
     first, missed = _first_reading(integrand, tiles, order, centres)
     found, count = _refined(integrand, first, order, tolerance, True, slack), first.ends[0]
     found = replace(
@@ -113,14 +113,14 @@ def leanest(
         limits = [10 * order.error * (np.abs(value) @ both.weights).max() for value in data]
         if all(np.abs(v @ weights.T).max() <= limit for v, limit in zip(data, limits, strict=True)):
             return Sample(plain, {})
-    integrand = Integrand(evaluate, frame, {})
+    integrand = DataTable(evaluate, frame, {})
     # Not every error on facets reaches the estimate, so a late rule must be as good as any.
     first = integrand.read(scanned(tiles, order), [])
     return _refined(integrand, first, order, tolerance, may_settle=False)
 
 
 def _first_reading(
-    integrand: Integrand, tiles: Tiles, order: Order, centres: Array | None
+    integrand: DataTable, tiles: Tiles, order: Order, centres: Array | None
 ) -> tuple[Reading, Points | None]:
     """Halve all tiles until no scattered point has data far outside the range of its tile's own.
 
@@ -149,7 +149,7 @@ def _first_reading(
 
 
 def _refined(
-    integrand: Integrand,
+    integrand: DataTable,
     first: Reading,
     order: Order,
     tolerance: float,

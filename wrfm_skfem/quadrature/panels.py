@@ -36,7 +36,7 @@ class Reading:
     ends: tuple[int, int]
 
 
-class Integrand:
+class DataTable:
     """Data as the rows of a table. A key gets its rows once it is seen to vary.
 
     Errors count relative to a key's entry in `sizes`: the integral of its magnitude, or what its
@@ -136,7 +136,7 @@ class DataPanels:
     """Tiles with `counts` (n,) points per axis, the `errors` (rows, n) of the data on them, and the
     `axes` (n, k) across which those are rough."""
 
-    integrand: Integrand
+    integrand: DataTable
     order: Order
     tolerance: float
     tiles: Tiles
@@ -146,7 +146,7 @@ class DataPanels:
 
     @classmethod
     def of(
-        cls, integrand: Integrand, order: Order, tolerance: float, reading: Reading
+        cls, integrand: DataTable, order: Order, tolerance: float, reading: Reading
     ) -> "DataPanels":
         groups = reading.groups
         tiles = groups[0][0].joined([own for own, _ in groups[1:]])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import WRFMError
-from .panels import DataPanels, Integrand
+from .panels import DataPanels, DataTable
 from .poles import are_poles
 from .tiles import Tiles
 
@@ -82,7 +82,7 @@ class _Series:
 
     @classmethod
     def of(
-        cls, integrand: Integrand, tiles: Tiles, axes: Array, count: int, rows: int
+        cls, integrand: DataTable, tiles: Tiles, axes: Array, count: int, rows: int
     ) -> "_Series":
         sums, magnitudes = [], []
         for _ in range(3):

@@ -1,6 +1,9 @@
 """Starting a solve with exact features."""
 
 from contextlib import suppress
+from functools import partial
+
+import numpy as np
 
 from ..adaptivity.exact.plane import PlanePlanner
 from ..adaptivity.exact.planner import needs_exact_balance
@@ -11,10 +14,16 @@ from ..assembly.exact.materials import constant_operator
 from ..assembly.exact.scheme import ExactScheme
 from ..clock import OutOfTime
 from ..problem.description import Description
+from ..problem.forms import Term
+from ..quadrature.jumps import grows_at_a_vertex
 from ..spaces.exact.operators import General
 from ..spaces.subdomain import Subdomain
 from .linear import Budget
 from .options import SolveOptions
+
+# A flux that grows faster than this power toward a vertex hides much of its integral below any
+# sample. Only the rules of plain features make up for that.
+STEEPEST_FLUX = 0.75
 
 
 def suits_exact_features(problem: Description, options: SolveOptions) -> bool:
@@ -27,7 +36,15 @@ def suits_exact_features(problem: Description, options: SolveOptions) -> bool:
         and bool(problem.operator)
         and not problem.holds
         and not any(source()[~problem.has_trace].any() for source in problem.sources)
+        and not any(_has_steep_pole(problem, term) for term in problem.facet_load)
     )
+
+
+def _has_steep_pole(problem: Description, flux: Term) -> bool:
+    if not flux.varies_in_space or flux.mask is None or not flux.mask.any():
+        return False
+    read = partial(flux.coefficients, t=problem.start)
+    return grows_at_a_vertex(problem.triangulation, np.flatnonzero(flux.mask), read, STEEPEST_FLUX)
 
 
 def with_exact_features(
