@@ -20,7 +20,7 @@ PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "ngsolve", "pyrfm")
 # The rows of the manual's table: one for each kind of problem, whether it is won or lost.
 HEADLINES = (
     *("l_shape", "static_heat", "cook", "perforated_plate", "holes_100", "kellogg", "waves"),
-    "cantilever_3d",
+    *("bracket", "cantilever_3d"),
     *(
         "point_source",
         "graded_l_shape",
