@@ -78,6 +78,7 @@ def test_heat_crosses_a_contact():
     kept(problem, exact, 1e-6, ALONG[:, 1::2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subdomains", [1, 4])
 def test_a_run_on_cut_subdomains(subdomains):
     setup = manufactured(MeshTri2.init_circle(1), (2 + x * t) / (3 + y + t**2), times=until(1.0))

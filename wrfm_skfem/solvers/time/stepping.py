@@ -1,7 +1,7 @@
 """A run whose left side varies with time or the solution. Each step iterates on a frozen one."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -18,6 +18,7 @@ from ...linalg.dense import adjoint, ratio
 from ...problem.linearisation import Inadmissible
 from ...spaces.subdomain import Subdomain
 from .errors import LARGEST_SHARE, Gaps, Look, blamed, initial_state
+from .loads import padded
 from .radau import FIRST, NODES, SERIES, SLOPES, STAGES, Model, Path
 from .reduction import Reduction, Sketch, coordinates_of, step_norms
 from .run import JUMP_SHARE, LARGEST_JUMP, Context, Run, step_end, step_factor
@@ -323,6 +324,10 @@ class _March:
         weights: Array,
     ) -> None:
         end, stored = float(path.ends[1]), self.context.stored[:, None]
+        # Without its own directions, the coarse level would seem to lose what it cannot represent.
+        reduction.extend(reduction.coarse().along(path, "vectors")[:, 0])
+        states, drive = (padded(each, len(reduction)) for each in (path.states, path.drive))
+        path = replace(path, states=states, drive=drive)
         gaps, drift = Gaps.of(reduction, path, reduction.state_of(self.state), end - self.time)
         look, self.approximation = Look.at(reduction.levels, moment, extra, 1 / weights)
         arising = gaps.errors(np.array([look.share]), path.ends, self.context.schedule)[0]
