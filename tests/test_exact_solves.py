@@ -198,3 +198,17 @@ def test_a_point_force_in_a_solid():
         wrfm.Problem(skfem.MeshTet(), elasticity, force, dirichlet=kelvin, components=3), 1e-5
     )
     assert distance(u, kelvin) < PROMISE * 1e-5
+
+
+@pytest.mark.parametrize(("start", "end"), [(0.3, 0.55), (0.0, 0.5)])
+def test_a_flux_on_part_of_a_free_side_takes_no_point_source(start, end):
+    patch = skfem.LinearForm(lambda v, w: ((w.x[0] > start) & (w.x[0] < end)) * v)
+    problem = wrfm.Problem(
+        square(2), laplace, wrfm.on(patch, facets="bottom"), dirichlet={"top": 0}
+    )
+    u, k = converged(problem, 1e-6), np.pi * np.arange(1, 100)[:, None]
+    x = np.random.default_rng(0).uniform(0.1, 1, (2, 30))
+    modes = 2 * (np.sin(k * end) - np.sin(k * start)) * np.cos(k * x[0]) / k**2
+    series = (modes * np.sinh(k * (1 - x[1])) / np.cosh(k)).sum(axis=0)
+    assert u(x) == pytest.approx((end - start) * (1 - x[1]) + series, abs=1e-6)
+    assert u.report.subdomains == 1

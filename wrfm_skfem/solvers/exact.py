@@ -1,9 +1,6 @@
 """Starting a solve with exact features."""
 
 from contextlib import suppress
-from functools import partial
-
-import numpy as np
 
 from ..adaptivity.exact.plane import PlanePlanner
 from ..adaptivity.exact.planner import needs_exact_balance
@@ -14,16 +11,13 @@ from ..assembly.exact.materials import constant_operator
 from ..assembly.exact.scheme import ExactScheme
 from ..clock import OutOfTime
 from ..problem.description import Description
-from ..problem.forms import Term
-from ..quadrature.jumps import grows_at_a_vertex
 from ..spaces.exact.operators import General
 from ..spaces.subdomain import Subdomain
 from .linear import Budget
 from .options import SolveOptions
 
-# A flux that grows faster than this power toward a vertex hides much of its integral below any
-# sample. Only the rules of plain features make up for that.
-STEEPEST_FLUX = 0.75
+# A plan that exceeds the budget is made again for a tolerance so many times looser, up to this one.
+LOOSER, LOOSEST_PLAN = 30.0, 0.05
 
 
 def suits_exact_features(problem: Description, options: SolveOptions) -> bool:
@@ -36,15 +30,7 @@ def suits_exact_features(problem: Description, options: SolveOptions) -> bool:
         and bool(problem.operator)
         and not problem.holds
         and not any(source()[~problem.has_trace].any() for source in problem.sources)
-        and not any(_has_steep_pole(problem, term) for term in problem.facet_load)
     )
-
-
-def _has_steep_pole(problem: Description, flux: Term) -> bool:
-    if not flux.varies_in_space or flux.mask is None or not flux.mask.any():
-        return False
-    read = partial(flux.coefficients, t=problem.start)
-    return grows_at_a_vertex(problem.triangulation, np.flatnonzero(flux.mask), read, STEEPEST_FLUX)
 
 
 def with_exact_features(
@@ -64,9 +50,12 @@ def with_exact_features(
         return refiner, subdomains
     is_plane = scheme.problem.dim == 2 and not any(isinstance(kind, General) for kind in kinds)
     chosen = PlanePlanner if is_plane else SmoothPlanner
-    planner = chosen(scheme, operators, options.tol, refiner.degree, options.seed)
+    tol = options.tol
     with suppress(OutOfTime):
-        planned = planner.first(subdomains)
-        if scheme.problem.size * sum(own.count for own in planned) <= budget.unknowns:
-            return ExactRefiner(planner), planned
+        while tol <= max(options.tol, LOOSEST_PLAN):
+            planner = chosen(scheme, operators, tol, refiner.degree, options.seed)
+            planned = planner.first(subdomains)
+            if scheme.problem.size * sum(own.count for own in planned) <= budget.unknowns:
+                return ExactRefiner(planner), planned
+            tol *= LOOSER
     return refiner, subdomains

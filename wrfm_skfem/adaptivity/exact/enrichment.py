@@ -37,7 +37,8 @@ def exact_steps(
         subdomain = system.spaces[n].subdomain
         assert isinstance(subdomain, ExactSubdomain)
         shares = _shares(subdomain, on_joints[n], *walls[n])
-        needs[n] = _Need(subdomain, *shares, falls[n], indicators[n], approximation.falls[n])
+        errors = np.array([indicators[n], np.sqrt(walls[n][0].sum() + on_joints[n])]) + 1e-300
+        needs[n] = _Need(subdomain, *shares, falls[n], errors, approximation.falls[n])
     # Neighbours share singular points, so all of those are settled before any features are drawn.
     rising = [need for need in needs.values() if not need.has_stalled]
     if rising:
@@ -48,15 +49,15 @@ def exact_steps(
 
 @dataclass(frozen=True)
 class _Need:
-    """A subdomain whose `error` must `fall` by a factor. The `smooth` family and each of the
-    `singular` points answer for a share of its residual, which the finer level lowered by
-    `residual_fall`."""
+    """A subdomain whose error must `fall` by a factor; `errors` holds it and the residual. The
+    `smooth` family and each of the `singular` points answer for a share of its residual, which the
+    finer level lowered by `residual_fall`."""
 
     subdomain: ExactSubdomain
     smooth: float
     singular: Array
     fall: float
-    error: float
+    errors: Array
     residual_fall: float
 
     @property
@@ -65,7 +66,8 @@ class _Need:
 
     @property
     def achieved(self) -> float:
-        return log10(self.subdomain.experience.error / self.error)
+        """Near a resonance the error waits until the residual has fallen far, so either counts."""
+        return log10((self.subdomain.experience.errors / self.errors).max())
 
     @property
     def has_stalled(self) -> bool:
@@ -88,9 +90,9 @@ class _Need:
         subdomain, past = self.subdomain, self.subdomain.experience
         if not self.has_stalled:
             stalled = max(past.stalled - (self.achieved > past.added / 2 > 0), 0)
-            more = Experience(past.smooth + self.wanted[-1], self.error, self.digits, stalled)
+            more = Experience(past.smooth + self.wanted[-1], self.errors, self.digits, stalled)
             return planner.enriched(subdomain, more)
-        if past.stalled >= LIMITS.most_stalls or self.error < LIMITS.rounding:
+        if past.stalled >= LIMITS.most_stalls or self.errors[0] < LIMITS.rounding:
             return planner.given_up(subdomain.patch)
         return planner.split(subdomain, Experience(past.smooth / 2, stalled=past.stalled + 1))
 

@@ -57,6 +57,7 @@ class Limits:
         oblong: A subdomain of a higher aspect ratio is split.
         rounder: That goes on only while it lowers the ratio by this factor.
         thin: One of a higher ratio is plain, whose degrees differ by axis.
+        thin_strip: The same for a part that a cut has left.
         slender: All are plain in a body of a higher ratio, which needs exact balance.
         sharp_notch: A subdomain is split at the tip of a notch of a smaller angle, in radians.
         floating_contrast: All are plain too where a part that is so much stiffer is not held.
@@ -74,6 +75,7 @@ class Limits:
     oblong: float = 6.0
     rounder: float = 0.8
     thin: float = 40.0
+    thin_strip: float = 200.0
     slender: float = 14.0
     sharp_notch: float = 0.9
     floating_contrast: float = 1e4

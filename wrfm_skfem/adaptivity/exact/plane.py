@@ -54,7 +54,10 @@ class PlanePlanner(Planner):
         if known is None or isinstance(known.kind, General):
             return []
         sites, aspect = self.sites, _aspect(patch, known.kind.stretch)
-        if aspect > LIMITS.thin or sites.is_noisy[patch.faces.facets].any():
+        # A thin strip that a cut has left may hold a corner, which plain features would grade
+        # toward.
+        thin = LIMITS.thin if earlier_aspect == np.inf else LIMITS.thin_strip
+        if aspect > thin or sites.is_noisy[patch.faces.facets].any():
             return []
         if len(sites.found.crowded) and holds_any(self.cutter.chart, patch, sites.found.crowded):
             return []
@@ -78,7 +81,7 @@ class PlanePlanner(Planner):
         parts = parts if len(parts) > 1 else halves(self.cutter, sites, patch, known.kind.stretch)
         if blocked > LIMITS.most_blocked or len(parts) == 1:
             return []
-        experience = replace(experience, smooth=experience.smooth / 2, error=np.inf)
+        experience = replace(experience, smooth=experience.smooth / 2, errors=np.inf)
         return self._parts(parts, experience, material, blocked, aspect)
 
     def split(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:

@@ -2,7 +2,6 @@
 digits."""
 
 from functools import cached_property
-from math import ceil
 
 import numpy as np
 
@@ -88,7 +87,7 @@ class Sites:
         """Return that of the poles in a disc, or at a source."""
         if site >= self.first_source:
             return SOURCE_ORDER + round(SIZING.order_per_digit * digits)
-        return max(ceil(SIZING.order_per_digit * digits * (1 + self.is_slit[site])), 1)
+        return max(round(SIZING.order_per_digit * digits * (1 + self.is_slit[site])), 1)
 
     def exponents(self, corner: int, digits: float, gain: float, excess: float) -> Array:
         """Return the exponents for a corner, the most needed first. `gain` is that part of the
@@ -101,7 +100,11 @@ class Sites:
         true, is_irregular = self._true[corner, is_rough_enough]
         highest = 1 + SIZING.exponent_per_digit * digits * (1 + SIZING.wide_angle * excess)
         chosen = true[: max(int((true.real < highest).sum()), 1 if is_weak else 2)]
-        lowest = LOWEST_EXPONENT if corners.is_rough[corner] else true[0].real
+        lowest = true[0].real
+        if corners.is_rough[corner]:
+            # Between free sides a low power is all but a point source, which no row would see.
+            lowest = LOWEST_EXPONENT if corners.is_held[corner] else min(lowest, 1.0)
+            chosen = chosen if corners.is_held[corner] else np.union1d(chosen, [1.0])
         doubt = max(gain - 1, 0.0, digits - FEW_DIGITS if is_irregular else 0.0)
         count = round(
             SIZING.fillers_per_digit * (digits + 2 if corners.is_rough[corner] else doubt)

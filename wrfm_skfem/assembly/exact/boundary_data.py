@@ -30,6 +30,9 @@ LOCATED, LOCATED_AT_END = 1e-13, 1e-8
 MOST_POINTS = 64
 # A panel has detail where the upper half of its series holds this share of its bend.
 DETAIL = 1e-2
+# Data are unbounded if, on this share of the diameter, they exceed all first samples by this
+# factor.
+TINY, GROWTH = 1e-7, 1.3
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Scan:
     """The singular `points`, as complex numbers, each located to within one of the `gaps`.
 
     `marks` are points that a rule must be dense around, one of the `spacings` apart. The facets
-    `noisy` have too many singular points to list.
+    `noisy` have too many singular points to list. Toward the `poles` the data grow without bound.
     """
 
     points: Array
@@ -45,6 +48,7 @@ class Scan:
     marks: Array
     spacings: Array
     noisy: Array
+    poles: Array
 
 
 def scan(
@@ -54,6 +58,7 @@ def scan(
     counts = np.ceil(arcs.lengths / np.minimum(FIRST_PANEL * diameter, 2 * lengths)).astype(int)
     panels, ends = _divided(arcs, counts, np.ones((2, len(arcs)), bool))
     sizes: Array | None = None
+    poles = arcs.start[:0]
     found, detailed, noisy = [arcs[:0]], [arcs[:0]], arcs.facets[:0]
     while len(panels):
         check_deadline()
@@ -71,6 +76,8 @@ def scan(
         has_detail = upper > np.maximum(DETAIL * series[:, 2:].max(axis=1), tol / 10)
         detailed.append(panels[has_detail & ~is_short])
         is_rough = series[:, -2:].max(axis=1) > SMOOTH
+        is_growing = (np.abs(values).max(axis=2) > GROWTH * sizes[:, None]).any(axis=0)
+        poles = np.append(poles, panels[is_growing & (panels.lengths < TINY * diameter)].at(0.5))
         found.append(panels[is_rough & is_short])
         if (is_rough & (panels.lengths < FIRST_PANEL**2 * diameter)).sum() > 8 * MOST_POINTS:
             noisy = panels.facets[is_rough]
@@ -82,7 +89,7 @@ def scan(
         points, gaps, noisy = points[:0], gaps[:0], np.append(noisy, Arcs.join(found).facets)
     fine = Arcs.join(detailed)
     marks = np.concatenate([fine.at(t) for t in np.arange(FAN + 1) / FAN])
-    return Scan(points, gaps, marks, np.tile(fine.lengths / FAN, FAN + 1), noisy)
+    return Scan(points, gaps, marks, np.tile(fine.lengths / FAN, FAN + 1), noisy, poles)
 
 
 def _divided(arcs: Arcs, counts: Array, ends: Array) -> tuple[Arcs, Array]:

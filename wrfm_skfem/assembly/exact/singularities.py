@@ -35,7 +35,8 @@ class Corners:
 
     `strengths` run up to one, for a full corner, and `spacings` are the distances to the nearest
     other one. `wedges` lists those that meet at each. Where it `is_rough` the data have a
-    singularity of unknown exponent, and where it `jumps` the Dirichlet data do.
+    singularity of unknown exponent, and where it `jumps` the Dirichlet data do. It `is_held` if
+    each component has such data beside it.
     """
 
     points: Array
@@ -43,6 +44,7 @@ class Corners:
     spacings: Array
     wedges: list[Array]
     is_rough: Array
+    is_held: Array
     jumps: Array
 
 
@@ -75,7 +77,7 @@ class Singularities:
         loops = [Loops.of(self.chart, region) for region in regions]
         self.wedges = Wedges(scheme, loops)
         self.scan = self._scan(self.wedges.arcs, tol)
-        self.crowded = np.zeros(0, complex)
+        self.crowded = self.scan.poles
         self.corners = self._corners(tol)
         self.discs = _discs(loops, kinds)
 
@@ -89,7 +91,7 @@ class Singularities:
         ]
         arcs = arcs[np.any(masks, axis=0)[arcs.facets]]
         if not len(arcs):
-            return Scan(arcs.start, arcs.lengths, arcs.start, arcs.lengths, arcs.facets)
+            return Scan(arcs.start, arcs.lengths, arcs.start, arcs.lengths, arcs.facets, arcs.start)
 
         def read(points: Points) -> Array:
             rows = list(dirichlet(points))
@@ -135,13 +137,21 @@ class Singularities:
         places[kept] = np.arange(len(kept))
         members = group_by(places[labels], len(kept) + 1)[:-1] + [labels[:0]] * len(ones)
         points = np.append(points[kept], self.scan.points[loose])
+        fixed = self.problem.dirichlet.fixed[self.problem.has_trace][:, arcs.facets]
+        beside = [np.bincount(labels, own | own[before]) > 0 for own in fixed]
+        is_fixed, under = (
+            np.logical_and.reduce(beside),
+            arcs.nearest(points[len(kept) :])[1].argmin(axis=1),
+        )
+        is_held = np.append(is_fixed[kept], fixed.all(axis=0)[under])
         return Corners(
             points,
             np.append(strongest[kept], ones),
             _spacings(points, diameter),
             members,
             np.append(is_rough[kept], ones),
-            np.append((jumps | is_rough)[kept], ones),
+            is_held,
+            np.append((jumps | is_rough & is_fixed)[kept], is_held[len(kept) :]),
         )
 
     def _merge_rough_points(

@@ -15,6 +15,9 @@ from ...spaces.exact.operators import Diffusion
 from ..scheme import WeakScheme
 from .materials import kind_of
 
+# Wedges of further materials than these go through the eigenvalue problem.
+MOST_MATERIALS = 16
+
 
 class Wedges:
     """One at the start of each of the `arcs`, as in `Loops`, for all regions together.
@@ -48,13 +51,17 @@ class Wedges:
         others take part as well, as they do on curved sides."""
         if not len(members):
             return wedge_exponents(np.pi, False), True
+        if len(members) == 1 and (angle := self._plain_angles[members[0]]):
+            return wedge_exponents(angle, self._is_mixed[members[0]]), self._is_irregular[
+                members[0]
+            ]
         followers = {self._following.get(member) for member in members.tolist()}
         chain = [next((m for m in members.tolist() if m not in followers), int(members[0]))]
         while len(chain) < len(members):
             chain.append(self._following[chain[-1]])
         sides = np.array([chain[0], *self.previous[chain]])
         facets, angles = self.arcs.facets[sides], self.angles[chain]
-        is_irregular = bool(self.arcs.bow[sides].any() or self._exchanges[facets].any())
+        is_irregular = bool(self._is_irregular[chain].any())
         fixed = (
             None
             if chain[-1] in self._following
@@ -63,10 +70,6 @@ class Wedges:
         tensors = self._tensors[chain]
         kinds = [kind_of(tensor, self.problem.has_trace) for tensor in tensors]
         first = self.arcs[chain[0]].velocity(0.0)
-        if len(chain) == 1 and fixed is not None and isinstance(kinds[0], Diffusion):
-            ends = kinds[0].plane @ as_real(first * np.exp(1j * angles[0] * np.array([0, 0.5, 1])))
-            angle = (np.angle(ends[1:] / ends[:-1]) + np.pi / 2) % (2 * np.pi) - np.pi / 2
-            return wedge_exponents(angle.sum(), fixed[0, 0] != fixed[1, 0]), is_irregular
         is_irregular |= len({np.angle(tensor[0, 1, 0, 1]) for tensor in tensors}) > 1
         is_irregular |= len({getattr(kind, "wave_squared", None) for kind in kinds}) > 1
         is_round = all(kind is not None and kind.is_isotropic for kind in kinds)
@@ -81,6 +84,34 @@ class Wedges:
         return corner_exponents(
             [Sector(*part) for part in parts], fixed, self.problem.has_trace
         ), is_irregular
+
+    @cached_property
+    def _is_irregular(self) -> Array:
+        is_bent = (self.arcs.bow != 0) | self._exchanges[self.arcs.facets]
+        return is_bent | is_bent[self.previous]
+
+    @cached_property
+    def _is_mixed(self) -> Array:
+        is_fixed = self.problem.dirichlet.fixed[0, self.arcs.facets]
+        return is_fixed != is_fixed[self.previous]
+
+    @cached_property
+    def _plain_angles(self) -> Array:
+        """For diffusion between two walls, the angle in the plane where it is isotropic; else 0."""
+        angles, is_wall = np.zeros(len(self.arcs)), self.survey.walls[self.arcs.facets]
+        is_left = is_wall & is_wall[self.previous] & (self.problem.size == 1)
+        rays = self.arcs.velocity(0.0) * np.exp(1j * self.angles * np.array([[0], [0.5], [1]]))
+        for _ in range(MOST_MATERIALS):
+            tensor = self._tensors[is_left.argmax()]
+            alike = is_left & (self._tensors == tensor).all(axis=(1, 2, 3, 4))
+            if not alike.any():
+                break
+            if isinstance(kind := kind_of(tensor, self.problem.has_trace), Diffusion):
+                ends = np.tensordot(kind.plane, as_real(rays[:, alike]), 1)
+                halves = (np.angle(ends[1:] / ends[:-1]) + np.pi / 2) % (2 * np.pi) - np.pi / 2
+                angles[alike] = halves.sum(axis=0)
+            is_left &= ~alike
+        return angles
 
     @cached_property
     def _tensors(self) -> Array:

@@ -66,11 +66,11 @@ class Resolution:
 @dataclass(frozen=True, eq=False)
 class Experience:
     """What refinement has learnt: the digits that the smooth family needs beyond
-    the usual, the last `error` and the digits `added` against it, and how often it
+    the usual, the last `errors` and the digits `added` against it, and how often it
     `stalled`."""
 
     smooth: float = 0.0
-    error: float = np.inf
+    errors: Any = np.inf
     added: float = 0.0
     stalled: int = 0
 
