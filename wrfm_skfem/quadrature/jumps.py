@@ -89,23 +89,6 @@ def _tables(
     return tables
 
 
-def grows_at_a_vertex(
-    triangulation: Triangulation, facets: Array, evaluate: Callable[[Points], Data], power: float
-) -> bool:
-    """Return whether data on some facets grow toward a vertex faster than distance**-power."""
-    faces, quadrature, dim = (
-        triangulation.facet_faces(facets),
-        triangulation.quadrature,
-        triangulation.dim,
-    )
-    corners = np.eye(dim)[:, None]
-    nodes = corners + (1 / dim - corners) * STEP * np.array([[1], [2], [4]])
-    x = quadrature.place(faces, nodes.reshape(dim, -1)).x
-    points = quadrature.rule(faces, 1)[np.repeat(np.arange(len(faces)), 3 * dim)].moved(x)
-    tables = (value.reshape(-1, 3, dim) for value in evaluate(points).values() if np.ndim(value))
-    return any(are_poles(t[:, 0], t[:, 1], t[:, 2], 2**power).any() for t in tables)
-
-
 def changes(triangulation: Triangulation, labels: Array) -> Array:
     """Return the facets (facets + 1,) between cells of different labels."""
     first, second = triangulation.mesh.f2t

@@ -138,12 +138,12 @@ class Singularities:
         members = group_by(places[labels], len(kept) + 1)[:-1] + [labels[:0]] * len(ones)
         points = np.append(points[kept], self.scan.points[loose])
         fixed = self.problem.dirichlet.fixed[self.problem.has_trace][:, arcs.facets]
-        beside = [np.bincount(labels, own | own[before]) > 0 for own in fixed]
-        is_fixed, under = (
-            np.logical_and.reduce(beside),
-            arcs.nearest(points[len(kept) :])[1].argmin(axis=1),
-        )
-        is_held = np.append(is_fixed[kept], fixed.all(axis=0)[under])
+        is_fixed = np.min([np.bincount(labels, own | own[before]) for own in fixed], axis=0) > 0
+        under = arcs.nearest(points[len(kept) :])[1].argmin(axis=1)
+        is_held = np.append(is_fixed[kept], fixed[:, under].all(axis=0))
+        # With a component left free, a logarithm could be a force that no row sees.
+        is_partial = np.append((jumps & ~is_fixed)[kept], np.ptp(1 * fixed[:, under], axis=0) > 0)
+        self.crowded = np.append(self.crowded, points[is_partial])
         return Corners(
             points,
             np.append(strongest[kept], ones),
@@ -151,7 +151,7 @@ class Singularities:
             members,
             np.append(is_rough[kept], ones),
             is_held,
-            np.append((jumps | is_rough & is_fixed)[kept], is_held[len(kept) :]),
+            np.append((jumps | is_rough)[kept], ones) & is_held,
         )
 
     def _merge_rough_points(
