@@ -212,3 +212,12 @@ def test_a_flux_on_part_of_a_free_side_takes_no_point_source(start, end):
     series = (modes * np.sinh(k * (1 - x[1])) / np.cosh(k)).sum(axis=0)
     assert u(x) == pytest.approx((end - start) * (1 - x[1]) + series, abs=1e-6)
     assert u.report.subdomains == 1
+
+
+@pytest.mark.parametrize("modulus", [2j, -10 + 1j])
+def test_an_inclusion_whose_modulus_has_another_phase(modulus):
+    form = skfem.BilinearForm(
+        lambda u, v, w: np.where(middle(w.x), modulus, 1) * dot(grad(u), grad(v)), dtype=complex
+    )
+    problem = heated(square(4), form)
+    assert distance(converged(problem, 1e-3), wrfm.solve_fem(problem, tol=3e-4)) < PROMISE * 1e-3

@@ -20,8 +20,11 @@ from .tiles import bisect, corners, diameters, join, select
 # A piece is halved while its centre lies within this share of its size from a singular point, down
 # to the diameter halved so many times, unless that adds too many.
 NEAR, HALVINGS, MOST_ADDED = 0.7, 8, 20_000
-# These are shares of the way to the centre of the cell.
-STEP_OFF_POINT, STEP_OFF_KINK = 1e-8, 0.2
+# Beside a singular point the gradient is read at these shares of the way to the cell's centre.
+STEPS_OFF = 1e-8, 1e-4, 0.2, 0.4
+# A kink shows where the gradient changes between the first two steps by this share of its change
+# between the last two. A smooth one changes ten times less.
+SHOWING = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,32 +49,21 @@ class ExactField(FeatureField):
                 features, coefficients = self.exact[patch]
                 inward = mesh.p[:, mesh.t[:, points.cells[own]]].mean(axis=1) - x
                 jets[:, :, own] = features.sums(x, inward, coefficients, gradient)
-                if gradient and (on := np.flatnonzero(steps := self._steps_off(x))).size:
-                    near, far = (
-                        features.sums(
-                            x[:, on] + n * steps[on] * inward[:, on],
-                            inward[:, on],
-                            coefficients,
-                            True,
-                        )
-                        for n in (1, 2)
+                if gradient and (found := self._singular_at(x))[0].size:
+                    on, is_kink = found
+                    beside = _gradients_beside(
+                        features, coefficients, x[:, on], inward[:, on], is_kink
                     )
-                    jets[:, 1:, own[on]] = (2 * near - far)[:, 1:]
+                    jets[:, 1:, own[on]] = beside
             elif len(own):
                 jets[:, :, own] = self.on_patch(patch, x, t, gradient)
         return jets
 
-    def _steps_off(self, x: Array) -> Array:
-        """Return how far into its cell the gradient at each point is read, or zero.
-
-        On a singular point it is infinite, however faint the singularity. So it is extrapolated
-        from nearby, and across a kink from far enough to give that of the smooth curve.
-        """
-        steps = np.repeat(
-            [STEP_OFF_POINT, STEP_OFF_KINK, 0.0], [len(self.points), len(self.kinks), 1]
-        )
+    def _singular_at(self, x: Array) -> tuple[Array, Array]:
+        """Return the numbers of the points that lie on a singular one, and which are kinks."""
         reach = 64 * self.cover.finder.chart.rounding.max()
-        return steps[self._tree.query(x.T, distance_upper_bound=reach)[1]]
+        gaps, nearest = self._tree.query(x.T, distance_upper_bound=reach)
+        return np.flatnonzero(gaps < np.inf), nearest[gaps < np.inf] >= len(self.points)
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -123,3 +115,16 @@ class ExactField(FeatureField):
             arrays["singular_points"],
             arrays["kinks"],
         )
+
+
+def _gradients_beside(
+    features: ExactFeatures, coefficients: Array, x: Array, inward: Array, is_kink: Array
+) -> Array:
+    """On a singular point the gradient is infinite, however faint the singularity. So it is read
+    just beside it. Where a kink shows, it is extrapolated from further in, which gives that of the
+    smooth curve."""
+    first, second, near, far = (
+        features.sums(x + step * inward, inward, coefficients, True)[:, 1:] for step in STEPS_OFF
+    )
+    drift, change = (np.abs(own).max(axis=(0, 1)) for own in (second - first, far - near))
+    return np.where(is_kink & (drift > SHOWING * change), 2 * near - far, first)

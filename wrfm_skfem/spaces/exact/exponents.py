@@ -57,10 +57,9 @@ def _exponents(
     principal = np.array(
         [_principal(s.tensor, kind) for s, kind in zip(sectors, kinds, strict=True)]
     )
-    # Complex moduli with unlike phases are taken by their real parts, relative to the largest.
-    found = _eigenvalues(
-        sectors, (principal / principal.flat[np.abs(principal).argmax()]).real, fixed
-    )
+    # Moduli of unlike sign or phase count by their sizes. Random exponents make up for that.
+    moduli = principal[:, :1, :1, :1, :1]
+    found = _eigenvalues(sectors, (principal / moduli).real * np.abs(moduli / moduli[0]), fixed)
     solids = [kind for kind in kinds if isinstance(kind, Lame)]
     if len(solids) == len(kinds) and min(kind.kolosov for kind in solids) < 1 + 2 / STIFFEST_BULK:
         found = polished(found, sectors, solids, fixed)
