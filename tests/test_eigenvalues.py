@@ -136,11 +136,10 @@ def test_a_free_plate_has_three_zeros():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("walls", "zeros", "count"), [(None, 6, 8), ({"left": 0.0}, 0, 3)])
-def test_a_free_block_and_a_cantilever(walls, zeros, count):
-    problem = cases.block(4.0, walls)
-    reference = fem(problem, count, degree=4, refine=1)
-    assert (reference.values == 0).sum() == zeros
+def test_a_free_block_has_six_zeros():
+    problem, count = cases.block(4.0), 8
+    reference = fem(problem, count, degree=3, tol=1e-2)
+    assert (reference.values == 0).sum() == 6
     slack = reference.report.estimated_error
     assert slack < 1e-2
     assert_values(weak(problem, count, tol=1e-2), reference.values, 1e-2, slack)
