@@ -145,6 +145,15 @@ def test_a_free_block_has_six_zeros():
     assert_values(weak(problem, count, tol=1e-2), reference.values, 1e-2, slack)
 
 
+@pytest.mark.slow
+def test_a_cantilever():
+    problem = cases.block(4.0, {"left": 0.0})
+    reference = fem(problem, 3, degree=3, refine=1)
+    modes = weak(problem, 3, tol=1e-2)
+    assert modes.report.converged
+    assert modes.values == pytest.approx(reference.values, rel=1e-2)
+
+
 def random_shape(seed):
     """Some squares of a grid, which may make holes, slim necks and several bodies."""
     rng = np.random.default_rng(seed)
