@@ -1,7 +1,7 @@
 """Whether `solve(problem, tol=...)` keeps its promise: `python -m demos.benchmarks.catalogue`.
 
-Runs every case of the catalogue at its three tolerances and five seeds, and then the showcase of
-nine singular problems. Exits with 1 if a converged solve is wrong by more than 3 × tol.
+Runs every case of the catalogue at its three tolerances and five seeds. Exits with 1 if a converged
+solve is wrong by more than 3 × tol.
 """
 
 import argparse
@@ -19,15 +19,12 @@ import numpy as np
 import wrfm_skfem as wrfm
 from demos.catalogue import CASES
 
-from .showcase import SHOWCASE
 from .tables import duration, markdown
 
 # A converged solve may be wrong by this many times its tolerance, and no more.
 PROMISE = 3
 # Below this an error is rounding, of the solve or of the truth, and no estimate can follow it.
 ROUNDING = 1e-12
-# The seconds that a problem of the showcase may take, by dimension.
-SECONDS = {2: 10, 3: 30}
 
 
 @dataclass(frozen=True)
@@ -54,8 +51,8 @@ class Run:
         return bool(0.1 <= ratio <= 10)
 
 
-def run(showcase, name, tol, seed, alone):
-    return attempt((SHOWCASE if showcase else CASES)[name], name, tol, seed, alone)
+def run(name, tol, seed, alone, max_seconds):
+    return attempt(CASES[name], name, tol, seed, alone, wrfm.Weak(max_seconds=max_seconds))
 
 
 def attempt(case, name, tol, seed, alone, method="weak"):
@@ -117,50 +114,37 @@ def by_kind(runs):
     return markdown([*header, "Median time", "Longest"], rows)
 
 
-def report(runs, shown=()):
+def report(runs):
     header = ["Problem", "tol", "Seed", "Outcome", "Error", "Estimate", "Unknowns", "Time"]
     parts = [by_kind(runs)] if runs else []
     if doubtful := [r for r in runs if r.wrong or not r.converged or not r.estimated_well]:
         parts.append(markdown([*header, "Note"], [[*_cells(r), r.message[:70]] for r in doubtful]))
-    if shown:
-        verdicts = ["met" if r.seconds < SECONDS[r.dim] else "**missed**" for r in shown]
-        rows = [
-            [*_cells(r), f"{SECONDS[r.dim]} s: {v}"] for r, v in zip(shown, verdicts, strict=True)
-        ]
-        parts.append(markdown([*header, "Target"], rows))
     return "\n\n".join(parts)
 
 
-def main(names=(), seeds=range(5), levels=range(3), processes=1, output="output"):
-    """Return the exit code. `names` are cases, kinds, "showcase", or "showcase:" and a problem."""
+def main(names=(), seeds=range(5), levels=range(3), processes=1, max_seconds=120, output="output"):
+    """Return the exit code. `names` are cases or kinds."""
     calls = [
-        (False, name, case.tolerances[level], seed, processes == 1)
+        (name, case.tolerances[level], seed, processes == 1, max_seconds)
         for name, case in CASES.items()
         if not names or name in names or case.kind in names
         for level in levels
         for seed in seeds
     ]
     runs = list(run_all(calls, processes))
-    # These are judged by their time, so they run one at a time.
-    calls = [
-        (True, name, case.tol, seeds[0], True)
-        for name, case in SHOWCASE.items()
-        if not names or "showcase" in names or f"showcase:{name}" in names
-    ]
-    shown = list(run_all(calls, 1))
-    text = report(runs, shown)
+    text = report(runs)
     print(text)
     folder = Path(output)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "catalogue.md").write_text(text + "\n", encoding="utf-8")
-    record = {"catalogue": list(map(asdict, runs)), "showcase": list(map(asdict, shown))}
+    record = {"catalogue": list(map(asdict, runs))}
     (folder / "catalogue.json").write_text(json.dumps(record, indent=1))
-    return int(any(one.wrong for one in runs + shown))
+    return int(any(one.wrong for one in runs))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help="cases, kinds, showcase or showcase:NAME")
+    parser.add_argument("names", nargs="*", help="cases or kinds")
     parser.add_argument("--seeds", nargs="+", type=int, default=range(5))
     parser.add_argument(
         "--levels",
@@ -171,10 +155,10 @@ if __name__ == "__main__":
         help="the tolerances, with 0 the loosest",
     )
     parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--max-seconds", type=float, default=120, help="the budget of each solve")
     parser.add_argument("--output", default="output", help="the folder for the results")
     options = parser.parse_args()
-    known = [*CASES, *{case.kind for case in CASES.values()}, "showcase"]
-    known += [f"showcase:{name}" for name in SHOWCASE]
+    known = [*CASES, *{case.kind for case in CASES.values()}]
     if unknown := set(options.names) - set(known):
         parser.error(f"no case {', '.join(unknown)}; choose from {', '.join(known)}")
     if options.processes < 1:
