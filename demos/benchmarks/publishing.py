@@ -20,16 +20,8 @@ PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "ngsolve", "pyrfm")
 # The rows of the manual's table: one for each kind of problem, whether it is won or lost.
 HEADLINES = (
     *("l_shape", "static_heat", "cook", "perforated_plate", "holes_100", "kellogg", "waves"),
-    *("bracket", "cantilever_3d"),
-    *(
-        "point_source",
-        "graded_l_shape",
-        "helmholtz",
-        "poisson_3d_tight",
-        "fine_mesh",
-        "torch",
-        "torch",
-    ),
+    *("point_source", "graded_l_shape", "helmholtz", "poisson_3d_tight", "fine_mesh"),
+    *("bracket", "cantilever_3d", "torch", "l_shape_value"),
 )
 
 

@@ -32,7 +32,7 @@ from .radau import Stepper
 from .space import ElementSpace, pressures
 from .start import first_grid
 from .steady import Steady
-from .transient import Transient
+from .transient import ElementTransient
 
 # What a solve without settings aims for, within its small budget: steady, and in time.
 DEFAULT_AIM, DEFAULT_AIM_IN_TIME = 1e-7, 1e-6
@@ -136,7 +136,7 @@ def _solve(
         if not schedule.is_complete:
             warn(UNFINISHED_MESSAGE)
         stepper: Any = partial(NonlinearStepper, stated, newton) if stated.residual else Stepper
-        solver = Transient(modes, clock, aim, schedule, stepper)
+        solver = ElementTransient(modes, clock, aim, schedule, stepper)
     elif stated.residual:
         solver = NonlinearSteady(stated, newton, guess, modes, clock, aim)
     clock.charge("refine")

@@ -32,7 +32,7 @@ STEERING = 8
 
 
 @dataclass(frozen=True)
-class Run:
+class ElementRun:
     """The `sizes` of the steps and the `times` of the `states`, both as shares of the run."""
 
     sizes: list[float]
@@ -43,7 +43,7 @@ class Run:
         return [interpolate_in_time(self.times, self.states, share) for share in instants]
 
 
-class Transient:
+class ElementTransient:
     """Solves in time. The accuracy that the steps need is carried from one grid to the next."""
 
     def __init__(
@@ -97,7 +97,7 @@ class Transient:
 
         return Attempt(field, space.size, estimate, sources, len(run.sizes))
 
-    def _run(self, stepper: Stepper) -> tuple[Run, float]:
+    def _run(self, stepper: Stepper) -> tuple[ElementRun, float]:
         """Return a run whose steps are short enough, and its distance to one with half steps."""
         timeline, instants = self.timeline, self.timeline.instants
         pilot = _follow(stepper, timeline.longest_steps(), 1e-2)
@@ -124,7 +124,7 @@ class Transient:
             self.step_tol = max(self.step_tol * max(self.tol / (6 * error), 1e-3), 1e-13)
 
 
-def _control(stepper: Stepper, timeline: Timeline, scales: Array, tol: float) -> Run | None:
+def _control(stepper: Stepper, timeline: Timeline, scales: Array, tol: float) -> ElementRun | None:
     """Run with steps that follow the error. Return None if they are more than the budget."""
     most = max(min(MOST_STEPS, MOST_VALUES // (9 * stepper.space.size)), 4 / LONGEST)
     u, done, size = stepper.initial, 0.0, FIRST
@@ -159,7 +159,7 @@ def _control(stepper: Stepper, timeline: Timeline, scales: Array, tol: float) ->
     return _join(stepper, sizes, stages)
 
 
-def _follow(stepper: Stepper, sizes: list[float], tol: float) -> Run:
+def _follow(stepper: Stepper, sizes: list[float], tol: float) -> ElementRun:
     u, done, stages = stepper.initial, 0.0, []
     for size in sizes:
         check_deadline()
@@ -170,9 +170,11 @@ def _follow(stepper: Stepper, sizes: list[float], tol: float) -> Run:
     return _join(stepper, sizes, stages)
 
 
-def _join(stepper: Stepper, sizes: list[float], stages: list[Array]) -> Run:
+def _join(stepper: Stepper, sizes: list[float], stages: list[Array]) -> ElementRun:
     times = np.cumsum(sizes)[:, None] + np.outer(sizes, NODES[1:] - 1)
-    return Run(sizes, np.append(0, times), np.vstack([stepper.first_state(stages[0]), *stages]))
+    return ElementRun(
+        sizes, np.append(0, times), np.vstack([stepper.first_state(stages[0]), *stages])
+    )
 
 
 def _relative(

@@ -7,7 +7,7 @@ from math import log10
 import numpy as np
 
 from ...arrays import Array
-from ...assembly.exact.singularities import Singularities
+from ...assembly.exact.singularities import SingularPlaces
 from ...domain.patch import Patch
 from ...spaces.exact.operators import General
 from ...spaces.exact.subdomain import ExactSubdomain, Experience, Material
@@ -96,7 +96,7 @@ class PlanePlanner(Planner):
     @cached_property
     def sites(self) -> Sites:
         kinds = [own.kind if own else None for own in map(self.operator, self.regions)]
-        found = Singularities(self.scheme, self.regions, kinds, self.tol)
+        found = SingularPlaces(self.scheme, self.regions, kinds, self.tol)
         self.scheme.scan, self.scheme.facet_kinds = found.scan, found.facet_kinds
         return Sites(found, self.tol, self.seed)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...assembly.exact.materials import Operator, constant_operator, material_of
+from ...assembly.exact.materials import ConstantOperator, constant_operator, material_of
 from ...assembly.exact.scheme import ExactScheme
 from ...clock import check_deadline
 from ...domain.patch import Patch
@@ -29,7 +29,7 @@ class Planner(ABC):
     def __init__(
         self,
         scheme: ExactScheme,
-        operators: dict[Patch, Operator | None],
+        operators: dict[Patch, ConstantOperator | None],
         tol: float,
         degree: int,
         seed: int,
@@ -77,7 +77,7 @@ class Planner(ABC):
         around = (own for own in self._failed if ((own.lo < middle) & (middle < own.hi)).all())
         return any(own.holds(patch.roots[:1])[0] for own in around)
 
-    def operator(self, patch: Patch) -> Operator | None:
+    def operator(self, patch: Patch) -> ConstantOperator | None:
         known = self._operators
         return known[patch] if patch in known else constant_operator(self.scheme, patch)
 
@@ -115,7 +115,9 @@ def _is_near_faces(patch: Patch, places: Array, slack: float) -> Array:
     return np.asarray(((lo <= places[:, None]) & (places[:, None] <= hi)).all(axis=2).any(axis=1))
 
 
-def needs_exact_balance(scheme: ExactScheme, operators: dict[Patch, Operator | None]) -> bool:
+def needs_exact_balance(
+    scheme: ExactScheme, operators: dict[Patch, ConstantOperator | None]
+) -> bool:
     """Return whether the body is slender, or a far stiffer part of it floats."""
     chart, problem = scheme.cutter.chart, scheme.problem
     volume = sum(region.volume for region in operators)

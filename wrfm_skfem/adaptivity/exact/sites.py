@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...assembly.exact.singularities import Singularities
+from ...assembly.exact.singularities import SingularPlaces
 from ...domain.arcs import as_complex
 from ...spaces.exact.draw import random_exponents
 from ...spaces.exact.exponents import CLOSE
@@ -32,7 +32,7 @@ class Sites:
     error that it would cause without features exceeds the tolerance. Refinement adds `gains`.
     """
 
-    def __init__(self, found: Singularities, tol: float, seed: int) -> None:
+    def __init__(self, found: SingularPlaces, tol: float, seed: int) -> None:
         self.found, self.corners, self.discs = found, found.corners, found.discs
         diameter, corners, discs = found.chart.diameter, found.corners, found.discs
         sources = np.array([as_complex(s.point.x[:, 0]) for s in found.problem.sources], complex)

@@ -28,7 +28,7 @@ EXTRA_DEGREES = {1: 30, 2: 14, 3: 6}
 DAMPING = 1e-13
 
 
-class Operator(NamedTuple):
+class ConstantOperator(NamedTuple):
     """What a few points of a patch show: a constant `tensor` of some `kind`, and the `load`
     there."""
 
@@ -41,14 +41,14 @@ class Operator(NamedTuple):
         return _uniform(self.load) is None
 
 
-def constant_operator(scheme: WeakScheme, patch: Patch) -> Operator | None:
+def constant_operator(scheme: WeakScheme, patch: Patch) -> ConstantOperator | None:
     problem = scheme.problem
     points = spread_points(scheme.cutter.chart, patch, PROBES)
     if (operator := _uniform(total(problem.operator, points, None))) is None:
         return None
     tensor = as_tensor(operator, problem.size, problem.dim)
     kind = kind_of(tensor, problem.has_trace)
-    return Operator(tensor, kind, total(problem.load, points, None)) if kind else None
+    return ConstantOperator(tensor, kind, total(problem.load, points, None)) if kind else None
 
 
 def kind_of(tensor: Array, has_trace: Array) -> Kind | None:
@@ -56,7 +56,7 @@ def kind_of(tensor: Array, has_trace: Array) -> Kind | None:
 
 
 def material_of(
-    scheme: WeakScheme, patch: Patch, operator: Operator, accuracy: float
+    scheme: WeakScheme, patch: Patch, operator: ConstantOperator, accuracy: float
 ) -> Material | None:
     """Return the material, if the operator stays constant on a closer look, and polynomials fit
     the load well enough for a relative `accuracy` of the solution."""

@@ -30,7 +30,7 @@ CROWDED = 2e-4
 
 
 @dataclass(frozen=True)
-class Corners:
+class CornerPoints:
     """Points where walls or interfaces kink, meet or change their conditions, or data are singular.
 
     `strengths` run up to one, for a full corner, and `spacings` are the distances to the nearest
@@ -58,7 +58,7 @@ class Discs:
     regions: Array
 
 
-class Singularities:
+class SingularPlaces:
     """Reads them off the mesh and the data. `kinds` gives each region's operator, if it is known.
 
     The points `crowded` need graded subdomains around them.
@@ -113,7 +113,7 @@ class Singularities:
         is_noisy = np.isin(self.facet_kinds[arcs.facets], self.facet_kinds[found.noisy])
         return replace(found, noisy=arcs.facets[is_noisy])
 
-    def _corners(self, tol: float) -> Corners:
+    def _corners(self, tol: float) -> CornerPoints:
         wedges, arcs, diameter = self.wedges, self.wedges.arcs, self.chart.diameter
         before, kinds = wedges.previous, self.scheme.survey.kinds[arcs.facets]
         turns = (4 * arcs.bow / (arcs.end - arcs.start)).imag
@@ -144,7 +144,7 @@ class Singularities:
         # With a component left free, a logarithm could be a force that no row sees.
         is_partial = np.append((jumps & ~is_fixed)[kept], np.ptp(1 * fixed[:, under], axis=0) > 0)
         self.crowded = np.append(self.crowded, points[is_partial])
-        return Corners(
+        return CornerPoints(
             points,
             np.append(strongest[kept], ones),
             _spacings(points, diameter),
