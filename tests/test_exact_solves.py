@@ -9,6 +9,7 @@ from skfem.models import laplace, unit_load
 
 import wrfm_skfem as wrfm
 from demos.catalogue import CASES
+from demos.catalogue.parts import stirred_polygon
 from demos.catalogue.rules import mesh_rule
 
 L_SHAPE = wrfm.Problem(skfem.MeshTri.init_lshaped(), laplace, unit_load, dirichlet=0.0)
@@ -221,3 +222,14 @@ def test_an_inclusion_whose_modulus_has_another_phase(modulus):
     )
     problem = heated(square(4), form)
     assert distance(converged(problem, 1e-3), wrfm.solve_fem(problem, tol=3e-4)) < PROMISE * 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sides", [8, 16, 64])
+def test_flow_enclosed_in_a_polygon_converges_in_its_pressure_too(sides):
+    problem = stirred_polygon(sides)
+    u, tighter = converged(problem, 1e-4), converged(problem, 1e-6, seed=1)
+    for field in slice(2), slice(2, 3):
+        assert distance(u, tighter, field) < PROMISE * 1e-4
+    if sides == 8:
+        assert distance(u, wrfm.solve_fem(problem, tol=3e-3), slice(2)) < PROMISE * 3e-3
