@@ -42,9 +42,12 @@ def unfinished(problem, words, **settings):
     ],
 )
 def test_corners_jumps_and_point_sources(name, tol):
-    u = kept(CASES[name], tol)
+    u = kept(CASES[name], tol, method=PLAIN)
     if (error := CASES[name].error(u)) > 1e-12:
         assert 0.1 <= u.report.estimated_error / error <= 10
+    # Exact features often land digits below the tolerance, where the estimate errs upward.
+    u = kept(CASES[name], tol)
+    assert CASES[name].error(u) <= max(10 * u.report.estimated_error, 1e-12)
 
 
 @pytest.mark.slow

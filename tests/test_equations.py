@@ -222,3 +222,10 @@ def test_refusal(message, arguments):
 def test_finite_elements_say_that_they_have_no_element_for_a_plate():
     with pytest.raises(wrfm.WRFMError, match="no element"):
         wrfm.solve_fem(state(SQUARE, PLATE, u, 0, Eq(dn(u), 0)))
+
+
+@pytest.mark.filterwarnings("error::wrfm_skfem.WRFMWarning")
+def test_a_varying_right_side_gets_no_warning_of_being_zero():
+    u = sp.Function("u")(x)
+    problem = wrfm.Problem.from_equations(skfem.MeshLine(), Eq(-u.diff(x, 2), 6 * x), u, 0)
+    assert wrfm.solve_fem(problem, degree=3)(0.5) == pytest.approx(0.375)

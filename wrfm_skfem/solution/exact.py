@@ -21,9 +21,9 @@ from .tiles import bisect, corners, diameters, join, select
 # to the diameter halved so many times, unless that adds too many.
 NEAR, HALVINGS, MOST_ADDED = 0.7, 8, 20_000
 # Beside a singular point the gradient is read at these shares of the way to the cell's centre.
-STEPS_OFF = 1e-8, 1e-4, 0.2, 0.4
+STEPS_OFF = 1e-8, 1e-4, 0.16, 0.32, 0.48
 # A kink shows where the gradient changes between the first two steps by this share of its change
-# between the last two. A smooth one changes ten times less.
+# between the next two. A smooth one changes eight times less.
 SHOWING = 5e-3
 
 
@@ -123,8 +123,8 @@ def _gradients_beside(
     """On a singular point the gradient is infinite, however faint the singularity. So it is read
     just beside it. Where a kink shows, it is extrapolated from further in, which gives that of the
     smooth curve."""
-    first, second, near, far = (
+    first, second, near, middle, far = (
         features.sums(x + step * inward, inward, coefficients, True)[:, 1:] for step in STEPS_OFF
     )
-    drift, change = (np.abs(own).max(axis=(0, 1)) for own in (second - first, far - near))
-    return np.where(is_kink & (drift > SHOWING * change), 2 * near - far, first)
+    drift, change = (np.abs(own).max(axis=(0, 1)) for own in (second - first, middle - near))
+    return np.where(is_kink & (drift > SHOWING * change), 3 * (near - middle) + far, first)

@@ -121,6 +121,9 @@ class FormulaRows:
 class Derived(Term):
     """A term whose coefficients come from a callable of points rather than from a form."""
 
+    # A formula that is zero in some region hides nothing there, so it gets no warning.
+    was_nonzero = True
+
     def __init__(
         self,
         function: Any,
