@@ -24,7 +24,7 @@ def main(
     quick=False,
     search=False,
     cpu=False,
-    patience=60.0,
+    patience=30.0,
     update=False,
     docs=False,
     output="output",
@@ -72,7 +72,7 @@ if __name__ == "__main__":
     add("--quick", action="store_true", help="one run of each, and smaller sizes")
     add("--search", action="store_true", help="search the peers' settings anew, and store them")
     add("--cpu", action="store_true", help="processor time, for a busy machine")
-    add("--patience", type=float, default=60.0, help="the seconds after which a run is stopped")
+    add("--patience", type=float, default=30.0, help="the seconds after which a run is stopped")
     add("--update", action="store_true", help="keep the other results of the last run")
     add("--docs", action="store_true", help="write the table and plot of docs/performance.md")
     add("--output", default="output", help="the folder for the results")
