@@ -61,6 +61,7 @@ class Limits:
         slender: All are plain in a body of a higher ratio, which needs exact balance.
         sharp_notch: A subdomain is split at the tip of a notch of a smaller angle, in radians.
         floating_contrast: All are plain too where a part that is so much stiffer is not held.
+        many_cells: On more cells than these, fitting a load costs as much as a plain round.
         most_blocked: The splits in a row that may be spent on room for branch cuts.
         most_stalls: The splits in a row that may be spent on an error that does not fall.
         rounding: None are spent on an error below this, where exact features cancel too much.
@@ -79,6 +80,7 @@ class Limits:
     slender: float = 14.0
     sharp_notch: float = 0.9
     floating_contrast: float = 1e4
+    many_cells: int = 5000
     most_blocked: int = 8
     most_stalls: int = 3
     rounding: float = 1e-10

@@ -35,7 +35,10 @@ class PlanePlanner(Planner):
 
     def promoted(self, subdomain: Subdomain, step: Step) -> list[Subdomain]:
         patch, is_cut = subdomain.patch, not isinstance(step, list) or len(step) > 1
-        if not is_cut or self.has_failed_on(patch) or not self.operator(patch):
+        if not is_cut or self.has_failed_on(patch) or not (operator := self.operator(patch)):
+            return []
+        # Reading a load on many cells is dear, so that waits until a singular point shows.
+        if operator.load_varies and len(patch.roots) > LIMITS.many_cells and isinstance(step, list):
             return []
         is_singular = (self.sites.digits[sites_in(self.sites, patch)] > 0).any()
         return self.tried(patch, Experience()) if is_singular else []

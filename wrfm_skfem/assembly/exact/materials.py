@@ -26,6 +26,8 @@ LOAD_DEGREES = {1: (8, 20), 2: (6, 13, 20), 3: (5, 10)}
 EXTRA_DEGREES = {1: 30, 2: 14, 3: 6}
 # The fit is damped by this much, since a patch that leaves its box partly empty cannot fix it.
 DAMPING = 1e-13
+# A load whose rule needs more points than this is cheaper to test than to fit.
+MOST_POINTS = 50_000
 
 
 class ConstantOperator(NamedTuple):
@@ -79,6 +81,8 @@ def material_of(
             series = _table(level, (problem.size,))[:, None]
             return _with_particular(tensor, kind, load_flux, patch, series, 0, 0.0, 0.0)
         shape = problem.size, len(volume.region.points)
+        if shape[1] > MOST_POINTS:
+            return None
         table = np.array(
             [np.broadcast_to(values.get((a,), 0.0), shape[1]) for a in range(shape[0])]
         )
