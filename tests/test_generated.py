@@ -25,3 +25,7 @@ def test_a_seed_names_one_problem_and_the_kinds_all_occur():
     assert np.array_equal(first.p, again.p)
     assert len({generated(seed).kind for seed in range(20)}) == 4
     assert not set(TUNING_SEEDS) & set(PUBLISHED_SEEDS)
+
+
+def test_a_cut_through_a_vertex_leaves_no_speck():
+    kept(generated(1_000_248), 1e-2, seed=1_000_248)

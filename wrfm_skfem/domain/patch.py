@@ -16,6 +16,8 @@ from .triangulation import connected_labels
 
 # A patch that misses its box by less than this share counts as the box.
 BOX_DEFECT = 1e-11
+# A part of more simplices than this is no speck.
+SPECK_CELLS = 100
 
 
 @dataclass(frozen=True)
@@ -162,14 +164,24 @@ def patches_in_box(
     vertices = inside.vertices[simplex[:, None], triangulation.face_corners[side]]
     faces = CutCells(root, vertices, beyond, facets, outward)
     if labels.max() == 0:
-        return [Patch(chart, inside, faces, inner)]
+        return [Patch(chart, inside, faces, inner)] if _has_volume(chart, inside) else []
     enclosed = inner & (labels[number[root]] == labels[number[beyond]])
     groups = zip(
         group_by(labels[number[inside.roots]], labels.max() + 1),
         group_by(labels[number[root]], labels.max() + 1),
         strict=True,
     )
-    return [Patch(chart, inside[cells], faces[own], enclosed[own]) for cells, own in groups]
+    return [
+        Patch(chart, inside[cells], faces[own], enclosed[own])
+        for cells, own in groups
+        if _has_volume(chart, inside[cells])
+    ]
+
+
+def _has_volume(chart: Chart, inside: CutCells) -> bool:
+    """A cut through a vertex may leave a speck of the size of rounding."""
+    y = inside.y
+    return len(y) > SPECK_CELLS or bool((np.ptp(y, axis=(0, 1)) > chart.rounding / 4).all())
 
 
 def group_by(labels: Array, count: int) -> list[Array]:
