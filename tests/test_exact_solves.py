@@ -110,6 +110,10 @@ def test_the_loaded_l_shape_takes_a_hundred_features_for_eight_digits(seed):
     )
 
 
+def test_a_beam_that_is_cut_before_it_is_planned_keeps_its_exact_features():
+    assert kept(CASES["turned_cantilever_10"], 1e-6).report.unknowns < 1000
+
+
 def test_kelloggs_checkerboard_converges_to_six_digits():
     assert kept(CASES["kellogg"], 1e-6).report.subdomains <= 8
 

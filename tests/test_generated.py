@@ -27,5 +27,12 @@ def test_a_seed_names_one_problem_and_the_kinds_all_occur():
     assert not set(TUNING_SEEDS) & set(PUBLISHED_SEEDS)
 
 
+@pytest.mark.parametrize(("seed", "tol"), [(1_000_026, 1e-2), (1_000_207, 1e-4)])
+def test_the_estimate_sees_a_fitted_load_and_the_gaps_between_points(seed, tol):
+    case = generated(seed)
+    u = kept(case, tol, seed=seed)
+    assert case.error(u) < PROMISE * u.report.estimated_error
+
+
 def test_a_cut_through_a_vertex_leaves_no_speck():
     kept(generated(1_000_248), 1e-2, seed=1_000_248)

@@ -42,7 +42,9 @@ def with_exact_features(
 ) -> tuple[Refiner, list[Subdomain]]:
     """Return the refiner and the first subdomains, or the plain ones where those serve better."""
     assert options.tol is not None
-    regions = scheme.cutter.regions() if options.subdomains else [own.patch for own in subdomains]
+    regions, bounds = [own.patch for own in subdomains], scheme.cutter.material_interfaces
+    if not all((bounds | scheme.survey.walls)[patch.faces.facets].all() for patch in regions):
+        regions = scheme.cutter.regions()
     operators = {region: constant_operator(scheme, region) for region in regions}
     kinds = [own.kind for own in operators.values() if own]
     scheme.least_stiffness = min((kind.stiffness for kind in kinds), default=0.0)

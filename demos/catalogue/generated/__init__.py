@@ -22,7 +22,7 @@ from .shapes import tagged_mesh
 
 # Rules may be tuned on the first range. Figures are published for the second, and only for it.
 TUNING_SEEDS = range(500)
-PUBLISHED_SEEDS = range(1_000_000, 1_000_500)
+PUBLISHED_SEEDS = range(2_000_000, 2_000_500)
 
 
 @BilinearForm

@@ -22,6 +22,10 @@ from .samples import spread_points
 PROBES = 16
 # A load is fitted by polynomials of these degrees in turn, by the number of axes.
 LOAD_DEGREES = {1: (8, 20), 2: (6, 13, 20), 3: (5, 10)}
+# The misfit of a lower degree could still bend the whole body, or excite a wave.
+LEAST_DEGREE = 5
+# Free sides and waves make a body answer a misfit so much more than a clamped box does.
+CAUTION = 8.0
 # The particular solution may exceed the load's degree by this much, where lower terms need it.
 EXTRA_DEGREES = {1: 30, 2: 14, 3: 6}
 # The fit is damped by this much, since a patch that leaves its box partly empty cannot fix it.
@@ -90,7 +94,7 @@ def material_of(
         typical = max(sizes) or float(np.abs(table).mean())
         series, degree, misfit = _fit(volume, table, degree, accuracy * typical)
         if misfit <= accuracy * typical * _smoothing(degree):
-            left = misfit / _smoothing(degree)
+            left = CAUTION * misfit / _smoothing(degree)
             left += np.linalg.norm(volume.quadrature_errors) / volume.measure
             allowed = accuracy * typical
             return _with_particular(tensor, kind, load_flux, patch, series, degree, left, allowed)
@@ -124,7 +128,8 @@ def _fit(volume: Volume, table: Array, highest: int, allowed: float) -> tuple[Ar
     degrees = np.arange(highest + 1)
     ends = np.searchsorted(terms.total_degrees, degrees, side="right")
     misfits = np.sqrt(np.cumsum(squares[::-1])[::-1][ends])
-    degree = int(np.append(misfits[:-1] <= allowed * _smoothing(degrees[:-1]), True).argmax())
+    is_enough = (misfits <= allowed * _smoothing(degrees)) & (degrees >= LEAST_DEGREE)
+    degree = int(np.append(is_enough[:-1], True).argmax())
     end = ends[degree]
     series = solve_triangular(upper[:end, :end], upper[:end, count:])
     return series.T, degree, float(misfits[degree])

@@ -30,6 +30,8 @@ LONGEST, LONGEST_AT_CORNER = 30.0, 5.0
 DENSITY, POINTS_PER_TERM = 0.9, 1.5
 # Corners with so many terms have their panels graded, by t = s^GRADING.
 GRADED_TERMS, GRADING = 2, 3.0
+# A wall has no second side to show what slips between its points, so its panels get some to spare.
+SPARE_SHARE, MOST_SPARE = 0.8, 6.0
 MOST_SPLITS = 40
 # The lean of a panel between vertices with one term each, which is graded mildly toward both.
 BOTH_ENDS = 2
@@ -88,6 +90,9 @@ def rule_on_arcs(arcs: Arcs, subdomains: list[Subdomain], scan: Scan, slack: flo
             axis=1, initial=0.0
         )
         spans = np.maximum(spans, arcs.lengths * max(own.crowding / own.length for own in known))
+        # Grading thins the points at the far end of a panel.
+        spans *= 1 + is_graded.any(axis=0)
+        spans += np.minimum(SPARE_SHARE * spans, MOST_SPARE) * (arcs.facets >= 0)
         counts = (
             2 + (arcs.bow != 0) + DENSITY * spans + POINTS_PER_TERM * ends.sum(axis=0) + beside / 2
         )
