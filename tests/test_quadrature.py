@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import skfem
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import erf
 from skfem import BilinearForm, MeshTri
@@ -86,3 +87,12 @@ def test_a_conductivity_with_kinks_between_its_pixels(tol):
     misfit = u(np.array([x, x[::-1]])) - exact / exact[-1]
     assert u.report.converged
     assert np.linalg.norm(misfit) <= 3 * tol * np.linalg.norm(exact / exact[-1])
+
+
+def test_the_normal_of_a_plane_face_of_a_curved_mesh_holds_no_rounding():
+    """An adaptive rule would try to resolve it as a part of a pressure."""
+    cube = skfem.MeshTet2.from_mesh(skfem.MeshTet().refined())
+    bent = cube.morphed(lambda x: x[0] + x[1] ** 2 / 3)
+    u = wrfm.from_fem(skfem.Basis(bent, skfem.ElementTetP1()), np.zeros(bent.nvertices))
+    sideways = skfem.Functional(lambda w: abs(w.n[0]) + abs(w.n[1]))
+    assert u.integrate(sideways, facets=lambda x: x[2] == 1) == 0

@@ -13,6 +13,10 @@ from ..arrays import Array
 from .inverse_map import InverseMap, invert
 from .rules import simplex_rule
 
+# A component of a unit normal below this is the rounding of a curved cell's map on a plane face.
+# As a part of a pressure it would be noise, which an adaptive rule tries to resolve.
+NORMAL_ROUNDING = 1e-11
+
 
 @dataclass(frozen=True)
 class Simplices:
@@ -167,6 +171,7 @@ class Quadrature:
         inverse = basis.mapping.invDF(reference, tind=simplices.cells)
         normals = np.einsum("ijkl,ki->jkl", inverse, simplices.normals).reshape(self.dim, -1)
         stretch = np.sqrt((normals**2).sum(axis=0))
+        normals[np.abs(normals) < NORMAL_ROUNDING * stretch] = 0
         return replace(
             points,
             weights=points.weights * stretch,
