@@ -337,9 +337,7 @@ def test_nafems_le10_on_its_line_support(solve):
     held = {"bottom": (None, 0, None), "top": (0, None, None), "right": (0, 0, None)}
     terms = linear_elasticity(lam, mu), wrfm.on(pressure, facets="front"), rim
     problem = wrfm.Problem(mesh, *terms, dirichlet=held, components=3)
-    # The stress needs a high degree, and a low tolerance would spend all on the support's radius.
-    u = solve(problem, 5e-2, features=165) if solve.name == "solve" else solve(problem, 1e-2)
-    slopes = u.grad([2, 0, 0.3])
+    slopes = solve(problem, 1e-2).grad([2, 0, 0.3])
     assert lam * np.trace(slopes) + 2 * mu * slopes[1, 1] == pytest.approx(-5.38, rel=0.03)
 
 

@@ -44,7 +44,7 @@ class Support:
             between the vertices that a predicate picks are held along their length.
         value: As for `dirichlet`.
         radius: The default is a share of the body's thickness, which is twice its volume over its
-            surface: a fiftieth in 2D and a quarter in 3D. In 1D it holds the point itself.
+            surface: a fiftieth in 2D and a half in 3D. In 1D it holds the point itself.
     """
 
     where: Any

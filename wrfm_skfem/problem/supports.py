@@ -19,8 +19,9 @@ from ..errors import WRFMError
 from .holds import Support
 
 # The default radius by dimension, as a share of the thickness. A support yields like log r in 2D,
-# but like 1 / r in 3D, where a small one would be soft.
-RADIUS_SHARE = {1: 1e-8, 2: 1 / 50, 3: 1 / 4}
+# but like 1 / r in 3D, where a small one would be soft. In the middle of a plate it spans the
+# thickness, as the simple support of plate theory does.
+RADIUS_SHARE = {1: 1e-8, 2: 1 / 50, 3: 1 / 2}
 # The reaction along an edge is linear between nodes that are at most this many radii apart.
 NODE_SPACING = 4.0
 # By dimension: a rule halves simplices down to this many radii, and gives them at least this
