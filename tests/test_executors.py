@@ -226,6 +226,7 @@ def test_ctrl_c_stops_the_default_threads(tmp_path, ctrl_c):
 
 def test_batches_of_blocks_stay_on_both_workers(client, serial, monkeypatch):
     monkeypatch.setattr("wrfm_skfem.parallel.cluster.ENOUGH_TASKS", 6)
+    monkeypatch.setattr("wrfm_skfem.linalg.subtrees.TASK_FLOPS", 1e6)
     seen, solve = [], LeastSquares.solve
     monkeypatch.setattr(LeastSquares, "solve", lambda *a: seen.append(stored(client)) or solve(*a))
     assert_same(wrfm.solve(ripple(), executor=client, **SIZE), serial)

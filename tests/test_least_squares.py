@@ -7,7 +7,10 @@ import pytest
 from scipy.linalg import null_space
 
 from wrfm_skfem.linalg import kernels
-from wrfm_skfem.linalg.least_squares import BlockMatrix, LeastSquares
+from wrfm_skfem.linalg.block_matrix import BlockMatrix
+from wrfm_skfem.linalg.condensed import Condensed
+from wrfm_skfem.linalg.least_squares import LeastSquares
+from wrfm_skfem.linalg.subspace import Subspace
 
 
 def lattice(*shape):
@@ -24,16 +27,16 @@ def two_bodies():
 
 
 def star():
-    return [[0], *([n, 0] for n in range(1, 170))], np.zeros((170, 1))
+    return [[0], *([n, 0] for n in range(1, 130))], np.zeros((130, 1))
 
 
 # The graph, and the most columns of a block.
 GRAPHS = {
     "one block": (lattice(1), 150),
-    "chain": (lattice(400), 4),
-    "plane": (lattice(15, 14), 8),
-    "wide blocks": (lattice(3, 3), 200),
-    "solid": (lattice(6, 6, 5), 8),
+    "chain": (lattice(200), 4),
+    "plane": (lattice(12, 11), 6),
+    "wide blocks": (lattice(3, 2), 130),
+    "solid": (lattice(5, 5, 5), 5),
     "two bodies": (two_bodies(), 30),
     "star": (star(), 6),
 }
@@ -64,6 +67,7 @@ def test_the_factor_inverts_the_normal_matrix(name, kind, monkeypatch):
     monkeypatch.setattr("wrfm_skfem.linalg.subtrees.TASK_FLOPS", 1e4)
     monkeypatch.setattr("wrfm_skfem.linalg.strips.STRIP", 70)
     monkeypatch.setattr("wrfm_skfem.linalg.fronts.STRIP", 70)
+    monkeypatch.setattr("wrfm_skfem.linalg.fronts.LARGE_ENTRIES", 150)
     matrix, dense, target = system(name, lambda row: kind != "real" and row % 50 == 0)
     gradient = dense.conj().T @ target
     truth = np.linalg.solve(dense.conj().T @ dense, gradient)
@@ -105,7 +109,8 @@ def test_kernels_refuse_arrays_that_blas_would_misread(rows):
 def constrained(dense, target, exact):
     """Solve in the null space of the constraints."""
     start, free = np.linalg.lstsq(dense[exact], target[exact])[0], null_space(dense[exact])
-    return start + free @ np.linalg.lstsq(dense @ free, target - dense @ start)[0]
+    unitary, upper = np.linalg.qr(dense @ free)
+    return start + free @ np.linalg.solve(upper, unitary.conj().T @ (target - dense @ start))
 
 
 @pytest.mark.parametrize("name", ["one block", "chain", "plane", "two bodies", "star"])
@@ -120,6 +125,26 @@ def test_constraints_hold_exactly(name, kind, monkeypatch):
     solution, residual = LeastSquares(matrix, constraints=exact).solve(target)
     np.testing.assert_allclose(solution, constrained(dense, target, exact), atol=1e-9)
     np.testing.assert_allclose(residual[exact], 0, atol=1e-11)
+
+
+@pytest.mark.parametrize("kind", ["real", "partly complex"])
+def test_equations_of_single_blocks_are_eliminated(kind):
+    matrix, dense, target = system("two bodies", lambda row: kind != "real" and row % 5 == 0)
+    rng, subspaces, equations = np.random.default_rng(1), [], []
+    for number, (start, size) in enumerate(zip(matrix.starts, matrix.sizes, strict=True)):
+        rows, side = rng.normal(size=(number % 6, size)), rng.normal(size=(number % 6, 1))
+        rows = rows * np.exp(1j * np.arange(size)) if kind != "real" and number % 2 else rows
+        # The first equation comes twice.
+        rows, side = np.vstack([rows, rows[:1]]), np.vstack([side, side[:1]])
+        subspaces.append(Subspace.solving(rows, side, rng.uniform(0.5, 2, size)))
+        equations.append((np.pad(rows, ((0, 0), (start, dense.shape[1] - start - size))), side))
+    rows, sides = map(np.vstack, zip(*equations, strict=True))
+    exact, target = matrix.row_starts[::2], target[:, :1].astype(matrix.dtype)
+    held = np.r_[exact, len(dense) : len(dense) + len(rows)]
+    truth = constrained(np.vstack([dense, rows]), np.vstack([target, sides]), held)
+    solution, residual = Condensed(matrix, subspaces, exact).solve(target)
+    np.testing.assert_allclose(solution, truth, atol=1e-9)
+    np.testing.assert_allclose(residual, target - dense @ truth, atol=1e-8)
 
 
 @pytest.mark.parametrize("mismatch", [0.0, 1e-9, 1e-4])

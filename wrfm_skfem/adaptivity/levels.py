@@ -16,13 +16,12 @@ class Levels:
 
     def __init__(self, system: DiscreteSystem, scheme: Scheme) -> None:
         self.system, self.problem, self.order = system, scheme.problem, scheme.order
-        self.fine = LeastSquares(system.matrix, None, system.constraints)
+        self.fine = system.factorised(is_coarse=False)
 
     @cached_property
     def coarse(self) -> LeastSquares:
         """Made when first needed: a step of Newton's method does without."""
-        system = self.system
-        return LeastSquares(system.matrix, system.coarse_columns, system.constraints)
+        return self.system.factorised(is_coarse=True)
 
     def solve(self, loads: list[Load]) -> "Solutions":
         target = np.vstack([load.target for load in loads])

@@ -195,13 +195,15 @@ class Block:
 
 class Scheme(Protocol):
     """`kinds` (facets + 1,) numbers the walls and material interfaces by what holds there, and is 0
-    elsewhere. `order` is that of the operator.
+    elsewhere. `order` is that of the operator. `may_eliminate` says that the interior equations
+    may be solved subdomain by subdomain.
     """
 
     problem: Description
     cutter: Cutter
     kinds: Array
     order: int
+    may_eliminate: bool
 
     def local(self, subdomain: Subdomain, t: float | None) -> Any:
         """Return the work that depends on no neighbour, with its `Space` as `.space`."""

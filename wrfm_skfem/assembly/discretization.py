@@ -11,8 +11,9 @@ from ..arrays import Array
 from ..clock import check_deadline
 from ..domain.partition import touching
 from ..domain.patch_finder import PatchFinder
-from ..linalg.least_squares import BlockMatrix
+from ..linalg.block_matrix import BlockMatrix
 from ..linalg.pool import Handle, Pool
+from ..linalg.subspace import Subspace
 from ..problem.description import Description
 from ..problem.nullspace import FreeMode
 from ..spaces.subdomain import Subdomain
@@ -20,6 +21,7 @@ from .balance import Ledger, settle
 from .blocks import Block, Scheme, Space
 from .chains import Chains, Summary, chained, summaries_of
 from .gauge import Gauge
+from .interior import interior_solutions, is_worth_eliminating
 from .point_sources import Sharing
 from .scheme import WeakScheme
 from .system import DiscreteSystem
@@ -50,6 +52,7 @@ class Discretization:
         self._shared = pool.share(scheme)
         self._locals: dict[Subdomain, tuple[Handle, Space]] = {}
         self._blocks: dict[tuple[Any, ...], _Made] = {}
+        self._interiors: dict[Subdomain, tuple[Subspace, Subspace]] = {}
         self._units: dict[int, tuple[float, float]] = {}
         self._earlier: dict[Any, tuple[Any, ...]] = {}
 
@@ -138,6 +141,10 @@ class Discretization:
         for number, handle in zip(settled, pool.map(_overwritten, calls), strict=True):
             blocks[number] = blocks[number]._replace(matrix=handle)
         gauge, places = Gauge(self.modes, spaces, self.scheme.problem), _ordering_keys(finder)
+        has_source = np.array(
+            [bool(own) and not s.is_exact for own, s in zip(sources, spaces, strict=True)]
+        )
+        interior = self._interior(spaces, has_source, flops)
         matrix = BlockMatrix(
             [own + chains.stencils.get(n, []) for n, own in enumerate(stencils)]
             + [[number] for number, _ in gauge.rows],
@@ -146,9 +153,7 @@ class Discretization:
             np.array([space.columns for space in spaces] + [1] * len(chains.homes)),
             np.vstack([places, places[chains.homes]]),
             pool,
-        )
-        has_source = np.array(
-            [bool(own) and not s.is_exact for own, s in zip(sources, spaces, strict=True)]
+            np.array([fine.size for fine, _ in interior]) if interior else None,
         )
         constraints = np.concatenate(
             [own.exact + matrix.row_starts[n] for n, own in enumerate(blocks)]
@@ -165,7 +170,26 @@ class Discretization:
             constraints,
             self._shared,
             [local for local, _ in self._locals.values()],
+            interior,
         )
+
+    def _interior(
+        self, spaces: list[Space], has_source: Array, flops: float
+    ) -> list[tuple[Subspace, Subspace]] | None:
+        """Return the solutions of each subdomain's interior equations, if it pays to use them."""
+        pairs = zip(spaces, has_source, strict=True)
+        plain = [space for space, source in pairs if not (space.is_exact or source)]
+        if not (self.scheme.may_eliminate and is_worth_eliminating(plain)):
+            return None
+        known = self._interiors
+        fresh = [space.subdomain for space in plain if space.subdomain not in known]
+        found = self.pool.fetch(interior_solutions, [self._locals[s][:1] for s in fresh], flops)
+        known.update(zip(fresh, found, strict=True))
+        self._interiors = known = {space.subdomain: known[space.subdomain] for space in plain}
+        return [
+            known.get(s.subdomain) or (Subspace(s.columns), Subspace(s.coarse_columns))
+            for s in spaces
+        ]
 
     def _described(self, blocks: list[Handle]) -> list[_Made]:
         calls = [(handle,) for handle in blocks]

@@ -56,6 +56,8 @@ class WeakScheme:
         else:
             self.formulation, self.problem = Forms(survey, lasting), survey.problem
         self.cutter, self.order = self.formulation.cutter, self.formulation.order
+        # The elimination holds for one load. On a line it saves nothing.
+        self.may_eliminate = bool(stated.operator) and stated.dim > 1 and not self.lasting
         self.kinds = np.where(self.cutter.material_interfaces, -2, 0) + 3 * survey.kinds
         loads = survey.problem.load + survey.problem.facet_load
         self._loads_vary = any(term.varies_in_time for term in loads)

@@ -12,8 +12,11 @@ from scipy.sparse import csr_array
 from ..arrays import Array
 from ..domain.patch_finder import PatchFinder
 from ..domain.points import Points
-from ..linalg.least_squares import BlockMatrix, LeastSquares
+from ..linalg.block_matrix import BlockMatrix
+from ..linalg.condensed import Condensed
+from ..linalg.least_squares import LeastSquares
 from ..linalg.pool import Handle
+from ..linalg.subspace import Subspace
 from ..memory import available_memory
 from ..problem.description import Description
 from ..problem.forms import Term
@@ -35,7 +38,8 @@ class DiscreteSystem:
     """The least-squares problem on some spaces. The rows of the `gauge` come last.
 
     The rows numbered `constraints` are to hold exactly. After the columns of the spaces come those
-    of supports, constraints and conductors, if there are any.
+    of supports, constraints and conductors, if there are any. If the `interior` equations are
+    eliminated, it holds their solutions for each space, on the fine and on the coarse level.
     """
 
     spaces: list[Space]
@@ -49,6 +53,7 @@ class DiscreteSystem:
     constraints: Array
     scheme: Handle
     locals: list[Handle]
+    interior: list[tuple[Subspace, Subspace]] | None = None
 
     @property
     def unknowns(self) -> int:
@@ -71,6 +76,13 @@ class DiscreteSystem:
         frames = [space.subdomain.patch.frame for space in self.spaces]
         degrees = np.array([space.subdomain.degree for space in self.spaces])
         return Cover(self.finder, frames, [space.features for space in self.spaces], degrees)
+
+    def factorised(self, is_coarse: bool) -> LeastSquares:
+        """Return the factorisation with all basis functions, or with the smoother ones alone."""
+        if self.interior is None:
+            used = self.coarse_columns if is_coarse else None
+            return LeastSquares(self.matrix, used, self.constraints)
+        return Condensed(self.matrix, [own[is_coarse] for own in self.interior], self.constraints)
 
     def fits_in_memory(self) -> bool:
         needed = FACTOR_COPIES * self.matrix.factor_entries() * self.matrix.dtype.itemsize

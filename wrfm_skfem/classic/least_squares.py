@@ -4,8 +4,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..clock import Clock
+from ..linalg.block_matrix import BlockMatrix
 from ..linalg.dense import independent_columns
-from ..linalg.least_squares import BlockMatrix, LeastSquares
+from ..linalg.least_squares import LeastSquares
 from ..linalg.pool import Pool
 from ..problem.nullspace import FreeMode
 from ..solution.field import Field

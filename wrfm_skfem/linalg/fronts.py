@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..clock import check_deadline
+from .dense import adjoint
 from .dissection import Node
 from .kernels import add_gram, add_product, substitute
 from .pool import Pool
@@ -23,8 +24,9 @@ from .strips import STRIP, cholesky, eliminate
 SHIFT = 2e-15
 # Adding an entry to a front takes as long as this many flops.
 ADD_FLOPS = 100
-# In a row block of more entries, it pays to skip stretches of zeros longer than SHORTEST_GAP.
-SPARSE_ENTRIES, SHORTEST_GAP = 100_000, 16
+# In a row block of more entries, it pays to work in place, and to skip unused columns and stretches
+# of zeros longer than SHORTEST_GAP.
+LARGE_ENTRIES, SHORTEST_GAP = 50_000, 16
 
 
 @dataclass(frozen=True)
@@ -92,15 +94,25 @@ class _Frontal:
             for block, offset in zip(stencil, offsets, strict=False)
         ]
         runs = self._runs(spans)
-        if matrix.size > SPARSE_ENTRIES and len(stencil) > 2:
-            # The rows of one joint are zero over the other neighbours.
-            runs = [list(span) for span in spans if span[2]]
-            filled: list[Any] = [
-                matrix[:, offset : offset + width].any(axis=1) for _, offset, width in runs
-            ]
+        if matrix.size > LARGE_ENTRIES:
+            self._add_large([span for span in spans if span[2]] if len(spans) > 2 else runs, matrix)
         else:
-            filled = [None] * len(runs)
+            used = matrix[:, : spans[-1][1] + spans[-1][2]]
+            gram = (adjoint(used) @ used).T
+            for row, down, height in runs:
+                for column, across, width in runs:
+                    if column <= row:
+                        part = self.part(row, height, column, width)
+                        part += gram[down : down + height, across : across + width]
+        if number in self.layout.exact:
+            exact, row = matrix[self.layout.exact[number]].conj(), self.start[len(sizes) + number]
+            for column, offset, width in runs:
+                self.part(row, len(exact), column, width)[:] += exact[:, offset : offset + width]
+
+    def _add_large(self, runs: list[Any], matrix: Array) -> None:
+        """Add the Gram matrix in place. The rows of one joint are zero over other neighbours."""
         strips = [matrix[:, offset : offset + width].T for _, offset, width in runs]
+        filled: Any = [strip.any(axis=0) if len(runs) > 2 else None for strip in strips]
         for (row, _, height), strip, own in zip(runs, strips, filled, strict=True):
             for some in _stretches(own, own):
                 add_gram(self.part(row, height, row, height), strip[:, some])
@@ -109,10 +121,6 @@ class _Frontal:
                     add_product(
                         self.part(row, height, column, width), strip[:, some], other[:, some]
                     )
-        if number in self.layout.exact:
-            exact, row = matrix[self.layout.exact[number]].conj(), self.start[len(sizes) + number]
-            for column, offset, width in runs:
-                self.part(row, len(exact), column, width)[:] += exact[:, offset : offset + width]
 
     def note_diagonal(self) -> None:
         """Keep the diagonal of the rows, before updates lower it."""

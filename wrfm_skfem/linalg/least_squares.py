@@ -7,127 +7,20 @@ Heavy weights on those rows would be squared in the normal equations. The multip
 the condition of a slender or stiff body that of its stiffness matrix.
 """
 
-from operator import attrgetter, getitem
+from operator import getitem
 
 import numpy as np
 
 from ..arrays import Array
-from .dissection import Node, dissect
-from .fronts import Front, Layout, Update, backward, factorise, forward, gather, spread
+from .block_matrix import READ_FLOPS, BlockMatrix, Part
+from .dissection import Node
+from .fronts import Layout, backward, forward, gather, spread
 from .iteration import conjugate_gradients, refine
 from .multipliers import with_multipliers
 from .pool import Handle, Pool
-from .subtrees import subtrees
 
-# Reading an entry of a matrix takes as long as this many flops.
-READ_FLOPS = 20
 # The top three levels of a dissection, which hold half of its flops.
 FEW_TASKS = 4
-
-
-class BlockMatrix:
-    """Dense row blocks, each over a few column blocks.
-
-    Args:
-        stencils: The column blocks of each row block.
-        rows: For each row block, a handle to its matrix: those column blocks side by side.
-        heights: The number of rows of each row block.
-        sizes: The number of columns of each column block.
-        keys: Coordinates (blocks, k) along which the column blocks can be ordered.
-    """
-
-    def __init__(
-        self,
-        stencils: list[list[int]],
-        rows: list[Handle],
-        heights: Array,
-        sizes: Array,
-        keys: Array,
-        pool: Pool | None = None,
-    ) -> None:
-        self.pool, self.sizes, widths = pool or Pool(), sizes, sizes.tolist()
-        self.starts = np.cumsum(sizes) - sizes
-        self.row_starts = np.cumsum(heights) - heights
-        self.shape = int(heights.sum()), int(sizes.sum())
-        self.stencils, self.nodes = stencils, dissect(stencils, sizes, keys)
-        self.tasks = subtrees(self.nodes, widths)
-        self.places = spread(range(len(sizes)), widths)
-        owned = [[row for node in task.nodes for row in node.rows] for task in self.tasks]
-        touched = [sorted({block for row in own for block in stencils[row]}) for own in owned]
-        calls = [
-            (
-                own,
-                [stencils[r] for r in own],
-                [rows[r] for r in own],
-                {b: widths[b] for b in blocks},
-            )
-            for own, blocks in zip(owned, touched, strict=True)
-        ]
-        self.parts = self.pool.map(_Part, calls)
-        lines = spread(range(len(heights)), heights.tolist())
-        self._filled = [
-            (part, gather(lines, own), gather(self.places, blocks))
-            for part, own, blocks in zip(self.parts, owned, touched, strict=True)
-            if own
-        ]
-        dtypes = self.pool.fetch(attrgetter("dtype"), [(part,) for part in self.parts])
-        self.dtype = np.result_type(*set(dtypes))
-        entries = heights @ [sum(widths[block] for block in stencil) for stencil in stencils]
-        self._flops = READ_FLOPS * float(entries) / len(self._filled)
-
-    def times(self, vector: Array) -> Array:
-        """Return A @ vector, for a vector of shape (columns, k)."""
-        calls = [(part, vector[columns]) for part, _, columns in self._filled]
-        pieces = self.pool.fetch(_Part.times, calls, self._flops)
-        result = np.empty((self.shape[0], vector.shape[1]), np.result_type(self.dtype, vector))
-        for (_, lines, _), piece in zip(self._filled, pieces, strict=True):
-            result[lines] = piece
-        return result
-
-    def adjoint_times(self, vector: Array) -> Array:
-        calls = [(part, vector[lines].conj()) for part, lines, _ in self._filled]
-        pieces = self.pool.fetch(_Part.transpose_times, calls, self._flops)
-        result = np.zeros((self.shape[1], vector.shape[1]), np.result_type(self.dtype, vector))
-        for (_, _, columns), piece in zip(self._filled, pieces, strict=True):
-            result[columns] += piece
-        return result.conj()
-
-    def factor_entries(self) -> int:
-        """Return the size of the factor, and of the largest front while it is worked on."""
-        widest = max(self.sizes[node.blocks + node.border].sum() for node in self.nodes)
-        return int(sum(task.entries for task in self.tasks) + 2 * widest**2)
-
-
-class _Part:
-    """The row blocks of one task. `sizes` gives the columns of the blocks that they touch."""
-
-    def __init__(
-        self,
-        numbers: list[int],
-        stencils: list[list[int]],
-        matrices: list[Array],
-        sizes: dict[int, int],
-    ) -> None:
-        self.rows = dict(zip(numbers, zip(stencils, matrices, strict=True), strict=True))
-        places, self.width = spread(list(sizes), sizes), sum(sizes.values())
-        self.blocks = [(gather(places, stencil), matrix) for stencil, matrix in self.rows.values()]
-        self.dtype = np.result_type(float, *{matrix.dtype for matrix in matrices})
-
-    def times(self, vector: Array) -> Array:
-        return np.concatenate([matrix.dot(vector.take(at, axis=0)) for at, matrix in self.blocks])
-
-    def transpose_times(self, vector: Array) -> Array:
-        result = np.zeros((self.width, vector.shape[1]), np.result_type(self.dtype, vector))
-        start = 0
-        for at, matrix in self.blocks:
-            result[at] += matrix.T.dot(vector[start : start + len(matrix)])
-            start += len(matrix)
-        return result
-
-    def factorise(
-        self, nodes: list[Node], updates: list[Update], layout: Layout, team: Pool
-    ) -> tuple[list[Front], Update]:
-        return factorise(self.rows, nodes, updates, layout, team)
 
 
 class LeastSquares:
@@ -159,7 +52,7 @@ class LeastSquares:
         """Return the solution for each column of `target`, and the residuals."""
         matrix, exact, columns = self.matrix, self.constraints, self.matrix.shape[1]
         if not len(exact):
-            return conjugate_gradients(matrix, self.precondition, target)
+            return conjugate_gradients(matrix, self._preconditioned, target)
 
         def correction(state: Array) -> Array:
             return self._correction(target - matrix.times(state[:columns]), state[columns:])
@@ -174,6 +67,9 @@ class LeastSquares:
 
     def precondition(self, vector: Array) -> Array:
         """Return about inv(A^H A) @ vector (columns, k), among the solutions of C z = 0."""
+        return self._preconditioned(vector)
+
+    def _preconditioned(self, vector: Array) -> Array:
         padding = np.zeros((len(self.constraints), vector.shape[1]))
         return self._substitute(np.vstack([vector, padding]))[: len(vector)]
 
@@ -199,7 +95,7 @@ class LeastSquares:
             flops = tasks[level[0]].flops
             # Threads share a task only where there are too few tasks to go round.
             rest = layout, pool.team if len(level) <= FEW_TASKS else Pool()
-            done = pool.map(_Part.factorise, [(*call, *rest) for call in calls], flops)
+            done = pool.map(Part.factorise, [(*call, *rest) for call in calls], flops)
             del calls
             halves = pool.map(getitem, [(result, half) for half in (0, 1) for result in done])
             self._fronts.update(zip(level, halves, strict=False))
