@@ -6,7 +6,7 @@ import skfem
 from promise import PROMISE, case_of, converged, kept, slow
 from skfem import BilinearForm, LinearForm
 from skfem.helpers import ddot, div, dot, grad, sym_grad
-from skfem.models.elasticity import lame_parameters, linear_elasticity
+from skfem.models.elasticity import linear_elasticity
 
 import wrfm_skfem as wrfm
 from demos.catalogue import CASES
@@ -95,23 +95,6 @@ def test_a_rigid_inclusion_shifts_and_turns_as_a_very_stiff_one_does():
 
     u, reference = converged(problem(1e11), 1e-3), wrfm.solve_fem(problem(1e5), tol=3e-4)
     assert wrfm.compare(u, reference).l2 <= PROMISE * 1e-3
-
-
-def test_a_spinning_shaft():
-    """The form divides by the radius, which is zero on the axis."""
-    lam, mu = lame_parameters(1.0, 0.3)
-
-    @BilinearForm
-    def solid(u, v, w):
-        r = w.x[0]
-        shear = ddot(sym_grad(u), sym_grad(v)) + u[0] * v[0] / r**2
-        return r * (2 * mu * shear + lam * (div(u) + u[0] / r) * (div(v) + v[0] / r))
-
-    spin = LinearForm(lambda v, w: w.x[0] ** 2 * v[0])
-    held = {("top", "bottom"): (None, 0.0), "left": (0.0, None)}
-    mesh = skfem.MeshQuad().with_defaults()
-    u = converged(wrfm.Problem(mesh, solid, spin, dirichlet=held, components=2))
-    assert u([1, 0.5])[0] == pytest.approx(1.4 / 8 / (lam + 2 * mu), rel=3e-4)
 
 
 @pytest.mark.parametrize(("sides", "tol"), [(8, 2e-2), slow(8, 1e-4), slow(12, 1e-3)])

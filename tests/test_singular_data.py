@@ -34,7 +34,8 @@ def power(exponent):
     return (lambda x: np.maximum(x[0], 0) ** exponent), load
 
 
-def test_a_spinning_shaft_whose_form_divides_by_the_radius():
+@pytest.mark.parametrize(("tol", "off"), [(None, 3e-4), (1e-7, 1e-6)])
+def test_a_spinning_shaft_whose_form_divides_by_the_radius(tol, off):
     lam, mu = lame_parameters(1.0, 0.3)
 
     @BilinearForm
@@ -46,9 +47,9 @@ def test_a_spinning_shaft_whose_form_divides_by_the_radius():
     spin = LinearForm(lambda v, w: w.x[0] ** 2 * v[0])
     held = {("top", "bottom"): (None, 0.0), "left": (0.0, None)}
     problem = wrfm.Problem(MeshQuad().with_defaults(), solid, spin, dirichlet=held, components=2)
-    u = wrfm.solve(problem, tol=1e-7)
+    u = wrfm.solve(problem, tol=tol)
     assert u.report.converged
-    assert u([1, 0.5])[0] == pytest.approx(1.4 / 8 / (lam + 2 * mu), rel=1e-6)
+    assert u([1, 0.5])[0] == pytest.approx(1.4 / 8 / (lam + 2 * mu), rel=off)
 
 
 @pytest.mark.parametrize("solve", [wrfm.solve, wrfm.solve_fem])
