@@ -5,10 +5,25 @@ import signal
 
 import pytest
 import skfem
+from promise import PATIENT
 from skfem.models import laplace
 
 import wrfm_skfem as wrfm
 from wrfm_skfem.io.modelling.session import import_gmsh
+
+
+@pytest.fixture(params=["solve", "solve_fem"])
+def solve(request):
+    """Each of the two solvers, which must converge."""
+
+    def converged(problem, tol=1e-6):
+        settings = {"method": PATIENT} if request.param == "solve" else {}
+        u = getattr(wrfm, request.param)(problem, tol=tol, **settings)
+        assert u.report.converged, u.report
+        return u
+
+    converged.name = request.param
+    return converged
 
 
 def skip_unless_in_ci(error):

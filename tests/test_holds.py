@@ -1,43 +1,21 @@
-"""Periodic sides, interfaces, conductors, slips, supports and constraints, against known truths."""
+"""Conductors, slips, supports and constraints in both solvers, against known truths."""
 
 import numpy as np
 import pytest
 import skfem
-from promise import PATIENT, PROMISE, slow
-from skfem import BilinearForm, Functional, LinearForm
-from skfem.helpers import ddot, div, dot, grad
+from holding import SQUARE, at, error
+from promise import slow
+from skfem import BilinearForm, LinearForm
+from skfem.helpers import dot
 from skfem.models import laplace, mass, unit_load
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import wrfm_skfem as wrfm
-from demos.catalogue.meshes import CENTRED, UNIT, box, mapped, rotation, slit_square
-from demos.catalogue.rules import mesh_rule
+from demos.catalogue.manufactured import source
+from demos.catalogue.meshes import CENTRED, UNIT, box, mapped, rotation
+from demos.catalogue.systems import stokes
 
-SQUARE = box(UNIT, UNIT)
 TURN = rotation(0.4)
-TAU = 2 * np.pi
-
-
-@pytest.fixture(params=["solve", "solve_fem"])
-def solve(request):
-    def converged(problem, tol=1e-6, **sizes):
-        settings = {"method": PATIENT, **sizes} if request.param == "solve" else {}
-        u = getattr(wrfm, request.param)(problem, tol=tol, **settings)
-        assert u.report.converged, u.report
-        return u
-
-    converged.name = request.param
-    return converged
-
-
-@BilinearForm
-def conduction(u, v, w):
-    return w.k * dot(grad(u), grad(v))
-
-
-@LinearForm
-def source(v, w):
-    return w.f * v
 
 
 @LinearForm
@@ -48,174 +26,6 @@ def force(v, w):
 @LinearForm
 def pressure(v, w):
     return -dot(w.n, v)
-
-
-@BilinearForm
-def stokes(u, p, v, q, w):
-    return ddot(grad(u), grad(v)) - p * div(v) - q * div(u)
-
-
-def error(u, exact, mesh, t=None):
-    x, weights = mesh_rule(mesh, 3000)
-    found, truth = (u(x), exact(x)) if t is None else (u(x, t=t), exact(x, t))
-    squares = [np.sum(np.abs(part) ** 2 * weights) for part in (found - truth, truth)]
-    return np.sqrt(squares[0] / squares[1])
-
-
-def at(axis, place):
-    return lambda x: np.isclose(x[axis], place)
-
-
-def periodic_box(dim, **options):
-    sides = [("left", "right"), ("bottom", "top"), ("back", "front")]
-    return [wrfm.Periodic(*pair, **options) for pair in sides[:dim]]
-
-
-def unlike_sides():
-    """Return the unit square with no vertex of a side opposite another, but for the corners."""
-    return mapped(SQUARE, lambda x: x + 0.3 * x * (1 - x) * x[::-1])
-
-
-@pytest.mark.parametrize("axis", [0, 1])
-def test_a_laminate_conducts_by_the_harmonic_and_the_arithmetic_mean(solve, axis):
-    layers = wrfm.on(conduction, k=lambda x: np.where(x[0] < 0.25, 10.0, 1.0))
-    across = wrfm.Periodic("left", "right", offset=1.0 - axis)
-    along = wrfm.Periodic("bottom", "top", offset=axis)
-    u = solve(wrfm.Problem(SQUARE, layers, across, along))
-    flux = u.integrate(Functional(lambda w: np.where(w.x[0] < 0.25, 10, 1) * w.u.grad[axis]))
-    assert flux == pytest.approx([1 / (0.025 + 0.75), 2.5 + 0.75][axis], rel=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("mesh", "tol"),
-    [
-        (box(UNIT), 1e-8),
-        (SQUARE, 1e-6),
-        (unlike_sides(), 1e-6),
-        (box(UNIT, UNIT, shape=skfem.MeshQuad), 1e-4),
-        slow(skfem.MeshTet().refined().with_defaults(), 1e-2),
-        slow(skfem.MeshHex().refined().with_defaults(), 1e-2),
-    ],
-    ids=["line", "square", "unlike sides", "quadrilaterals", "tetrahedra", "hexahedra"],
-)
-def test_a_bloch_wave(solve, mesh, tol):
-    k = np.array([1.0, -2.0, 0.5])[: mesh.dim()]
-
-    def exact(x):
-        return np.exp(1j * k @ x) * (2 + np.cos(TAU * x[0]))
-
-    def load(x):
-        waves = 2 * (k @ k + 1) * np.exp(1j * k @ x)
-        for sign in (1, -1):
-            q = k + sign * TAU * np.eye(len(k))[0]
-            waves = waves + (q @ q + 1) * np.exp(1j * q @ x) / 2
-        return waves
-
-    sides = [wrfm.Periodic(at(a, 0), at(a, 1), factor=np.exp(1j * k[a])) for a in range(len(k))]
-    u = solve(wrfm.Problem(mesh, laplace, mass, wrfm.on(source, f=load), *sides), tol)
-    assert error(u, exact, mesh) <= PROMISE * tol
-
-
-@pytest.mark.parametrize("factor", [-1.0, 3.0])
-def test_a_real_factor_scales_the_flux_too(solve, factor):
-    def exact(x):
-        wave = np.cos(np.pi * x[0] + 1) if factor < 0 else factor ** x[0]
-        return wave * np.sin(np.pi * x[1])
-
-    rate = np.pi**2 + (np.pi**2 if factor < 0 else -(np.log(factor) ** 2))
-    terms = wrfm.on(source, f=lambda x: rate * exact(x)), *periodic_box(1, factor=factor)
-    u = solve(wrfm.Problem(SQUARE, laplace, *terms, dirichlet={("top", "bottom"): 0.0}))
-    assert error(u, exact, SQUARE) <= 3e-6
-
-
-@pytest.mark.parametrize(("dim", "tol"), [slow(2, 1e-5), slow(3, 1e-2)])
-def test_a_peak_beside_a_periodic_side_is_the_peak_in_the_middle_moved(solve, dim, tol):
-    mesh = unlike_sides() if dim == 2 else box(UNIT, UNIT, UNIT, cells=2)
-    sharpness, centre = (30, 1)[dim - 2], np.array([[0.05], [0.3], [0.9]])[:dim]
-
-    def exact(x):
-        return np.exp(sharpness * (np.cos(TAU * (x - centre)) - 1).sum(axis=0))
-
-    def load(x):
-        phases = TAU * (x - centre)
-        bends = (sharpness * np.cos(phases) - (sharpness * np.sin(phases)) ** 2).sum(axis=0)
-        return (100 + TAU**2 * bends) * exact(x)
-
-    terms = laplace, 100 * wrfm.on(mass), wrfm.on(source, f=load), *periodic_box(dim)
-    assert error(solve(wrfm.Problem(mesh, *terms), tol), exact, mesh) <= PROMISE * tol
-
-
-def test_the_offset_of_a_pressure_drives_a_flow(solve):
-    ends = wrfm.Periodic("left", "right", offset=(0, 0, -8.0))
-    walls = {("top", "bottom"): (0, 0, None)}
-    u = solve(wrfm.Problem(SQUARE, stokes, ends, dirichlet=walls, components=(2, 1)))
-
-    def exact(x):
-        return np.array([4 * x[1] * (1 - x[1]), 0 * x[0], 4 - 8 * x[0]])
-
-    assert error(u, exact, SQUARE) <= 3e-6
-
-
-@pytest.mark.parametrize("dim", [1, 2, 3])
-@pytest.mark.parametrize("conductance", [1e-6, 4.0, 1e9])
-def test_a_wall_with_contact_resistance(solve, dim, conductance):
-    mesh = box(*[UNIT] * dim, cells=2)
-    layers = wrfm.on(conduction, k=lambda x: np.where(x[0] < 0.5, 1.0, 5.0))
-    contact = wrfm.Interface(at(0, 0.5), conductance=conductance)
-    u = solve(wrfm.Problem(mesh, layers, contact, dirichlet={"left": 0.0, "right": 1.0}))
-    flux = 1 / (0.5 + 1 / conductance + 0.1)
-
-    def exact(x):
-        return np.where(x[0] < 0.5, flux * x[0], 1 - flux * (1 - x[0]) / 5)
-
-    assert error(u, exact, mesh) <= 3e-6
-
-
-def test_a_laminate_with_contacts_that_cross_its_periodic_sides(solve):
-    contacts = wrfm.Interface(lambda x: np.isclose(abs(x[0] - 0.5), 0.25), conductance=2.0)
-    sides = wrfm.Periodic("left", "right", offset=1.0), wrfm.Periodic("bottom", "top")
-    u = solve(wrfm.Problem(SQUARE, laplace, contacts, *sides))
-    assert u.grad([0.6, 0.9]) == pytest.approx([0.5, 0], abs=1e-5)
-
-
-@pytest.mark.slow
-def test_a_crack_inside_a_mesh_is_a_slit(solve):
-    mesh, held = box(CENTRED, CENTRED), {at(1, 1): 1.0, at(1, -1): 0.0}
-    crack = wrfm.Interface(lambda x: np.isclose(x[1], 0) & (x[0] > 0), conductance=0.0)
-    u = solve(wrfm.Problem(mesh, laplace, crack, dirichlet=held), 1e-4)
-    slit = wrfm.solve_fem(wrfm.Problem(slit_square(), laplace, dirichlet=held), tol=1e-5)
-    assert error(u, slit, mesh) <= 3e-4
-
-
-def test_a_crack_of_one_facet_opens(solve):
-    """Two tips: u = Re sqrt(1 - z²) flows around the crack from -1 to 1."""
-    mesh = box((-3, 3), (-2, 2), cells=(3, 2))
-
-    def exact(x):
-        z = x[0] + 1j * x[1]
-        return (z * np.sqrt(1 - 1 / z**2)).imag
-
-    crack = wrfm.Interface(lambda x: np.hypot(*x) < 0.1, conductance=0.0)
-    u = solve(wrfm.Problem(mesh, laplace, crack, dirichlet=exact), 1e-4)
-    assert error(u, exact, mesh) <= 3e-4
-
-
-def test_a_prescribed_jump(solve):
-    def exact(x):
-        return x[1] + (x[0] > 0.5) * np.cos(x[0] - 0.5) * np.exp(x[1])
-
-    jump = wrfm.Interface(at(0, 0.5), jump=lambda x: np.exp(x[1]), cells=lambda x: x[0] > 0.5)
-    u = solve(wrfm.Problem(SQUARE, laplace, jump, dirichlet=exact), 1e-8)
-    assert error(u, exact, SQUARE) <= 3e-8
-
-
-def test_an_interface_may_slide_and_not_open(solve):
-    """The upper half is sheared off against a spring, and pulled with it."""
-    seam = wrfm.Interface(at(1, 0.5), conductance=(2.0, None))
-    terms = linear_elasticity(0.0, 1.0), seam, *periodic_box(1)
-    held = {"bottom": 0.0, "top": (1.5, 1.0)}
-    u = solve(wrfm.Problem(SQUARE, *terms, dirichlet=held, components=2))
-    assert error(u, lambda x: np.array([x[1] + 0.5 * (x[1] > 0.5), x[1]]), SQUARE) <= 3e-6
 
 
 def test_a_floating_hole_is_an_inclusion_that_conducts_perfectly(solve):
@@ -411,11 +221,3 @@ def test_slanted_rollers_move_in_time(solve):
     rollers = wrfm.Normal(lambda x, t: np.sin(t))
     u = solve(wrfm.Problem(mesh, *terms, dirichlet=rollers, components=2, **run), 1e-4)
     assert error(u, lambda x, t: np.sin(t) * x, mesh, 0.8) <= 3e-4
-
-
-def test_a_solution_with_a_jump_is_saved_whole(solve, tmp_path):
-    contact = wrfm.Interface(at(0, 0.5), conductance=1.0)
-    u = solve(wrfm.Problem(SQUARE, laplace, contact, dirichlet={"left": 0.0, "right": 2.0}))
-    u.save(tmp_path / "wall.npz")
-    beside = [[0.499, 0.501], [0.3, 0.3]]
-    assert wrfm.load(tmp_path / "wall.npz")(beside) == pytest.approx([0.499, 1.501], abs=1e-5)

@@ -1,4 +1,4 @@
-"""Holds in `solve`, where subdomains meet them in awkward ways. `test_holds` has both solvers."""
+"""Holds in `solve`, where subdomains meet them in awkward ways."""
 
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -13,7 +13,7 @@ from skfem.models.elasticity import lame_parameters, linear_elasticity
 import wrfm_skfem as wrfm
 from demos.catalogue import CASES
 from demos.catalogue.holds import middle, propped, right_half, skewed
-from demos.catalogue.manufactured import conduction, reaction, source
+from demos.catalogue.manufactured import reaction, source
 from demos.catalogue.meshes import CENTRED, UNIT, box, mapped, slit_square
 from demos.catalogue.systems import stokes
 
@@ -92,19 +92,6 @@ def test_terms_on_a_periodic_side_count_once_with_its_factor(side, subdomains):
         wrfm.Periodic("left", "right", factor=2.0),
     )
     assert_solves(problem, lambda x: 1 + x[0], subdomains=(subdomains, 2))
-
-
-@pytest.mark.parametrize("dim", [1, 2, 3])
-@pytest.mark.parametrize("h", [1e-6, 2.0, 1e9])
-def test_a_wall_with_contact_resistance(dim, h):
-    flux = 1 / (0.5 + 1 / h + 0.5 / 100)
-    problem = wrfm.Problem(
-        box(*[UNIT] * dim, cells=2),
-        wrfm.on(conduction, k=lambda x: np.where(right_half(x), 100.0, 1.0)),
-        wrfm.Interface(middle, conductance=h),
-        dirichlet={"left": 0.0, "right": 1.0},
-    )
-    assert_solves(problem, lambda x: np.where(x[0] > 0.5, 1 - flux * (1 - x[0]) / 100, flux * x[0]))
 
 
 def test_a_conductance_may_act_on_one_component():

@@ -12,7 +12,7 @@ from skfem.models import laplace, mass, unit_load
 from skfem.models.elasticity import linear_elasticity
 
 import wrfm_skfem as wrfm
-from demos.catalogue.meshes import UNIT, box, l_shape, mapped
+from demos.catalogue.meshes import UNIT, box, l_shape
 from demos.catalogue.systems import stokes
 
 SQUARE, CUBE = box(UNIT, UNIT), box(UNIT, UNIT, UNIT, cells=2)
@@ -88,18 +88,6 @@ def test_one_pin_does_not_stop_a_turn():
 def test_a_periodic_mesh_is_refused_with_advice():
     ring = skfem.MeshLine1DG.periodic(skfem.MeshLine().refined(2), [0], [1])
     refused("wrfm.Periodic", laplace, mesh=ring)
-
-
-def test_elements_need_like_facets_on_the_periodic_sides_of_a_solid():
-    mesh = mapped(CUBE, lambda x: [x[0], x[1] + 0.3 * x[0] * x[1] * (1 - x[1]), x[2]])
-    refused("matching facets.*use solve", laplace, REPEAT, mesh=mesh)
-
-
-def test_elements_need_like_middle_nodes_on_periodic_sides():
-    def slid(x):
-        return [x[0], x[1] + 0.03 * x[0] * np.sin(4 * np.pi * x[1])]
-
-    refused("matching facets", laplace, REPEAT, mesh=mapped(SQUARE, slid, skfem.MeshTri2))
 
 
 @pytest.mark.parametrize("method", ["strong", "ultraweak"])

@@ -35,21 +35,12 @@ class Mortar:
     @classmethod
     def of(cls, chart: Chart, near: CutCells, far: CutCells, shift: Array) -> "Mortar":
         """Cut the `near` faces by the `far` ones, onto which `shift` moves them."""
-        dim, moved = chart.dim, near.y + shift
-        first, second = _close_pairs(moved, far.y, COINCIDENT * chart.diameter)
-        near, far, moved = near[first], far[second], moved[first]
-        origins, edges = far.y[:, :1], far.y[:, 1:] - far.y[:, :1]
-        along = (moved - origins) @ np.linalg.pinv(edges) if dim > 1 else np.zeros((len(far), 1, 0))
-        weights = np.concatenate([1 - along.sum(axis=2, keepdims=True), along], axis=2)
-        columns = [weights, moved - weights @ far.y, near.vertices, weights @ far.vertices]
-        bounds = np.zeros(dim), np.full(dim, np.inf), np.full(dim, ON_EDGE)
-        parts, origin = clip(np.concatenate(columns, axis=2), *bounds)
-        _, gaps, own, other = np.split(parts, [dim, 2 * dim, 4 * dim + 1], axis=2)
-        near, far = replace(near[origin], vertices=own), replace(far[origin], vertices=other)
-        allowed = COINCIDENT * chart.diameter + 2 * (
-            chart.bends[near.roots] + chart.bends[far.roots]
+        slack = COINCIDENT * chart.diameter
+        reaches = (slack / 2 + 2 * chart.bends[side.roots] for side in (near, far))
+        first, second, own, other = overlaps(
+            near.y + shift, far.y, near.vertices, far.vertices, *reaches
         )
-        return cls(near, far)[np.abs(gaps).max(axis=(1, 2), initial=0.0) <= allowed]
+        return cls(replace(near[first], vertices=own), replace(far[second], vertices=other))
 
     @property
     def turned(self) -> "Mortar":
@@ -85,6 +76,28 @@ def faces_of(chart: Chart, facets: Array, cells: Array) -> CutCells:
     vertices = np.concatenate([chart.corners[roots[:, None], corners], units[corners]], axis=2)
     beyond, under = triangulation.neighbours[roots, sides], triangulation.facets[roots, sides]
     return CutCells(roots, vertices, beyond, under, -units[sides])
+
+
+def overlaps(
+    near: Array, far: Array, near_data: Array, far_data: Array, near_reach: Array, far_reach: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Cut faces (n, dim, dim) by the `far` ones that lie on them, within the sum of their reaches.
+
+    Return each part's near and far face, and the data (n, dim, m) of both at its vertices.
+    """
+    dim = near.shape[2]
+    first, second = _close_pairs(near, far, near_reach.min() + far_reach.min())
+    near, far = near[first], far[second]
+    origins, edges = far[:, :1], far[:, 1:] - far[:, :1]
+    along = (near - origins) @ np.linalg.pinv(edges) if dim > 1 else np.zeros((len(far), 1, 0))
+    weights = np.concatenate([1 - along.sum(axis=2, keepdims=True), along], axis=2)
+    columns = [weights, near - weights @ far, near_data[first], weights @ far_data[second]]
+    bounds = np.zeros(dim), np.full(dim, np.inf), np.full(dim, ON_EDGE)
+    parts, origin = clip(np.concatenate(columns, axis=2), *bounds)
+    _, gaps, own, other = np.split(parts, [dim, 2 * dim, 2 * dim + near_data.shape[2]], axis=2)
+    first, second = first[origin], second[origin]
+    close = np.abs(gaps).max(axis=(1, 2), initial=0.0) <= near_reach[first] + far_reach[second]
+    return first[close], second[close], own[close], other[close]
 
 
 def _close_pairs(first: Array, second: Array, slack: float) -> tuple[Array, Array]:

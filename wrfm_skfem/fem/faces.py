@@ -11,8 +11,7 @@ from skfem.assembly import Dofs
 from ..arrays import Array
 from ..domain.points import Simplices
 from ..domain.rules import simplex_rule
-from ..domain.triangulation import connected_labels, describe_point
-from ..errors import WRFMError
+from ..domain.triangulation import connected_labels
 from ..solution.elements_shapes import lagrange, shape_functions
 
 # Lengths are compared in this slightly skew metric where sides are periodic, so that equal edges
@@ -66,6 +65,11 @@ def face_nodes(dim: int, degree: int) -> tuple[Array, Array]:
     return table, steps[table[0], 1:] / degree
 
 
+def face_shapes_at(degree: int, barycentric: Array) -> Array:
+    """Return the shape functions (m, n) of a face at points (dim, n) of it."""
+    return shape_functions(degree, barycentric)[0, face_nodes(len(barycentric), degree)[0][0]]
+
+
 @cache
 def face_shapes(dim: int, degree: int, count: int) -> tuple[Array, Array]:
     """Return the shape functions (m, q) of a face at its Gauss points, and the projection (m, q).
@@ -73,7 +77,7 @@ def face_shapes(dim: int, degree: int, count: int) -> tuple[Array, Array]:
     That takes data at the points to values at the nodes, so none is read at a corner.
     """
     barycentric, weights = simplex_rule(dim - 1, count)
-    shapes = shape_functions(degree, barycentric)[0, face_nodes(dim, degree)[0][0]]
+    shapes = face_shapes_at(degree, barycentric)
     return shapes, np.linalg.solve(shapes * weights @ shapes.T, shapes * weights)
 
 
@@ -91,14 +95,6 @@ def nearest(points: Array, among: Array, reach: float) -> Array:
     """Return for each point (n, dim) the index of the nearest of `among` within reach, or -1."""
     distances, found = KDTree(among).query(points)
     return np.where(distances <= reach, found, -1)
-
-
-def unlike_sides(x: Array) -> WRFMError:
-    return WRFMError(
-        "solve_fem needs matching facets on periodic sides, unless they are straight and of first "
-        f"order in 2D, but the one near {describe_point(x)} has no twin. Mesh both sides alike, as "
-        "Gmsh's setPeriodic does, or use solve."
-    )
 
 
 def slit(dofs: Dofs, vertices: Array, cut: Array) -> None:

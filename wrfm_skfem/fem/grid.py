@@ -13,7 +13,8 @@ from ..domain.points import Simplices
 from ..domain.triangulation import Triangulation, barycentric_gradients
 from ..problem.joints import Joint
 from ..solution.elements_tree import Tree
-from .faces import SKEW, Faces, nearest, unlike_sides
+from .faces import SKEW, Faces, nearest
+from .overlay import Overlay
 
 # Children by vertices, then by the midpoints of the edges in the order of `combinations`. The
 # inner octahedron of a tetrahedron is cut along one of its three diagonals.
@@ -46,7 +47,7 @@ class RefinedMesh:
     `vertices` (n, dim + 1) ascend in each row, as elements of degree three and more need, and the
     tree lists them in the same order. `points` (vertices, dim) places them as if the cells were
     straight, which serves to compare lengths and never enters an integral. Refinement keeps the
-    faces on the two sides of each `periodic` joint alike.
+    faces on the two sides of each `periodic` joint alike, and of an `unlike` one near in size.
     """
 
     triangulation: Triangulation
@@ -56,6 +57,7 @@ class RefinedMesh:
     vertices: Array
     points: Array
     periodic: tuple[Joint, ...] = ()
+    unlike: tuple[Joint, ...] = ()
 
     @classmethod
     def of(cls, triangulation: Triangulation) -> Self:
@@ -111,7 +113,7 @@ class RefinedMesh:
         """Which elements are large enough to be halved."""
         sizes = np.ptp(self.points[self.vertices], axis=1).max(axis=1)
         least = SMALLEST * np.abs(self.centres).max(axis=1)
-        if self.periodic:
+        if self.periodic or self.unlike:
             least = SMALLEST_TWIN * np.abs(self.points).max()
         return (np.ptp(self.reference, axis=1).max(axis=1) > SMALLEST) & (sizes > least)
 
@@ -136,24 +138,27 @@ class RefinedMesh:
             self.faces(joint.target, joint.target_cells),
         )
 
-    def twins(self, joint: Joint) -> tuple[Faces, Faces]:
-        """Return the `sides` in the order that pairs their faces."""
+    def twins(self, joint: Joint) -> tuple[Faces, Faces] | None:
+        """Return the `sides` in the order that pairs their faces, if each has a twin."""
         sources, targets = self.sides(joint)
         centres = targets.corners.mean(axis=1)
         found = nearest(centres - joint.shift, sources.corners.mean(axis=1), self._twin_gap)
-        if (found < 0).any():
-            raise unlike_sides(centres[found.argmin()])
-        return sources[found], targets
+        return None if (found < 0).any() else (sources[found], targets)
+
+    def overlay(self, joint: Joint) -> Overlay:
+        return Overlay(self.triangulation.quadrature, *self.sides(joint), joint.shift)
 
     def mirrored(self) -> "RefinedMesh":
         """Bisect the faces on periodic sides where the opposite side is finer, or crosses them."""
         grid = self
-        while grid.periodic and grid.dim > 1:
+        while (grid.periodic or grid.unlike) and grid.dim > 1:
             marks = np.zeros(len(grid), dtype=int)
             for joint in grid.periodic:
                 sources, targets = grid.sides(joint)
                 marks[grid._lagging(sources, targets, joint.shift)] = 1
                 marks[grid._lagging(targets, sources, -joint.shift)] = 1
+            for joint in grid.unlike:
+                marks[grid.overlay(joint).too_wide()] = 1
             if not marks.any():
                 break
             grid = grid._bisected(marks)
@@ -265,6 +270,7 @@ class RefinedMesh:
             np.vstack([np.delete(self.vertices, parents, 0), vertices.reshape(-1, self.dim + 1)]),
             points,
             self.periodic,
+            self.unlike,
         )
 
 

@@ -52,13 +52,20 @@ class Holds:
         # For each conductance: its joint and component, a rule, and the unknowns on both sides.
         self.contacts: list[tuple[Joint, int, Points, Array, Array]] = []
         self._terminals: list[int] = []
-        for joint in problem.joints:
-            self._join(joint)
+        # The unknowns on periodic targets that have their value already.
+        self._taken = fixed.copy()
+        for joint in sorted(problem.joints, key=lambda joint: joint in grid.unlike):
+            twins = None if joint in grid.unlike else grid.twins(joint)
+            if twins:
+                self._join(joint, *twins)
+            else:
+                self._project(joint)
         for conductor in problem.dirichlet.conductors:
             faces = grid.faces(np.flatnonzero(conductor.facets))
             own = np.unique(self._unknowns(faces, conductor.component))
             self._terminals.append(own[0])
-            self._tie(own, np.full_like(own, own[0]), 1.0, lambda t, own=own: 0.0 * own)  # type: ignore[misc]
+            nodes, first = self._picking(own), self._picking(np.full_like(own, own[0]))
+            self._tie(nodes, first, 1.0, lambda t, own=own: 0.0 * own)  # type: ignore[misc]
         for slip in problem.dirichlet.slips:
             faces = grid.faces(np.flatnonzero(slip.facets))
             points = self._rule(faces)
@@ -130,8 +137,7 @@ class Holds:
         rows = values.shape[:-1]
         return (values.reshape(*rows, -1, projection.shape[1]) @ projection.T).reshape(*rows, -1)
 
-    def _join(self, joint: Joint) -> None:
-        sources, targets = self.grid.twins(joint)
+    def _join(self, joint: Joint, sources: Faces, targets: Faces) -> None:
         points = self._rule(targets)
         for a in np.flatnonzero(self.problem.has_trace).tolist():
             degree = self.dofs[a].element.maxdeg
@@ -144,17 +150,32 @@ class Holds:
                 def offsets(t: float | None, a: int = a) -> Array:
                     return self._at_nodes(joint.offset(points.x, t)[a], a)
 
-                self._tie(target.ravel(), source.ravel(), joint.factor, offsets)
+                self._tie(self._picking(target), self._picking(source), joint.factor, offsets)
+                self._taken[target] |= joint.periodic
             elif joint.conductance is not None and not joint.is_crack:
                 self.contacts.append((joint, a, points, source, target))
 
-    def _tie(self, target: Array, source: Array, factor: complex, offsets: Data) -> None:
-        def rows(factor: complex) -> csr_array:
-            places = np.tile(np.arange(len(target)), 2), np.append(target, source)
-            entries = np.repeat([1.0, -factor], len(target))
-            return csr_array((entries, places), (len(target), self.size))
+    def _project(self, joint: Joint) -> None:
+        """Tie periodic sides whose faces do not match."""
+        overlay = self.grid.overlay(joint)
+        points = self._rule(overlay.targets)
+        for a in np.flatnonzero(joint.tied).tolist():
+            source, target = (self._unknowns(f, a) for f in (overlay.sources, overlay.targets))
+            rows, across = overlay.conditions(self.dofs[a].element.maxdeg, target, self._taken)
+            self._taken[target] = True
 
-        self.elimination.add(rows(factor), rows(1 / factor), IMPLIED)
+            def offsets(t: float | None, a: int = a, rows: csr_array = rows) -> Array:
+                return rows @ self._at_nodes(joint.offset(points.x, t)[a], a)
+
+            sides = rows @ self._picking(target), across @ self._picking(source)
+            self._tie(*sides, joint.factor, offsets)
+
+    def _picking(self, unknowns: Array) -> csr_array:
+        places = np.arange(unknowns.size), unknowns.ravel()
+        return csr_array((np.ones(unknowns.size), places), (unknowns.size, self.size))
+
+    def _tie(self, target: csr_array, source: csr_array, factor: complex, offsets: Data) -> None:
+        self.elimination.add(target - factor * source, target - source / factor, IMPLIED)
         self._data.append(offsets)
 
     def _slide_at_rims(self, slip: Slip, faces: Faces, points: Points) -> None:

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..problem.description import Description
 from ..problem.joints import SAME_SIZE, Joint
 from ..problem.supports import NODE_SPACING, SupportPatch
-from .faces import Faces, face_nodes, nearest, unlike_sides
+from .faces import Faces, face_nodes, nearest
 from .grid import RefinedMesh
 
 
@@ -29,7 +29,9 @@ def first_grid(problem: Description, elements: float, linear: bool = False) -> R
     return _around_supports(grid, patches, NODE_SPACING / (1 + linear))
 
 
-def _matched(grid: RefinedMesh) -> RefinedMesh:
+def _matched(first: RefinedMesh) -> RefinedMesh:
+    """Give periodic sides like faces, or set them apart as unlike."""
+    grid = first
     reach = SAME_SIZE * np.ptp(grid.points, axis=0).max()
     for joint in grid.periodic if grid.dim == 2 else ():
         for forward in (True, False):
@@ -42,17 +44,20 @@ def _matched(grid: RefinedMesh) -> RefinedMesh:
         twins = nearest(points[target] - joint.shift, points[source], reach)
         points[target[twins >= 0]] = points[source[twins[twins >= 0]]] + joint.shift
     grid = replace(grid, points=points).mirrored()
-    for joint in grid.periodic:
-        _require_like_maps(grid, joint, reach)
-    return grid
+    alike = tuple(joint for joint in grid.periodic if _are_alike(grid, joint, reach))
+    unlike = tuple(joint for joint in grid.periodic if joint not in alike)
+    return (
+        _matched(replace(first, periodic=alike, unlike=first.unlike + unlike)) if unlike else grid
+    )
 
 
-def _require_like_maps(grid: RefinedMesh, joint: Joint, reach: float) -> None:
+def _are_alike(grid: RefinedMesh, joint: Joint, reach: float) -> bool:
     """Faces with like vertices may still differ in between, as by the middle nodes of edges."""
+    if (twins := grid.twins(joint)) is None:
+        return False
     place, lattice = grid.triangulation.quadrature.place, face_nodes(grid.dim, 2)[1].T
-    source, target = (place(side.simplices, lattice).x.T for side in grid.twins(joint))
-    if (alone := nearest(target - joint.shift, source, reach) < 0).any():
-        raise unlike_sides(target[alone.argmax()])
+    source, target = (place(side.simplices, lattice).x.T for side in twins)
+    return bool((nearest(target - joint.shift, source, reach) >= 0).all())
 
 
 def _cut_opposite_vertices(
