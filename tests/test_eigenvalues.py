@@ -3,6 +3,7 @@
 import eigen_cases as cases
 import numpy as np
 import pytest
+import random_drums
 import skfem
 from promise import PATIENT, PROMISE, slow
 from skfem.models import laplace, mass, unit_load
@@ -154,22 +155,9 @@ def test_a_cantilever():
     assert modes.values == pytest.approx(reference.values, rel=1e-2)
 
 
-def random_shape(seed):
-    """Some squares of a grid, which may make holes, slim necks and several bodies."""
-    rng = np.random.default_rng(seed)
-    ticks = [np.cumsum(rng.uniform(0.5, 1.5, 5)) for _ in range(2)]
-    mesh = skfem.MeshQuad.init_tensor(*ticks)
-    while True:
-        kept = rng.random((4, 4)) < 0.7
-        # Squares that meet at a vertex alone are no domain.
-        a, b, c, d = kept[:-1, :-1], kept[1:, 1:], kept[:-1, 1:], kept[1:, :-1]
-        if not ((a == b) & (c == d) & (a != c)).any():
-            return mesh.restrict(np.flatnonzero(kept)), [0.0, None][seed % 2]
-
-
 @pytest.mark.parametrize("seed", [0, *map(slow, range(1, 5))])
 def test_no_value_is_missed_on_a_random_shape(seed):
-    mesh, walls = random_shape(seed)
+    mesh, walls = random_drums.squares(np.random.default_rng(seed)), [0.0, None][seed % 2]
     problem = wrfm.Problem(mesh, laplace, mass=mass, dirichlet=walls)
     reference = fem(problem, 6, tol=1e-4)
     assert_values(weak(problem, 6, tol=1e-2), reference.values, 1e-2, slack=1e-4)

@@ -29,14 +29,14 @@ def spread_points(chart: Chart, patch: Patch, count: int) -> Points:
     roots = inside.roots[chosen]
     inner = barycentric[:, None] @ inside.barycentric[chosen]
     cells, weights = triangulation.cells[roots], np.full(count, patch.volume / count)
+    reference = inner @ triangulation.reference[roots]
     if triangulation.mesh.affine:
         x = np.einsum(
             "nk,dnk->dn", inner[:, 0], triangulation.mesh.p[:, triangulation.vertices[roots]]
         )
     else:
-        points = Simplices(cells, inner @ triangulation.reference[roots])
-        x = triangulation.quadrature.place(points, np.ones((1, 1))).x
-    return Points(x, cells, None, weights)
+        x = triangulation.quadrature.place(Simplices(cells, reference), np.ones((1, 1))).x
+    return Points(x, cells, reference[:, 0].T, weights)
 
 
 def graded_rule(

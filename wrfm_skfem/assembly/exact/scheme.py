@@ -80,7 +80,7 @@ class ExactScheme(WeakScheme):
         joints = {
             number: self._joint(space, other, rule)
             for number, other in enumerate(neighbours)
-            if (rule := self._shared_rule(space.subdomain, other.subdomain)) is not None
+            if (rule := self.shared_rule(space.subdomain, other.subdomain)) is not None
         }
         ends = np.cumsum([space.columns, *(neighbours[number].columns for number in joints)])
 
@@ -116,7 +116,7 @@ class ExactScheme(WeakScheme):
         survey = self.survey
         return SubdomainBoundary(survey.chart, subdomain.patch, survey.walls, survey.kinds)
 
-    def _shared_rule(self, own: ExactSubdomain, other: Subdomain) -> FaceRule | None:
+    def shared_rule(self, own: ExactSubdomain, other: Subdomain) -> FaceRule | None:
         if own.arcs is None:
             tiles, both = self._boundary(own).against(other.patch), [own, other]
             if tiles is None:

@@ -101,11 +101,14 @@ class Search:
 
     def judge(self, values: Array, errors: Array) -> Verdict:
         """Take the absolute `errors` of the values."""
-        sizes, count = self._sizes(values, errors), self.count
-        leads = self.distances(values) - self.distances(values)[count - 1]
-        allowed = self.tol * sizes
-        allowed[count:] = np.maximum(allowed, LEAD_SHARE * leads)[count:]
-        return Verdict((errors / sizes)[:count], errors / allowed)
+        relative = errors / self.sizes(values, errors)
+        return Verdict(relative[: self.count], errors / self.allowed(values, errors))
+
+    def allowed(self, values: Array, errors: Array) -> Array:
+        """Return the absolute error that each value may have. They may come in any order."""
+        distances = self.distances(values)
+        leads = distances - np.sort(distances)[self.count - 1]
+        return np.maximum(self.tol * self.sizes(values, errors), LEAD_SHARE * leads)
 
     def settles(self, values: Array, errors: Array) -> bool:
         """Return whether the values stand. If not, the shift has moved to where it suits them."""
@@ -119,7 +122,7 @@ class Search:
         # A value without one right digit may be no value at all.
         first = np.where(errors < np.abs(values - self.shift), values.real, np.inf).argmin()
         lowest, spread = float(values[first].real), float(np.ptp(values.real))
-        suited = max(min(spread, self._sizes(values, errors)[first]) / 2, 2 * errors[first])
+        suited = max(min(spread, self.sizes(values, errors)[first]) / 2, 2 * errors[first])
         gap = lowest - self.shift.real
         is_done = self.judge(values, errors).excess.max() <= 1
         is_suited = suited / SLACK**2 < gap < SLACK * suited or not self.pencil.is_hermitian
@@ -129,12 +132,18 @@ class Search:
         return False
 
     def finished(
-        self, values: Array, vectors: Array, errors: Array, gram: Callable[[Array], Array]
+        self,
+        values: Array,
+        vectors: Array,
+        errors: Array,
+        gram: Callable[[Array], Array],
+        with_guards: bool = False,
     ) -> tuple[Array, Array, Array]:
         """Return the values that were asked for in rising order, their vectors normalised in m,
         and their old numbers. `gram` gives the products in m of some columns."""
-        values = np.where(self._are_rigid(values, errors), 0, values)[: self.count]
-        errors, is_real = errors[: self.count], self.pencil.problem.dtype is not complex
+        count = len(values) if with_guards else self.count
+        values = np.where(self._are_rigid(values, errors), 0, values)[:count]
+        errors, is_real = errors[:count], self.pencil.problem.dtype is not complex
         if self.pencil.is_hermitian:
             values = values.real
         elif is_real:
@@ -160,7 +169,7 @@ class Search:
         is_least = np.argsort(np.argsort(sizes)) < self.pencil.zeros
         return is_least & (sizes <= 10 * errors + NEGLIGIBLE**2 * sizes.max())
 
-    def _sizes(self, values: Array, errors: Array) -> Array:
+    def sizes(self, values: Array, errors: Array) -> Array:
         """Return what each error is relative to: for a zero, the first value that is not."""
         sizes = np.abs(values)
         is_zero = self._are_rigid(values, errors)

@@ -8,12 +8,14 @@ than that, and its distance from the value on the coarser level counts too.
 
 from dataclasses import dataclass, replace
 from math import ceil
+from typing import Any
 
 import numpy as np
 
 from ...adaptivity.estimator import Approximation, estimate
 from ...adaptivity.levels import Levels
 from ...adaptivity.parameters import HIGHEST_DEGREE
+from ...adaptivity.refinement import Refiner
 from ...arrays import Array
 from ...assembly.blocks import Load, Moment
 from ...assembly.discretization import DiscreteSystem, Discretization
@@ -26,17 +28,23 @@ from ...problem.description import Description
 from ...spaces.features import count_of_degree
 from ...spaces.subdomain import Subdomain
 from .. import sizes
+from ..best import NEAR_ROUNDING
 from ..iterate import Iterate
 from ..linear import MEMORY_MESSAGE, OVERTIME, has_stalled
 from ..options import SolveOptions
 from ..rounds import Rounds
 from ..weak import Weak
 from .mass import MassLoad, MassRows, mass_products
+from .polish import polished
 from .search import MOST_MOVES, Search, Verdict
 from .spectrum import Spectrum, magnified
+from .tuning import Tuner, suits_tuning
 
 # A smooth load must be solved to this error, or a mode might hide where no other reaches.
 PROBE_TOL = 0.02
+# Exact features take over from values with this relative error, if plain ones would have to be cut
+# further for a tolerance below the second number.
+ROUGH, WORTH_POLISHING = 1e-2, 2e-3
 
 
 def eigensolve_weak(
@@ -55,6 +63,10 @@ def eigensolve_weak(
     if problem.size * len(subdomains) * count_of_degree(degree, problem.dim) <= budget.unknowns:
         subdomains = [subdomain.with_degree(degree) for subdomain in subdomains]
     solver, best, excesses = _Solver(search, discretization, clock), None, []
+    scheme: Any = discretization.scheme
+    may_polish = settings.exact and tol < WORTH_POLISHING and suits_tuning(search.pencil, scheme)
+    rough_refiner = Refiner(scheme, min(sizes.starting_degree(problem, ROUGH, 2), refiner.degree))
+    exact: Spectrum | None = None
     while True:
         began = clock.total
         try:
@@ -70,7 +82,17 @@ def eigensolve_weak(
         excesses.append(tol * best.excess.max())
         if excesses[-1] <= tol:
             break
-        plan = refiner(*best.combined(tol), tol)
+        plan = refiner(*best.combined(tol, best.excess), tol)
+        if may_polish and len(plan.subdomains) > len(subdomains):
+            if (rough := best.excess_over(search, ROUGH)).max() > 1:
+                plan = rough_refiner(*best.combined(ROUGH, rough), ROUGH)
+            else:
+                tuner = Tuner(search.pencil, scheme, pool, tol, options.seed, budget.unknowns)
+                with clock.deadline(budget.seconds, abandon=True):
+                    exact = polished(*best.spectrum(search, True), search, tuner, rounds)
+                if not exact.trouble or exact.errors.max() < NEAR_ROUNDING:
+                    return exact
+                may_polish, began = False, clock.total
         subdomains = plan.subdomains
         clock.charge("refine")
         growth = problem.size * sum(s.count for s in subdomains) / unknowns
@@ -79,7 +101,9 @@ def eigensolve_weak(
             reason = "The error has stopped falling."
         if reason:
             break
-    return best.spectrum(search, reason)
+    if reason and exact and exact.errors.max() < best.verdict.errors.max():
+        return replace(exact, trouble=reason)
+    return replace(best.spectrum(search)[0], trouble=reason)
 
 
 @dataclass(frozen=True)
@@ -95,12 +119,15 @@ class _Round:
     sources: list[Approximation]
     excess: Array
 
-    def combined(self, tol: float) -> tuple[Approximation, Array]:
+    def excess_over(self, search: Search, tol: float) -> Array:
+        """Return the `excess` over a looser tolerance."""
+        loose = self.errors / (tol * search.sizes(self.values, self.errors))
+        return np.minimum(self.excess, np.append(loose, np.inf))
+
+    def combined(self, tol: float, excess: Array) -> tuple[Approximation, Array]:
         """Return one function that is rough wherever a mode is, and indicators for all of them."""
-        chosen = [
-            each for each, excess in zip(self.sources, self.excess, strict=True) if excess > 1
-        ]
-        excess = self.excess[self.excess > 1]
+        chosen = [self.sources[n] for n in np.flatnonzero(excess > 1)]
+        excess = excess[excess > 1]
         shares = np.array([ratio(each.indicators, each.estimate) for each in chosen])
         indicators = tol * excess[:, None] * shares
         # Uneven factors, so that no two modes cancel.
@@ -119,13 +146,15 @@ class _Round:
         )
         return both, both.indicators
 
-    def spectrum(self, search: Search, trouble: str) -> Spectrum:
+    def spectrum(self, search: Search, with_guards: bool = False) -> tuple[Spectrum, Array]:
+        """Also return the absolute errors of the values."""
         system, problem = self.system, search.pencil.problem
         values, vectors, order = search.finished(
             self.values,
             self.vectors,
             self.errors,
             lambda some: mass_products(problem, system, some),
+            with_guards,
         )
         estimates = np.array([each.estimate for each in self.sources[:-1]])
         errors = (estimates * magnified(self.values, self.errors, self.shift))[order]
@@ -133,15 +162,9 @@ class _Round:
             system.field(vector, error * ratio(self.sources[n].indicators, estimates[n]))
             for vector, error, n in zip(vectors.T, errors, order, strict=True)
         ]
-        return Spectrum(
-            values,
-            self.verdict.errors[order],
-            list(fields),
-            errors,
-            system.unknowns,
-            len(system.spaces),
-            trouble,
-        )
+        relative = (self.errors / search.sizes(self.values, self.errors))[order]
+        sizes = system.unknowns, len(system.spaces)
+        return Spectrum(values, relative, list(fields), errors, *sizes), self.errors[order]
 
 
 class _Solver:
