@@ -57,8 +57,9 @@ def reaction(solution: MeshFunction, where: Any, t: float | None) -> Any:
 def _stated(solution: MeshFunction) -> Description:
     if solution._origin is None:
         raise WRFMError(
-            "A reaction needs the problem's forms, which only a solution straight from solve or "
-            "solve_fem has. Take it before saving, or integrate the flux with u.integrate."
+            "A reaction needs the problem's forms, which a file or a pickle cannot hold. Take it "
+            "before saving, or state the problem again for wrfm.load(path, problem=problem). A "
+            "mode of an eigenproblem, or a field from from_fem, has none."
         )
     problem = solution._origin.unchanged_problem()
     if not (problem.operator or problem.mass or problem.residual):
@@ -127,6 +128,7 @@ class _Work:
         self.held, self.facets = held, facets
         self.motions = virtual_motions(problem, held, facets, asked)
         self.quadrature = problem.triangulation.quadrature
+        self.floors = np.array([[1.0]] + [[1 / np.ptp(problem.mesh.p, axis=1).max()]] * problem.dim)
         pieces = with_local_degrees(self.quadrature, solution._field.pieces(t))
         self.pieces = replace(pieces, degrees=np.maximum(pieces.degrees, self.motions.degree))
 
@@ -153,8 +155,10 @@ class _Work:
 
     def _integral(self, simplices: Simplices, degrees: Array, density: Any) -> Array:
         def integrand(simplices: Simplices, count: int, points: Points) -> Array:
-            parts = density(points)
-            return np.vstack([parts.sum(axis=1), np.abs(parts).sum(axis=(0, 1))])
+            motions, flux = density(points)
+            # Where a motion is rigid, its slopes are rounding, which is nothing to resolve.
+            sizes = (np.abs(motions).sum(axis=0) + self.floors[: flux.shape[1]]) * np.abs(flux)
+            return np.vstack([np.einsum("kain,ain->kn", motions, flux), sizes.sum(axis=(0, 1))])
 
         aim = np.fmin(ERROR_SHARE * self.solution.report.estimated_error, LOOSEST)
         return integral(self.quadrature, integrand, simplices, degrees, max(aim, TOLERANCE))
@@ -172,19 +176,20 @@ class _Work:
         jets = self.motions.evaluate(points, None, gradient=True)
         return jets.reshape(self.problem.size, self.problem.size, *jets.shape[1:])
 
-    def _in_cells(self, points: Points) -> Array:
-        return np.einsum("kain,ain->kin", self._motions(points), self._flux(points, False))
+    def _in_cells(self, points: Points) -> tuple[Array, Array]:
+        return self._motions(points), self._flux(points, False)
 
-    def _on_facets(self, points: Points) -> Array:
-        return np.einsum("kain,ain->kin", self._motions(points), self._flux(points, True))
+    def _on_facets(self, points: Points) -> tuple[Array, Array]:
+        return self._motions(points), self._flux(points, True)
 
-    def _left_on_holds(self, points: Points) -> Array:
-        """Return the work of the reaction on what the continuous motion lacks of a step."""
+    def _left_on_holds(self, points: Points) -> tuple[Array, Array]:
+        """Return what the continuous motion lacks of a step, and the reaction that works on it."""
         density = np.einsum("ain,in->an", self._flux(points, False)[:, 1:], points.normals)
         is_first = self.problem.mesh.f2t[0, points.facets] == points.cells
         density = density + self._flux(points, True)[:, 0] * is_first
         steps = np.eye(self.problem.size)[..., None] * self.facets[points.facets]
-        return (steps - self._motions(points)[:, :, 0]) * density * self.held[:, points.facets]
+        lack = steps[:, :, None] - self._motions(points)[:, :, :1]
+        return lack, (density * self.held[:, points.facets])[:, None]
 
     def _flux(self, points: Points, on_facets: bool) -> Array:
         """Return what multiplies the jet (components, 1 + dim, n) of v in the residual."""
