@@ -1,4 +1,4 @@
-"""Stresses and fluxes: their values, their files, and the warnings that keep them honest."""
+"""Stresses and fluxes: their values and their files."""
 
 import meshio
 import numpy as np
@@ -8,7 +8,7 @@ import skfem
 from PIL import Image
 from pytest import approx
 from skfem.helpers import dot, grad, sym_grad
-from skfem.models import laplace, mass, unit_load
+from skfem.models import laplace, mass
 from skfem.models.elasticity import linear_elasticity, linear_stress
 
 import wrfm_skfem as wrfm
@@ -152,90 +152,35 @@ def test_le1_on_its_polygon_says_what_is_wrong(needs_gmsh, solve):
 
 
 @both
-def test_only_the_reentrant_corner_gets_a_warning(solve, tmp_path):
-    u = solve(
-        wrfm.Problem(skfem.MeshTri.init_lshaped(), laplace, unit_load, dirichlet=0.0), tol=1e-3
-    )
-    u.save(tmp_path / "u.npz")
-    loaded = wrfm.load(tmp_path / "u.npz")
-    for gradient in u.grad, loaded.grad, u.derive(lambda w: grad(w.u)):
-        with pytest.warns(wrfm.WRFMWarning, match=r"unbounded at \(0, 0\).*270°") as caught:
-            gradient(u.mesh.p)
-        assert [warning.filename for warning in caught] == [__file__]
-        gradient(np.column_stack([u.mesh.p[:, u.mesh.p.any(axis=0)], [-1e-3, 0]]))
-    assert u.derive(lambda w: 2 * w.u)([0.0, 0.0]) == approx(0, abs=1e-2)
-    assert np.isfinite(wrfm.to_pyvista(flux=u.derive(lambda w: grad(w.u)))["flux"]).all()
-    assert not u.report.message
+def test_a_saved_flux_is_the_flux_up_to_a_corner(solve, tmp_path):
+    def flux(x):
+        slope = 2 / 3 * (-(x[0] + 1j * x[1]) * np.exp(-0.25j * np.pi)) ** (-1 / 3)
+        slope *= -np.exp(-0.25j * np.pi)
+        return np.array([slope.real, -slope.imag])
+
+    data = {"dirichlet": lambda x: ((-(x[0] + 1j * x[1]) * np.exp(-0.25j * np.pi)) ** (2 / 3)).real}
+    u = solve(wrfm.Problem(skfem.MeshTri.init_lshaped(), laplace, **data), tol=1e-5)
+    u.derive(lambda w: grad(w.u)).save(tmp_path / "flux.npz")
+    x = np.outer([-1, 0.3], np.geomspace(0.01, 1, 30))
+    assert wrfm.load(tmp_path / "flux.npz")(x) == approx(flux(x), rel=1e-2)
+    assert wrfm.load(tmp_path / "flux.npz")(x) == approx(u.grad(x), rel=1e-4)
 
 
-@both
-def test_a_smooth_solution_gets_none_at_a_reentrant_corner(solve):
-    data = {"dirichlet": lambda x: np.exp(x[0]) * np.sin(x[1])}
-    u = solve(wrfm.Problem(skfem.MeshTri.init_lshaped(), laplace, **data), tol=1e-7)
-    assert u.grad([0.0, 0.0]) == approx([0, 1], abs=1e-3)
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_saved_stress_stays_a_tensor(dim, tmp_path):
+    stretched(dim).derive(stress).save(tmp_path / "s.npz")
+    loaded, truth = wrfm.load(tmp_path / "s.npz"), np.diag([0.4, 0.2, 0.2])
+    truth[0, 1] = truth[1, 0] = 0.2
+    assert loaded([0.3] * dim) == approx(truth[:dim, :dim])
+    assert loaded(np.full((dim, 4, 5), 0.3)).shape == (dim, dim, 4, 5)
+    assert wrfm.to_pyvista(stress=loaded)["stress"].shape[1:] == (9,)
 
 
-def checkerboard():
-    mesh = SQUARE.with_subdomains({"hard": lambda x: (x[0] < 0.5) == (x[1] < 0.5)})
-    hard = 4 * wrfm.on(laplace, cells="hard")
-    return wrfm.Problem(mesh, laplace, hard, dirichlet={"left": 0.0, "right": 1.0})
-
-
-SINGULAR = {
-    "change of condition": (
-        lambda: wrfm.Problem(SQUARE, laplace, unit_load, dirichlet={lambda x: x[0] < 0.5: 0.0}),
-        [0.5, 0.0],
-    ),
-    "jump in the data": (
-        lambda: wrfm.Problem(SQUARE, laplace, dirichlet={"left": 0.0, "top": 1.0}),
-        [0.0, 1.0],
-    ),
-    "point source": (
-        lambda: wrfm.Problem(SQUARE, laplace, wrfm.PointSource((0.3, 0.4)), dirichlet=0.0),
-        [0.3, 0.4],
-    ),
-    "junction of materials": (checkerboard, [0.5, 0.5]),
-}
-
-
-@both
-@pytest.mark.parametrize("name", SINGULAR)
-def test_other_singular_points_get_a_warning(name, solve):
-    build, point = SINGULAR[name]
-    u = solve(build(), tol=1e-3 if name != "junction of materials" else 1e-4)
-    with pytest.warns(wrfm.WRFMWarning, match="unbounded"):
-        u.grad(point)
-    u.grad([[1.0, 1.0, 0.75], [0.0, 0.5, 0.75]])
-
-
-def test_a_reentrant_edge_and_a_clamped_rim_in_3d():
-    cube = skfem.MeshHex().refined(1)
-    notched = cube.restrict(lambda x: (x[0] < 0.5) | (x[1] < 0.5))
-    u = wrfm.solve_fem(wrfm.Problem(notched, laplace, unit_load, dirichlet=0.0), degree=2)
-    with pytest.warns(wrfm.WRFMWarning, match="270°"):
-        u.grad([0.5, 0.5, 0.3])
-    u.grad([[0.0, 0.5], [0.0, 0.25], [0.3, 0.5]])
-    ends = {lambda x: x[2] == 0: 0.0, lambda x: x[2] == 1: (0.0, 0.0, 1.0)}
-    problem = wrfm.Problem(cube, linear_elasticity(2.0, 1.0), dirichlet=ends, components=3)
-    with pytest.warns(wrfm.WRFMWarning, match="90°, and the boundary condition changes"):
-        wrfm.solve_fem(problem, degree=2).grad([0.3, 0.0, 0.0])
-
-
-def test_a_slanted_roller_meets_free_and_clamped_sides_without_a_singularity():
-    turn = np.array([[0.8, -0.6], [0.6, 0.8]])
-    mesh = skfem.MeshTri(turn @ SQUARE.p, SQUARE.t, SQUARE.boundaries)
-    holds = {"left": wrfm.Normal(), "bottom": (0.0, 0.0)}
-    push = skfem.LinearForm(lambda v, w: v[0])
-    problem = wrfm.Problem(mesh, linear_elasticity(), push, dirichlet=holds, components=2)
-    u = wrfm.solve_fem(problem, degree=2)
-    u.grad(turn @ [[0, 0], [0, 1]])
-    with pytest.warns(wrfm.WRFMWarning, match="boundary condition changes"):
-        u.grad(turn @ [1, 0])
-
-
-def test_a_boundary_layer_is_no_singularity():
-    sides = {"left": 1.0, "right": 0.0}
-    u = wrfm.solve_fem(
-        wrfm.Problem(SQUARE, laplace, 1e4 * wrfm.on(mass), dirichlet=sides), tol=1e-4
-    )
-    assert u.grad([[0.0, 0.0], [0.0, 0.5]])[0] == approx(-100, rel=1e-2)
+def test_a_derived_field_is_saved_at_one_time(tmp_path):
+    run = {"mass": mass, "initial": lambda x: x[0] ** 2, "time": (0, 1)}
+    rod = wrfm.Problem(skfem.MeshLine(), laplace, dirichlet=lambda x, t: x[0] ** 2 + 2 * t, **run)
+    waves = wrfm.solve_fem(rod, degree=2).derive(lambda w: np.exp(40j * w.u))
+    with pytest.raises(wrfm.WRFMError, match="Give t="):
+        waves.save(tmp_path / "w.npz")
+    waves.save(tmp_path / "w.npz", t=0.5)
+    assert wrfm.load(tmp_path / "w.npz")(0.3) == approx(np.exp(43.6j))

@@ -45,7 +45,7 @@ SIGNATURES = {
     "from_fem": "basis, x",
     "curved": "mesh, *, angle=40.0",
     "Solution.save": "self, path",
-    "load": "path",
+    "load": "path, *, problem=None",
     "compare": "u, reference, *, t=None, components=None",
     "export": f"path, /, *unnamed, t=None, times=None, {VIEW}, **fields",
     "to_pyvista": f"*unnamed, t=None, {VIEW}, **fields",

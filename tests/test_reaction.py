@@ -60,7 +60,9 @@ def test_the_flux_through_singular_contacts(solve):
         lambda x: x[0] + x[1] > 1.5: 1.0,
     }
     u = solve(wrfm.Problem(SQUARE, laplace, dirichlet=contacts), tol=1e-4)
-    assert [u.reaction(contact) for contact in contacts] == approx([-1, 1], rel=1e-3)
+    found = [u.reaction(contact) for contact in contacts]
+    assert found == approx([-1, 1], rel=5e-4)
+    assert sum(found) == approx(0, abs=1e-6)
 
 
 @both
@@ -183,3 +185,18 @@ def test_refusals(tmp_path):
     strength = 2.0
     with pytest.raises(wrfm.WRFMError, match="has changed"):
         u.reaction("left")
+
+
+@both
+def test_a_loaded_solution_takes_its_problem_back(solve, tmp_path):
+    def stated(mesh=SQUARE, load=1.0, held="left"):
+        return wrfm.Problem(mesh, laplace, load * wrfm.on(unit_load), dirichlet={held: 0.0})
+
+    solve(stated(), tol=1e-4).save(path := tmp_path / "u.npz")
+    assert wrfm.load(path, problem=stated()).reaction("left") == approx(-1)
+    assert wrfm.load(path, problem=stated(wrfm.load(path).mesh)).reaction("left") == approx(-1)
+    for other in (stated(load=-1.0), stated(held="top")):
+        with pytest.raises(wrfm.WRFMError, match="other forms, holds or data"):
+            wrfm.load(path, problem=other)
+    with pytest.raises(wrfm.WRFMError, match="another mesh"):
+        wrfm.load(path, problem=stated(rectangle(2)))

@@ -1,7 +1,10 @@
 """Fields that are computed from a solution point by point, such as a stress."""
 
 import inspect
+import os
 from collections.abc import Callable
+from dataclasses import replace
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -9,11 +12,18 @@ from skfem import Functional
 
 from ..arrays import Array
 from ..domain.points import Points
-from ..errors import WRFMError
+from ..errors import WRFMError, warn
+from ..problem.data import require_finite
 from ..problem.terms import Placed, form_name
+from .atomic import writable_path
 from .evaluation import CHUNK, MeshFunction
 from .integrals import Integrand
+from .sampled import sampled
+from .saving import save
 from .singular import Singularities
+
+# A saved field is fitted to the solution's tolerance or estimate, within these bounds.
+TIGHTEST_FIT, LOOSEST_FIT = 1e-9, 1e-3
 
 
 class DerivedField:
@@ -57,12 +67,33 @@ class DerivedField:
 
         return self._solution._located(x, evaluate)
 
-    def save(self, path: Any) -> None:
-        """Refuse, since a saved file holds no code."""
-        raise WRFMError(
-            "A derived field holds a function, which a saved file cannot. Save the solution and "
-            "derive it again after wrfm.load, or write the field with wrfm.export."
+    def save(self, path: str | os.PathLike[str], *, t: float | None = None) -> None:
+        """Write the field, at the time `t` if it has one, to one `.npz` file for `load`.
+
+        A file holds no code, so it gets a fit by polynomials that is as accurate as the solution.
+        """
+        solution, t = self._solution, self._solution._moment(t)
+        writable_path(path)
+        error, triangulation = (
+            solution.report.tol or solution.report.estimated_error,
+            solution._triangulation,
         )
+
+        def values(points: Points) -> Array:
+            found = self._values(points, t).reshape(-1, len(points))
+            require_finite(found, points.x, "The derived field")
+            return found
+
+        aim = max(np.fmin(error, LOOSEST_FIT), TIGHTEST_FIT)
+        field, missed = sampled(triangulation, solution._field.pieces(t).simplices, values, aim)
+        message = f"This is a fit to a derived field, which it misses by {missed:.0e}."
+        if missed > max(error, LOOSEST_FIT):
+            warn(f"The saved field misses by {missed:.0e}, as it does at a jump within a cell.")
+        # The solution's estimate is that of its values, and says little of a stress.
+        report = replace(solution.report, estimated_error=np.nan, converged=False, message=message)
+        fit = MeshFunction(triangulation, field, (prod(self.shape),), report)
+        fit._shape = self.shape
+        save(fit, path)
 
     def __repr__(self) -> str:
         return f"<Field of shape {self.shape} derived by {form_name(self._placed.form)}>"

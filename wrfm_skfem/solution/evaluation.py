@@ -28,8 +28,10 @@ TIME_ROUNDING = 1e-9
 class MeshFunction:
     """What integrals, projection and saving need of a `Solution`."""
 
-    # Forms cannot be saved or pickled, so only a solution straight from a solver has them.
+    # Forms cannot be saved or pickled, so only a solver, or `load` with the problem, sets this.
     _origin: Origin | None = None
+    # The shape of one value, for a derived field that was saved.
+    _shape: tuple[int, ...] | None = None
 
     def __init__(
         self,

@@ -13,11 +13,15 @@ from skfem.generic_utils import OrientedBoundary
 
 from ..arrays import Array
 from ..domain.triangulation import Triangulation
-from ..errors import MeshError
+from ..errors import MeshError, WRFMError
+from ..problem.description import Description
+from ..problem.problem import Problem, describe
 from .atomic import as_path
+from .origin import Origin
 from .report import Report
 from .saving import FORMAT_VERSION, MESH_TYPES
 from .solution import Solution
+from .transfer import same_mesh
 
 # The module and class of each `Field.kind`.
 FIELD_KINDS = {
@@ -34,16 +38,20 @@ class _Refusal(Exception):
     """Why an intact file cannot be loaded."""
 
 
-def load(path: str | os.PathLike[str]) -> Solution:
+def load(path: str | os.PathLike[str], *, problem: Problem | None = None) -> Solution:
     """Read a solution that `Solution.save` wrote. It gives the same values, bit for bit.
 
     The file holds plain arrays, so loading it runs no code from it.
+
+    Args:
+        path: The file.
+        problem: The problem that was solved, stated again. `reaction` needs its forms.
     """
     source = as_path(path)
     if not os.path.isfile(source):
         raise MeshError(f"Cannot load {source}: there is no such file. Check the path.")
     try:
-        return _build(_read(source))
+        solution = _build(arrays := _read(source))
     except (_Refusal, PermissionError) as error:
         raise MeshError(f"Cannot load {source}: {error}") from None
     except Exception as error:
@@ -51,6 +59,28 @@ def load(path: str | os.PathLike[str]) -> Solution:
             f"Cannot load {source}: the file is damaged or incomplete ({error!r}). "
             "Copy it or save the solution again."
         ) from error
+    if problem is not None:
+        if not isinstance(problem, Problem):
+            raise WRFMError(f"problem= takes a wrfm.Problem, not {type(problem).__name__}.")
+        solution._origin = _origin(solution, describe(problem), arrays.get("problem"))
+    return solution
+
+
+def _origin(solution: Solution, problem: Description, digest: Array | None) -> Origin:
+    for what, is_same in (
+        ("mesh", same_mesh(solution.mesh, problem.mesh)),
+        ("set of components", solution._layout == problem.layout and solution._shape is None),
+        ("time interval", solution.time == problem.time),
+    ):
+        if not is_same:
+            raise WRFMError(f"problem= has another {what} than the saved solution.")
+    origin = Origin(problem)
+    if digest is not None and not origin.matches(digest):
+        raise WRFMError(
+            "problem= has other forms, holds or data than the problem that was solved, so its "
+            "reactions would be wrong. State it as it was, with the terms in the same order."
+        )
+    return origin
 
 
 def _read(source: Path) -> dict[str, Array]:
@@ -116,6 +146,8 @@ def _build(arrays: dict[str, Array]) -> Solution:
     report = Report(**{**header["report"], "history": history})
     time = header["time"] and tuple(header["time"])
     solution = Solution(triangulation, field, tuple(header["layout"]), report, time)
+    if (shape := header.get("shape")) is not None:
+        solution._shape = tuple(shape)
     # Arrays that do not fit together should fail here and not at the first use.
     probe = triangulation.quadrature.rule(triangulation.simplices([0, -1]), 1)
     solution._jets(probe, time[1] if time else None, gradient=True)

@@ -1,13 +1,18 @@
 """The problem that a solution came from, and a check that its forms still mean the same."""
 
+from typing import Any
+
 import numpy as np
 
+from ..arrays import Array
 from ..errors import WRFMError
 from ..problem.description import Description
 from ..problem.forms import Coefficients, Term
 
 # The points of each term at which its data are noted.
 SAMPLES = 32
+# Digests agree to this share, which leaves room for another machine's rounding.
+SAME = 1e-9
 
 
 class Origin:
@@ -18,6 +23,26 @@ class Origin:
         terms = problem.operator + problem.facet_operator + problem.load + problem.facet_load
         terms += problem.mass + problem.residual
         self._noted = [(term, self._sample(term)) for term in terms]
+        end = problem.time and problem.time[1]
+        self._sources = [part for each in problem.sources for part in (each.point.x, each(end))]
+
+    @property
+    def digest(self) -> Array:
+        """Some numbers that change with whatever a reaction reads of the problem."""
+        problem = self.problem
+        parts: list[Any] = [np.flatnonzero(held) for held in problem.dirichlet.held]
+        parts += [side for each in problem.joints for side in (each.source, each.target)]
+        parts += [each.x for each in problem.constraints] + self._sources
+        for term, noted in self._noted:
+            parts += [[] if term.mask is None else np.flatnonzero(term.mask)]
+            parts += [noted[key] for key in sorted(noted)]
+        # Sums in which nothing cancels, but which tell signs and places apart.
+        flat = [np.ravel(part) for part in parts]
+        return np.array([np.abs(p + np.abs(p) / 2) @ np.sqrt(np.arange(len(p)) + 1) for p in flat])
+
+    def matches(self, digest: Array) -> bool:
+        own = self.digest
+        return own.shape == digest.shape and np.allclose(own, digest, rtol=SAME, atol=0)
 
     def unchanged_problem(self) -> Description:
         for term, noted in self._noted:

@@ -29,9 +29,12 @@ def save(solution: MeshFunction, path: Any) -> None:
             if getattr(members, "ori", None) is not None:
                 arrays[f"{group}/{index}/orientation"] = members.ori
     arrays |= {f"field/{name}": array for name, array in solution._field.to_arrays().items()}
+    if solution._origin is not None:
+        arrays["problem"] = solution._origin.digest
     header = {
         "kind": solution._field.kind,
         "layout": solution._layout,
+        "shape": solution._shape,
         "time": solution.time,
         "report": asdict(solution.report),
         "mesh": next(name for name, known in MESH_TYPES.items() if known.elem is mesh.elem),

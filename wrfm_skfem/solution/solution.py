@@ -42,6 +42,8 @@ class Solution(MeshFunction):
         """
         t = self._moment(t)
         values = self._located(x, lambda points: self._jets(points, t, gradient=False)[:, 0])
+        if self._shape:
+            return values.reshape(*self._shape, *values.shape[1:])
         return values[0] if len(values) == 1 else values
 
     def grad(self, x: Any, t: float | None = None) -> Array:

@@ -33,7 +33,8 @@ class ViewSource:
         self.solution: Solution | None = solution_behind(data)
         self.derived = data if isinstance(data, DerivedField) else None
         self.shares_mesh = self.solution is not None and same_mesh(data.mesh, self.mesh)
-        self.is_tensor = self.derived is not None and self.derived.shape in ((2, 2), (3, 3))
+        shape = self.derived.shape if self.derived else self.solution and self.solution._shape
+        self.is_tensor = shape in ((2, 2), (3, 3))
         if self.solution is not None:
             self.layout = (prod(self.derived.shape),) if self.derived else self.solution._layout
             return
