@@ -32,7 +32,7 @@ class Space:
     axis, the end (0 or 1) and the width of each layer that an outflow may have, and `planes` each
     axis with the positions at which data jump inside cells. `norms` belongs to the formulation,
     `constant` is the operator if it does not vary here, and `cell` is one of the mesh's cells.
-    If it varies smoothly, `series` may give it at points of the frame. `has_strong_rows` says that
+    If it varies smoothly, `series` may hold it as a Legendre series. `has_strong_rows` says that
     the volume's rows test the strong residual. `slit` is the length of a gap between two walls that
     the features reach across.
     """
@@ -46,7 +46,7 @@ class Space:
     wave: float = 0.0
     norms: Any = None
     constant: Data | None = None
-    series: Callable[[Array], Data] | None = None
+    series: Callable[..., Data] | None = None
     has_strong_rows: bool = True
     cell: int = 0
     layers: tuple[tuple[int, int, float], ...] = ()
@@ -205,8 +205,11 @@ class Scheme(Protocol):
     order: int
     may_eliminate: bool
 
-    def local(self, subdomain: Subdomain, t: float | None) -> Any:
-        """Return the work that depends on no neighbour, with its `Space` as `.space`."""
+    def locals(
+        self, subdomains: list[Subdomain], t: float | None, earlier: list[Any], keep_rules: bool
+    ) -> list[Any]:
+        """Return for each the work that depends on no neighbour, with its `Space` as `.space`.
+        `earlier` holds that work for another operator, or None."""
         ...
 
     def block(self, local: Any, neighbours: list[Space], sources: list[Source]) -> Block:

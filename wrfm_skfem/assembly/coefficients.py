@@ -4,6 +4,7 @@ Reading a form costs far more than its few points on a face are worth, and each 
 times. Where the volume's rule has resolved the coefficients, their series answers instead.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..quadrature.adaptive import Data
-from ..spaces.moments import legendre_sums
 from .region import Region
 
 # A coefficient counts by its own size at each point, down to this share of its greatest.
@@ -48,10 +48,11 @@ class CoefficientSeries:
         terms, sizes = region.moments(values, degree), np.abs(values)
         largest = sizes.max(axis=1, keepdims=True)
         allowed = accuracy * np.maximum(sizes, SMALLEST * largest) + ROUNDING * largest
-        if (np.abs(legendre_sums(region.xi, terms) - values) > allowed).any():
+        if (np.abs(region.sums(terms) - values) > allowed).any():
             return None
         return cls(terms, rows, {key: value for key, value in data.items() if key not in rows})
 
-    def __call__(self, xi: Array) -> Data:
-        values = legendre_sums(xi, self.terms)
+    def __call__(self, sums: Callable[[Array], Array]) -> Data:
+        """Return the coefficients at the points where `sums` evaluates series."""
+        values = sums(self.terms)
         return self.constants | {key: values[row] for key, row in self.rows.items()}

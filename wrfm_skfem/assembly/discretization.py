@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from operator import attrgetter
+from operator import attrgetter, getitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ from .ties import periodic_pairs
 
 # Flops per cubed test count that threads can share. Most of a small block's time is Python's.
 THREADED_FLOPS = 0.5
+# Subdomains whose data are read together: at most this many, and no more than these flops.
+BATCH, BATCH_FLOPS = 64, 2e7
 
 
 class _Made(NamedTuple):
@@ -55,6 +57,7 @@ class Discretization:
         self._interiors: dict[Subdomain, tuple[Subspace, Subspace]] = {}
         self._units: dict[int, tuple[float, float]] = {}
         self._earlier: dict[Any, tuple[Any, ...]] = {}
+        self._keeps_rules = False
 
     @classmethod
     def of(
@@ -87,9 +90,9 @@ class Discretization:
         scheme = self.scheme.restated(problem, times)  # type: ignore[attr-defined]
         modes = scheme.formulation.free_modes() if modes is None else modes
         other = Discretization(scheme, modes, self.pool)
-        other._units = self._units
+        other._units, other._keeps_rules = self._units, keep_rules
         for subdomain, (local, _) in self._locals.items():
-            other._earlier[subdomain] = local, keep_rules
+            other._earlier[subdomain] = (local,)
         for key, made in self._blocks.items() if keep_rules else ():
             other._earlier[key] = (made.block,)
         return other
@@ -98,8 +101,7 @@ class Discretization:
         pool, size, chart = self.pool, self.scheme.problem.size, self.scheme.cutter.chart
         fresh = [subdomain for subdomain in subdomains if subdomain not in self._locals]
         flops = THREADED_FLOPS * np.mean([float(size * s.height) ** 3 for s in fresh or subdomains])
-        calls = [(self._shared, s, t, *self._earlier.get(s, ())) for s in fresh]
-        locals_ = pool.map(_local, calls, flops)
+        locals_ = self._assembled(fresh, t, flops)
         found = pool.fetch(attrgetter("space"), [(handle,) for handle in locals_])
         for subdomain, handle, space in zip(fresh, locals_, found, strict=True):
             self._locals[subdomain] = handle, replace(space, subdomain=subdomain)
@@ -173,6 +175,18 @@ class Discretization:
             interior,
         )
 
+    def _assembled(
+        self, subdomains: list[Subdomain], t: float | None, flops: float
+    ) -> list[Handle]:
+        """Return the local work of each subdomain. Light ones go in batches."""
+        size = min(BATCH, int(BATCH_FLOPS / flops), len(subdomains) // self.pool.least_tasks) or 1
+        batches = [subdomains[start : start + size] for start in range(0, len(subdomains), size)]
+        earlier = [[self._earlier.get(s, (None,))[0] for s in batch] for batch in batches]
+        pairs = zip(batches, earlier, strict=True)
+        calls = [(self._shared, batch, t, own, self._keeps_rules) for batch, own in pairs]
+        done = zip(self.pool.map(_locals, calls, flops), batches, strict=True)
+        return self.pool.map(getitem, [(own, n) for own, batch in done for n in range(len(batch))])
+
     def _interior(
         self, spaces: list[Space], has_source: Array, flops: float
     ) -> list[tuple[Subspace, Subspace]] | None:
@@ -225,9 +239,8 @@ def _ordering_keys(finder: PatchFinder) -> Array:
     return np.column_stack([centres, finder.chart.diameter * np.round(np.log2(widths)) / 1e3])
 
 
-def _local(scheme: Scheme, *arguments: Any) -> Any:
-    check_deadline()
-    return scheme.local(*arguments)
+def _locals(scheme: Scheme, *arguments: Any) -> list[Any]:
+    return scheme.locals(*arguments)
 
 
 def _block(

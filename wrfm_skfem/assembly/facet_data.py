@@ -1,10 +1,8 @@
 """The data on facets: fluxes, facet terms and boundary values, and rules that resolve them."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -13,9 +11,10 @@ from ..arrays import Array
 from ..domain.points import Points
 from ..problem.forms import Term, total
 from ..quadrature.adaptive import Data, leanest, plain_rule
-from ..quadrature.tiles import Order, Tiles
+from ..quadrature.tiles import BoxTiles, Order, Tiles
 from ..spaces.subdomain import Subdomain
 from .blocks import Moment, Space
+from .faces import BoxFaces, tables_at
 from .subdomain_boundary import depth
 from .survey import Survey, seen_from
 from .times import named, terms_at
@@ -25,6 +24,12 @@ from .trace import Pairing
 NUDGE = 1e-6
 # Dirichlet rows need no exact integrals. Their rule only has to find the data's features.
 DIRICHLET_TOLERANCE = 1e-3
+
+
+def rule_order(survey: Survey, subdomains: list[Subdomain], accuracy: float) -> Order:
+    """Return the order of the rules that integrate tests times features on all the subdomains."""
+    most = max(subdomain.rule_count for subdomain in subdomains)
+    return Order(most + (not survey.problem.mesh.affine), accuracy)
 
 
 class FacetData:
@@ -43,11 +48,9 @@ class FacetData:
         rules: dict[Any, Points],
     ) -> None:
         self.survey, self.problem, self.now, self.rules = survey, survey.problem, Moment(t), rules
-        self.subdomain = subdomains[0]
+        self.subdomain, self.order = subdomains[0], rule_order(survey, subdomains, accuracy)
         self._inner: dict[tuple[Any, int], Points] = {}
         self.load_errors = np.zeros(self.problem.size)
-        most = max(s.tests.degree + 1 + ceil(s.radius("sin") / 4) for s in subdomains)
-        self.order = Order(most + (not self.problem.mesh.affine), accuracy)
 
     def rule(
         self,
@@ -89,19 +92,23 @@ class FacetData:
         for some in tiles:
             has_terms = any(t.mask[some.facets].any() for t in varying)  # type: ignore[index, attr-defined]
             strict = not is_known or is_strict or has_terms
-            if not exact:
+            is_whole = isinstance(some, BoxTiles) and some.extents.min() == 1
+            if not exact and not is_whole:
                 narrow = min((s.subdomain.patch for s in spaces), key=lambda patch: patch.volume)
                 some = some.thinned(narrow.frame)
+            if isinstance(some, BoxTiles) and is_whole:
+                rule: Points = BoxFaces.of(some, self.order.most)
+            else:
+                rule = replace(plain_rule(some, self.order), reference=None)
             if strict or values:
                 tolerance = self.order.error if strict else DIRICHLET_TOLERANCE
-                sample = leanest(some, self.order, frame, evaluate, tolerance)
-                rules.append(sample.points)
+                sample = leanest(some, self.order, frame, evaluate, tolerance, rule)
+                rule = rule if sample.points is rule else replace(sample.points, reference=None)
                 for (source, *key), error in sample.quadrature_errors.items():
                     if source.startswith("term") and len(key) == 2:
                         self.load_errors[key[0]] += abs(error)
-            else:
-                rules.append(plain_rule(some, self.order))
-        points = Points.join([replace(rule, reference=None) for rule in rules])
+            rules.append(rule)
+        points = Points.join(rules)
         return self.rules.setdefault(name, points)
 
     def flux(self, space: Space, points: Points, side: int) -> Pairing:
@@ -142,11 +149,13 @@ class FacetData:
         if space.constant is not None:
             return space.constant
         if space.series is not None:
-            return space.series(space.subdomain.patch.frame.local(points.x))
+            return space.series(tables_at(space, points).sums)
         terms = _with_flux(self.problem.operator) if only_flux else self.problem.operator
         return self._one_sided("operator", terms, space, points, side, self.now)
 
     def _facet_terms(self, terms: list[Term], points: Points, moment: Moment) -> Data:
+        if not terms:
+            return {}
         return terms_at(seen_from(self.subdomain, terms), self.oriented(terms, points), moment)
 
     def oriented(self, terms: list[Term], points: Points) -> Points:
@@ -204,19 +213,25 @@ def _with_flux(terms: list[Term]) -> list[Term]:
 
 
 def _along_normals(data: Data, points: Points) -> Data:
-    normal: Data = defaultdict(float)
+    normal: Data = {}
+    # A side of a box has one component of the normal.
+    is_met = [False, *map(np.count_nonzero, points.normals)]
     for (a, i, *rest), value in data.items():
-        if i:
-            normal[a, 0, *rest] = normal[a, 0, *rest] + value * points.normals[i - 1]
+        if is_met[i]:
+            key, part = (a, 0, *rest), value * points.normals[i - 1]
+            normal[key] = normal[key] + part if key in normal else part
     return normal
 
 
 def combine(*weighted: tuple[Any, Data]) -> Data:
     """Sum data, each times its weight: a number, or an array (equations, points)."""
-    summed: Data = defaultdict(float)
+    summed: Data = {}
     for weight, data in weighted:
+        if isinstance(weight, np.ndarray) and weight.ndim and data:
+            is_met = [*map(np.count_nonzero, weight)]
+            data = {key: weight[key[0]] * value for key, value in data.items() if is_met[key[0]]}
+        elif data and weight != 1:
+            data = {key: weight * value for key, value in data.items() if weight}
         for key, value in data.items():
-            factor = weight[key[0]] if np.ndim(weight) else weight
-            if np.count_nonzero(factor):
-                summed[key] = summed[key] + factor * value
+            summed[key] = summed[key] + value if key in summed else value
     return summed

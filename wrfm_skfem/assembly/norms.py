@@ -65,8 +65,7 @@ class Scales:
             means[key] = (value * weights).sum() if varies else value
             sizes[key] = np.sqrt((np.abs(value) ** 2 * weights).sum()) if varies else abs(value)
         space = slice(1, dim + 1)
-        packed = means[:, space, :, space].tobytes()
-        energy, conduction, least, most, modes = _principal(packed, size, dim)
+        energy, conduction, least, most, modes = _principal(means[:, space, :, space])
         first = sizes[:, 0, :, space] + sizes[:, space, :, 0].transpose(0, 2, 1)
         reaction = sizes[:, 0, :, 0].diagonal()
         width = 2 * subdomain.patch.frame.half_widths.max()
@@ -145,10 +144,18 @@ class Scales:
         )
 
 
-@lru_cache(maxsize=64)
-def _principal(packed: bytes, size: int, dim: int) -> tuple[Array, ...]:
+def _principal(factors: Array) -> tuple[Array, ...]:
     """Return the absolute value of the principal part for the tests, the conduction for the
     jumps, the least and greatest stiffness of each equation, and the modes of no energy."""
+    # Subdomains mostly differ by a factor alone.
+    unit = np.abs(factors).max() or 1.0
+    packed = (np.ascontiguousarray(factors).view(float) / unit).tobytes()
+    *sizes, modes = _of_unit_size(packed, *factors.shape[:2])
+    return *(unit * own for own in sizes), modes
+
+
+@lru_cache(maxsize=64)
+def _of_unit_size(packed: bytes, size: int, dim: int) -> tuple[Array, ...]:
     matrix = np.frombuffer(packed, dtype=complex).reshape(size * dim, -1)
     blocks = matrix.reshape(size, dim, size, dim)
     # Each field is balanced first, or a stiff one would drown a soft one in rounding.
@@ -179,7 +186,8 @@ def _modes(energy: Array, units: Array, diffuses: Array) -> Array:
     null = vectors[:, values < 1e-13 * values.max(initial=0.0)].T
     gradients = np.zeros((len(null), size * dim))
     gradients[:, chosen] = np.where(np.abs(null) > 1e-13, null, 0.0) / units[chosen]
-    constants = np.pad(np.eye(size)[diffuses, :, None], ((0, 0), (0, 0), (0, dim)))
-    return np.vstack(
-        [constants, np.pad(gradients.reshape(-1, size, dim), ((0, 0), (0, 0), (1, 0)))]
-    )
+    constants = np.eye(size)[diffuses]
+    modes = np.zeros((len(constants) + len(null), size, 1 + dim))
+    modes[: len(constants), :, 0] = constants
+    modes[len(constants) :, :, 1:] = gradients.reshape(-1, size, dim)
+    return modes

@@ -1,6 +1,7 @@
 """Integration over one subdomain: its tiles, and their weights folded onto a Gauss grid."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from ..domain.chart import Chart
 from ..domain.patch import Patch
 from ..domain.points import Points
 from ..domain.rules import gauss
+from ..quadrature.boxes import BoxRule
 from ..quadrature.tiles import BoxTiles, SimplexTiles, Tiles
 from ..spaces.basis import GRAM_SHIFT, Basis
-from ..spaces.moments import GaussGrid, fold, legendre_moments, legendre_sums
+from ..spaces.moments import GaussGrid, along_axes, fold, legendre_moments, legendre_sums, to_grid
+from ..spaces.tests import legendre
 
 
 def volume_tiles(chart: Chart, patch: Patch, by_cells: bool) -> tuple[Tiles, Array | None]:
@@ -38,7 +41,7 @@ class Region:
         """Return a grid for means of `factor` (points,) times polynomials below degree `count`."""
         dim = len(self.xi)
         if factor is not None:
-            return GaussGrid([gauss(count)[0]] * dim, fold(self.xi, factor * self.weights, count))
+            return GaussGrid([gauss(count)[0]] * dim, to_grid(self.moments(factor, count - 1), dim))
         if self.is_box:
             nodes, weights = gauss(count // 2 + 1)
             return GaussGrid([nodes] * dim, [weights / 2] * dim)
@@ -66,6 +69,37 @@ class Region:
         """Return the means of values (..., points) times the Legendre products."""
         return legendre_moments(self.xi, values * self.weights, degree)
 
+    def sums(self, series: Array) -> Array:
+        """Return the values (rows, points) of Legendre series."""
+        return legendre_sums(self.xi, series)
+
+
+class BoxRegion(Region):
+    """The same for a tensor rule, on which all sums go axis by axis."""
+
+    def __init__(self, patch: Patch, points: Points, rule: BoxRule) -> None:
+        super().__init__(patch, points)
+        self._rule, self._shape = rule, (rule.parts * rule.count,) * rule.dim
+
+    def grid(self, count: int, factor: Any = None) -> GaussGrid:
+        if factor is None or self._rule.parts > 1:
+            return super().grid(count, factor)
+        nodes = [gauss(self._rule.count)[0]] * self._rule.dim
+        return GaussGrid(nodes, (factor * self.weights).reshape(self._shape))
+
+    def moments(self, values: Array, degree: int) -> Array:
+        weighted = (values * self.weights).reshape(*values.shape[:-1], *self._shape)
+        return along_axes(weighted, _legendre_on(self._rule, degree).T, self._rule.dim)
+
+    def sums(self, series: Array) -> Array:
+        table = _legendre_on(self._rule, series.shape[-1] - 1)
+        return along_axes(series, table, self._rule.dim).reshape(len(series), -1)
+
+
+@cache
+def _legendre_on(rule: BoxRule, degree: int) -> Array:
+    return legendre(2 * rule.line[0] - 1, degree)
+
 
 class Projector:
     """Measures what the tests cannot see of data."""
@@ -88,7 +122,7 @@ class Projector:
         own, whiten = moments[self._indices], self.basis.whiten
         own = own if whiten is None else own @ whiten.T
         series[self._indices] = own if whiten is None else own @ whiten
-        rest = np.abs(values - legendre_sums(self.region.xi, series))
+        rest = np.abs(values - self.region.sums(series))
         weights = self.region.weights
         left = np.sqrt(rest**2 @ weights)
         if spikes:

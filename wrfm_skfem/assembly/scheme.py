@@ -13,17 +13,19 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..clock import check_deadline
 from ..domain.points import Points
 from ..problem.description import Description
 from ..problem.forms import Term, total
 from ..problem.sources import Source
+from ..quadrature.adaptive import Sample
 from ..spaces.basis import Bases
 from ..spaces.subdomain import Subdomain
 from .balance import Balance
 from .blocks import Block, Moment, Reader, Space
 from .equations.formulation import StrongFormulation
 from .equations.survey import EquationSurvey
-from .facet_data import FacetData, combine
+from .facet_data import FacetData, combine, rule_order
 from .forms import Forms
 from .formulation import Formulation, Terms
 from .holds import HoldRows
@@ -31,6 +33,7 @@ from .joint import Joints
 from .local import Local
 from .pointwise import FacetRows
 from .region import Projector
+from .sampling import box_samples
 from .storage import rows_at_points
 from .subdomain_boundary import SubdomainBoundary
 from .survey import Survey, seen_from
@@ -83,19 +86,35 @@ class WeakScheme:
         survey = self.survey.restated(problem, times)
         return WeakScheme(survey, self.bases, self.accuracy, self.lasting)
 
+    def locals(
+        self, subdomains: list[Subdomain], t: float | None, earlier: list[Any], keep_rules: bool
+    ) -> list[Local]:
+        """As `local`, for subdomains whose data are read together."""
+        orders = {
+            subdomain: rule_order(self.survey, [subdomain], self.accuracy)
+            for subdomain, own in zip(subdomains, earlier, strict=True)
+            if not (subdomain.is_exact or _keeps_rules(own, keep_rules))
+        }
+        samples, found = box_samples(self.survey, orders, t), []
+        for subdomain, own in zip(subdomains, earlier, strict=True):
+            check_deadline()
+            found.append(self.local(subdomain, t, own, keep_rules, samples))
+        return found
+
     def local(
         self,
         subdomain: Subdomain,
         t: float | None,
         earlier: Local | None = None,
         keep_rules: bool = False,
+        samples: dict[Subdomain, Sample | None] | None = None,
     ) -> Local:
         """The basis of `earlier` work on the subdomain is kept, and its rules if asked."""
         survey, formulation = self.survey, self.formulation
-        kept = earlier if earlier and keep_rules and _has_own_rules(earlier.space) else None
+        kept = earlier if _keeps_rules(earlier, keep_rules) else None
         facets = self.facet_data([subdomain], t, kept and kept.rules)
         rule = kept.volume if kept else None
-        volume = Volume(survey, subdomain, facets.order, t, rule)
+        volume = Volume(survey, subdomain, facets.order, t, rule, samples)
         norms, wave = formulation.norms(volume)
         if earlier is None:
             basis, count = self.bases.of(subdomain, volume.region.grid, wave)
@@ -254,6 +273,10 @@ class WeakScheme:
 
 def _stacked(parts: Sequence[Reader], moment: Moment) -> Array:
     return stacked([np.zeros((0, 1)), *(part(moment) for part in parts)])
+
+
+def _keeps_rules(earlier: Local | None, keep_rules: bool) -> bool:
+    return earlier is not None and keep_rules and _has_own_rules(earlier.space)
 
 
 def _has_own_rules(space: Space) -> bool:

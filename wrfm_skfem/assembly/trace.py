@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..domain.points import Points
 from ..spaces.tests import Tests
 from .blocks import Moment, Reader, Space
 from .derivatives import Derivative, axes_of, chain
+from .faces import tables_at
 
 # Factors by (equation, derivative of the test, component, derivative of the solution). The keys
 # of a load end after the test.
@@ -31,15 +31,14 @@ class Trace:
 
     def __init__(self, space: Space, points: Points) -> None:
         self.space, self.points, self.basis = space, points, space.basis
-        self.xi = space.subdomain.patch.frame.local(points.x)
+        self.tables = tables_at(space, points)
         self._gradients = space.subdomain.scaling.T @ self.basis.features.frequencies
-        self._series = self.basis.features.series(self.xi, 1)
         self._tested: dict[tuple[int, ...], Array] = {}
 
-    @cached_property
+    @property
     def values(self) -> Array:
         """The basis functions, (points, basis functions)."""
-        return self._series[0] @ self.basis.transform
+        return self.tables.values
 
     def image(self, factors: dict[Derivative, Any]) -> Array:
         """Return the sum of the factors times the features' derivatives, (points, features)."""
@@ -48,13 +47,11 @@ class Trace:
         for derivative, value in factors.items():
             axes = axes_of(derivative)
             by_order[len(axes)].append((value + zeros, chain(self._gradients, axes)))
-        if max(by_order) >= len(self._series):
-            self._series = self.basis.features.series(self.xi, max(by_order))
         parts = []
         for order, pairs in by_order.items():
             values, chains = map(np.array, zip(*pairs, strict=True))
             parts.append(values.T @ chains)
-            parts[-1] *= self._series[order]
+            parts[-1] *= self.tables.series(order)
         return sum(parts[1:], parts[0])
 
     def images(self, terms: Pairing, equation: int) -> dict[int, Array]:
@@ -72,7 +69,7 @@ class Trace:
             self._tested[axes] = (
                 tests.derivative(scaling[:, axes[0]]) @ self.tested(axes[1:])
                 if axes
-                else tests.values(self.xi) * self.points.weights
+                else self.tables.tests * self.points.weights
             )
         return self._tested[axes]
 
@@ -105,9 +102,8 @@ class Trace:
         if sum(len(span) for _, span in spans.values()) >= len(grouped):
             return False
         for (tested, order), (shares, span) in spans.items():
-            if order >= len(self._series):
-                self._series = self.basis.features.series(self.xi, order)
-            integrals = [tests.tested(tested) @ (f[:, None] * self._series[order]) for f in span]
+            series = self.tables.series(order)
+            integrals = [tests.tested(tested) @ (f[:, None] * series) for f in span]
             for (a, b, chained, _), own in zip(kinds[tested, order], shares, strict=True):
                 rows[a, b] = rows[a, b] + np.tensordot(own, integrals, 1) * chained
         return True
@@ -117,7 +113,8 @@ class Trace:
         if grouped := _by_test(terms, sign):
             tests = self.basis.tests
             powers = tests.indices[:, : affine_count(tests), None]
-            affine = ((np.sqrt(3) * self.xi[:, None]) ** powers).prod(axis=0) * self.points.weights
+            affine = ((np.sqrt(3) * self.tables.xi[:, None]) ** powers).prod(axis=0)
+            affine *= self.points.weights
         for (a, _, b), factors in grouped.items():
             rows[a, b] = rows[a, b] + affine @ self.image(factors)
 

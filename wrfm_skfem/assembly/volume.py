@@ -1,7 +1,7 @@
 """The integrals over a subdomain's inside."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -11,7 +11,6 @@ import numpy as np
 from ..arrays import Array
 from ..domain.points import Points
 from ..linalg.dense import whitening
-from ..problem.forms import total
 from ..quadrature.adaptive import Data, Sample, Slack, plain_rule, resolve
 from ..quadrature.planes import jump_planes
 from ..quadrature.tiles import Order
@@ -21,9 +20,10 @@ from ..spaces.subdomain import Subdomain
 from .blocks import Moment
 from .coefficients import CoefficientSeries
 from .derivatives import axes_of, chain
-from .region import Projector, Region, volume_tiles
+from .region import BoxRegion, Projector, Region, volume_tiles
+from .sampling import SPARE, box_samples, read_inside, varies_inside
 from .survey import Survey, seen_from
-from .times import named, part, terms_at
+from .times import part, terms_at
 from .trace import Rows
 
 # A constant operator's strong residual is tested, which the solution makes zero under any rule.
@@ -39,7 +39,8 @@ SMOOTHED_SLACK = 20.0
 class Volume:
     """The rule and the data of a subdomain.
 
-    The rule of an `earlier` volume on the same subdomain is taken as it is.
+    The rule of an `earlier` volume on the same subdomain is taken as it is. `samples` holds what
+    `box_samples` has found, if the subdomain was read together with others.
     """
 
     def __init__(
@@ -49,38 +50,27 @@ class Volume:
         order: Order,
         t: float | None,
         earlier: "Volume | None" = None,
+        samples: Mapping[Subdomain, Sample | None] | None = None,
     ) -> None:
         self.problem, self.subdomain = survey.problem, subdomain
-        problem, patch, initial = survey.problem, subdomain.patch, survey.problem.initial
-        rough_start = initial is not None and not initial.constant
-        moving = [term for term in problem.load if term.varies_in_time and term.varies_in_space]
-
-        def evaluate(points: Points) -> Data:
-            data = survey.later(
-                "later", partial(total, seen_from(subdomain, moving), points), bool(moving)
-            )
-            for name in ("operator", "mass", "load"):
-                data |= named(name, total(seen_from(subdomain, getattr(problem, name)), points, t))
-            if survey.functionals:
-                data |= named("functional", total(survey.functionals, points))
-            if initial is not None and rough_start:
-                data |= {("initial", a): v for a, v in enumerate(initial(points.x, problem.start))}
-            return data
-
+        problem, patch = survey.problem, subdomain.patch
+        evaluate = partial(read_inside, survey, subdomain, t)
         self.region: Region
         self.planes: list[tuple[int, list[float]]] = []
         self._errors: dict[Any, float]
         self._is_smooth, self._accuracy = False, order.error
         self._smoothed: CoefficientSeries | None = None
         if earlier is None:
-            sample, is_box = self._sample(survey, order, evaluate, rough_start)
+            sample = (samples or box_samples(survey, {subdomain: order}, t))[subdomain]
+            sample, is_box = (sample, True) if sample else self._sample(survey, order, evaluate)
             self._divergent: frozenset[Any] = sample.divergent
             self._is_smooth = is_box and not (sample.is_refined or sample.divergent)
             # The solution vanishes where a coefficient has no integral, and needs no cut there.
             spared = {key for key in sample.divergent if key[0] == "operator"}
             if is_box and (sample.is_refined or sample.divergent - spared):
                 self.planes = jump_planes(survey.chart, patch, sample.points, evaluate, spared)
-            self.region = Region(patch, sample.points)
+            own = patch, sample.points
+            self.region = Region(*own) if sample.grid is None else BoxRegion(*own, sample.grid)
             data, self._errors = sample.data, sample.quadrature_errors
         else:
             self.region, self.planes, self._errors = earlier.region, earlier.planes, earlier._errors
@@ -89,7 +79,7 @@ class Volume:
         self.operator, self.first_load = part("operator", data), part("load", data)
         self._detailed = self.operator
         if self._smoothed is not None:
-            self.operator = self._smoothed(self.region.xi)
+            self.operator = self._smoothed(self.region.sums)
         self.is_constant = not any(map(np.ndim, self.operator.values()))
         errors = [self._errors.get(("load", a, 0), 0.0) for a in range(problem.size)]
         self.quadrature_errors = np.array(errors)
@@ -97,7 +87,7 @@ class Volume:
         self.initial_errors = np.array(errors)
 
     def _sample(
-        self, survey: Survey, order: Order, evaluate: Callable[[Points], Data], rough_start: bool
+        self, survey: Survey, order: Order, evaluate: Callable[[Points], Data]
     ) -> tuple[Sample, bool]:
         """Return a rule with the data on it, and whether it ignores the mesh's cells."""
         problem, patch, accuracy = self.problem, self.subdomain.patch, order.error
@@ -109,15 +99,11 @@ class Volume:
         if not is_strict and not any(t.varies_in_space for t in problem.operator):
             order = Order(order.most, max(accuracy, STRONG_RESIDUAL_ERROR))
             tiles = tiles.thinned(patch.frame)
-        terms = problem.operator + problem.mass + problem.load + survey.functionals
-        if rough_start or any(term.varies_in_space for term in terms):
-            # One box holds all the data, so it gets points to spare.
-            order = Order(order.most + 2 * is_box, order.error)
+        if varies_inside(survey):
+            order = Order(order.most + SPARE * is_box, order.error)
             typical, is_steady = survey.typical, survey.times == [None]
             arguments = tiles, order, patch.frame, evaluate, accuracy, typical, marks, is_steady
             return self._resolved(partial(resolve, *arguments), is_box and is_steady), is_box
-        # Only a constant is left to integrate on a box.
-        order = Order(self.subdomain.tests.degree + 1, order.error) if is_box else order
         points = plain_rule(tiles, order)
         return Sample(points, evaluate(points)), is_box
 

@@ -1,6 +1,7 @@
 """The box around a subdomain, in whose coordinates features and tests are written."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Frame:
     def local(self, x: Array) -> Array:
         return self.scaling @ (x - self.centre[:, None])
 
-    @property
+    @cached_property
     def half_widths(self) -> Array:
         return 1 / np.sqrt((self.scaling**2).sum(axis=1))
 

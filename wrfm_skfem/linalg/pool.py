@@ -13,10 +13,12 @@ class Pool:
     """Runs tasks in this thread. Arguments may be handles, or lists of them.
 
     A task may run in another process, or twice, so it must not change its arguments. `memory` is
-    the bytes that other machines hold ready for results.
+    the bytes that other machines hold ready for results. It takes `least_tasks` to keep all
+    processes busy.
     """
 
     memory: float = 0.0
+    least_tasks = 1
 
     @property
     def team(self) -> "Pool":

@@ -26,6 +26,8 @@ from .packing import Commons, pack, unpack, weigh
 QUIET = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
 # A task costs the scheduler about a millisecond, so more calls than this go in batches.
 ENOUGH_TASKS = 500
+# Several tasks for each thread even out the load.
+TASKS_PER_THREAD = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,7 @@ class Cluster(Pool):
         # `client.scheduler_info()` may list only the first few workers.
         workers = client.sync(client.scheduler.identity)["workers"].values()
         self.memory = sum(worker["memory_limit"] or 0 for worker in workers)
+        self.least_tasks = TASKS_PER_THREAD * max(sum(worker["nthreads"] for worker in workers), 1)
 
     def share(self, value: Any) -> Handle:
         commons = Commons.of(value)

@@ -30,7 +30,7 @@ class Processes(OwnThreads):
 
     def __init__(self, executor: Executor) -> None:
         super().__init__()
-        self._executor = executor
+        self._executor, self.least_tasks = executor, BATCHES_PER_WORKER * workers_of(executor)
 
     def share(self, value: Any) -> Handle:
         return Commons.of(value)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebval
 
 from ..arrays import Array
 from ..clock import check_deadline
@@ -34,7 +33,8 @@ DIVERGENT_ERROR = 0.25
 class Sample:
     """A rule, the data on it, and per key the signed error left in their integrals.
 
-    The `divergent` keys have no integral. The rule makes no attempt on them.
+    The `divergent` keys have no integral. The rule makes no attempt on them. If the rule is a
+    tensor product on a box, `grid` describes it.
     """
 
     points: Points
@@ -42,6 +42,7 @@ class Sample:
     quadrature_errors: dict[Any, float] = field(default_factory=dict)
     is_refined: bool = False
     divergent: frozenset[Any] = frozenset()
+    grid: Any = None
 
 
 Slack = Callable[[Sample], Mapping[Any, float]]
@@ -93,18 +94,24 @@ def resolve(
 
 
 def leanest(
-    tiles: Tiles, order: Order, frame: Frame, evaluate: Callable[[Points], Data], tolerance: float
+    tiles: Tiles,
+    order: Order,
+    frame: Frame,
+    evaluate: Callable[[Points], Data],
+    tolerance: float,
+    plain: Points | None = None,
 ) -> Sample:
-    """Return the plain rule if a scan finds nothing that it misses, or else a resolved one.
+    """Return the `plain` rule if a scan finds nothing that it misses, or else a resolved one.
     The sample holds no data."""
-    plain = plain_rule(tiles, order)
+    plain = plain_rule(tiles, order) if plain is None else plain
     if tiles.dim == 0:
         return Sample(plain, {})
     scan = scanned(tiles, Order(order.most + 2, 1e-2 * order.error))
     both = Points.join([plain, points_of(scan, closed=True)])
     # The data must agree under a flat weight, and under one as wavy as the tests.
     xi = np.clip(frame.local(both.x), -1, 1)
-    waves = chebval(xi, np.bincount([abs(order.most - 3), abs(order.most - 4)], [1.0, 0.7]))
+    angles = np.arccos(xi)
+    waves = np.cos((order.most - 3) * angles) + 0.7 * np.cos((order.most - 4) * angles)
     weights = np.array([np.exp(TILT[: len(xi)] @ xi), TILT[: len(xi)] @ waves])
     weights *= both.weights
     weights[:, len(plain) :] *= -1

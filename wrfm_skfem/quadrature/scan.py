@@ -79,17 +79,23 @@ def scattered(groups: Groups) -> list[Points]:
         # A layer crosses a box in proportion to the box's width.
         reach = (tiles.edges.sum(axis=2) / (tiles.chart.hi - tiles.chart.lo)).max(axis=1).sum()
         each = int(SCATTERED * min(reach, 1) / len(tiles)) + 1
-        steps = np.multiply.outer(STEPS[tiles.dim], np.arange(1, len(tiles) * each + 1))
-        nodes = (steps - np.floor(steps)).reshape(tiles.dim, len(tiles), each).swapaxes(0, 1)
+        nodes = scattered_nodes(tiles.dim, len(tiles) * each)
+        nodes = nodes.reshape(tiles.dim, len(tiles), each).swapaxes(0, 1)
         found.append(tiles.placed(nodes, np.full(each, 1 / each)))
     return found
 
 
+def scattered_nodes(dim: int, count: int) -> Array:
+    steps = np.multiply.outer(STEPS[dim], np.arange(1, count + 1))
+    return steps - np.floor(steps)
+
+
 def outliers(seen: Array, known: Array, typical: Array) -> Array:
-    """Mark the points (tiles, n) whose values (rows, tiles, n) lie far outside the range of the
-    `known` ones on their tile. Rounding noise and the far tails of peaks, which are faint beside
-    what is `typical` (rows,), are no surprise."""
-    middle = known.mean(axis=2, keepdims=True)
-    spread = np.abs(known - middle).max(axis=2, keepdims=True)
-    faint = 1e-9 * np.maximum((np.abs(middle) + spread).max(axis=(1, 2)), typical[: len(known)])
-    return (np.abs(seen - middle) > 2 * spread + faint[:, None, None]).any(axis=0)
+    """Mark the points (..., tiles, n) whose values (rows, ..., tiles, n) lie far outside the range
+    of the `known` ones on their tile. Rounding noise and the far tails of peaks, which are faint
+    beside what is `typical` (rows,), are no surprise."""
+    middle = known.sum(axis=-1, keepdims=True) / known.shape[-1]
+    spread = np.abs(known - middle).max(axis=-1, keepdims=True)
+    largest = (np.abs(middle) + spread).max(axis=-2, keepdims=True)
+    faint = 1e-9 * np.maximum(largest.T, typical[: len(known)]).T
+    return (np.abs(seen - middle) > 2 * spread + faint).any(axis=0)

@@ -1,7 +1,7 @@
 """A well-scaled basis of a subdomain's nearly dependent features."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..linalg.dense import independent_columns, invert_lower, whitening
 from .features import Features
 from .moments import GaussGrid
 from .subdomain import Subdomain
+from .tables import SharedTables
 from .tests import Tests
 
 # Features that add less than this share of a new direction hold only rounding.
@@ -31,6 +32,7 @@ class Basis:
     `whiten` makes them orthonormal degree by degree; both are None on a box, where they are so
     already. `modal` (tests, n) holds the basis in those orthonormal tests. `means` (tests,
     features) integrates the activation's derivatives of each order against the plain tests.
+    Boxes that share the basis share its `tables` too.
     """
 
     features: Features
@@ -40,6 +42,7 @@ class Basis:
     gram: Array | None
     whiten: Array | None
     means: list[Array]
+    tables: SharedTables = field(default_factory=SharedTables, init=False)
 
     def __len__(self) -> int:
         return self.transform.shape[1]
@@ -65,9 +68,8 @@ class Basis:
         kept, transform = choose(weighted, max(DEPENDENT, noise) / 2)
         transform[0] *= lead
         means = [np.ascontiguousarray(mean[:, kept]) for mean in means]
-        return cls(
-            features[kept], transform, tests, modal[:, kept] @ transform, gram, whiten, means
-        )
+        modal = modal[:, kept] @ transform
+        return cls(features[kept], transform, tests, modal, gram, whiten, means)
 
     def suited_to(self, stiffness: Array) -> "Basis":
         """Return the same nested spaces, orthonormal for a stiffness per axis of the frame."""

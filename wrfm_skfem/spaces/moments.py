@@ -56,11 +56,22 @@ def legendre_sums(xi: Array, coefficients: Array) -> Array:
 
 def fold(xi: Array, weights: Array, count: int) -> Array:
     """Return weights on a Gauss grid that sum polynomials below `count` as the points do."""
-    moments = legendre_moments(xi, weights, count - 1)
-    to_grid = legendre_at_gauss(count, count - 1) * gauss(count)[1] / 2
-    for _ in range(len(xi)):
-        moments = np.moveaxis(moments, -len(xi), -1) @ to_grid
-    return moments
+    return to_grid(legendre_moments(xi, weights, count - 1), len(xi))
+
+
+def to_grid(moments: Array, dim: int) -> Array:
+    """Return the weights on a Gauss grid that have these Legendre moments."""
+    count = moments.shape[-1]
+    return along_axes(moments, legendre_at_gauss(count, count - 1) * gauss(count)[1] / 2, dim)
+
+
+def along_axes(array: Array, matrix: Array, dim: int) -> Array:
+    """Multiply each of the last `dim` axes by a matrix (old, new)."""
+    array, (old, new) = array @ matrix, matrix.shape
+    for done in range(1, dim):
+        shape = array.shape[: -done - 1] + (new,) * (done + 1)
+        array = (matrix.T @ array.reshape(-1, old, new**done)).reshape(shape)
+    return array
 
 
 @dataclass(frozen=True)
@@ -133,12 +144,10 @@ def _contract_grid(
     # Real matrices act on the real and imaginary parts alike, at half the cost.
     partial = weights.reshape(-1, len(last)) @ last.reshape(len(last), -1).view(float)
     partial = partial.view(dtype).reshape(-1, tests.degree + 1, count)
-    place = tests.indices[-1]
-    for axis in range(len(tables) - 2, -1, -1):
+    for axis, needed in zip(range(len(tables) - 2, -1, -1), tests.partial_products, strict=True):
         nodes, done = len(factors[axis]), partial.shape[1]
         partial = partial.reshape(-1, nodes, done, count)
         partial *= factors[axis][:, None, :]
         partial = tables[axis] @ partial.reshape(len(partial), nodes, -1).view(float)
-        needed, place = np.unique(tests.indices[axis] * done + place, return_inverse=True)
         partial = np.take(partial.view(dtype).reshape(len(partial), -1, count), needed, axis=1)
-    return partial[0, place]
+    return partial[0]

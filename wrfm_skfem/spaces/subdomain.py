@@ -61,7 +61,7 @@ class Subdomain:
         """The degree along each axis of the frame."""
         return self.uneven or (self.degree,) * self.axes
 
-    @property
+    @cached_property
     def coarse_share(self) -> float:
         """The share of the basis, from its start, that makes the coarser level."""
         coarse, fine = (multi_indices(own) for own in (coarser(self.degrees), self.degrees))
@@ -70,6 +70,11 @@ class Subdomain:
     @cached_property
     def tests(self) -> Tests:
         return tests_up_to(self.limits or tuple(d + EXTRA_TEST_DEGREES for d in self.degrees))
+
+    @cached_property
+    def rule_count(self) -> int:
+        """The Gauss points per axis of its frame that integrate a test times a feature."""
+        return self.tests.degree + 1 + ceil(self.radius("sin") / 4)
 
     @property
     def height(self) -> int:

@@ -60,15 +60,29 @@ class Tests:
 
     def values(self, xi: Array) -> Array:
         """Return (n, points) at xi (dim, points)."""
-        table = legendre(xi, self.degree)
+        return self.products(legendre(xi, self.degree))
+
+    def products(self, table: Array) -> Array:
+        """Return (n, points) from the polynomials (degrees, dim, points) along each axis."""
         values = table[self.indices[0], 0]
-        for axis in range(1, len(xi)):
+        for axis in range(1, table.shape[1]):
             values *= table[self.indices[axis], axis]
         return values
 
     @cached_property
     def total_degrees(self) -> Array:
         return self.indices.sum(axis=0)
+
+    @cached_property
+    def partial_products(self) -> list[Array]:
+        """As one axis after the other joins the last, which products of its degrees with those
+        kept so far are part of a test. The last pick gives the tests in order."""
+        picks, place, kept = [], self.indices[-1], self.degree + 1
+        for own in self.indices[-2::-1]:
+            needed, place = np.unique(own * kept + place, return_inverse=True)
+            picks.append(needed)
+            kept = len(needed)
+        return [*picks[:-1], picks[-1][place]] if picks else []
 
     def derivative(self, direction: Array) -> Array:
         """Return the matrix (n, n) that takes the tests to their derivatives along a direction."""
