@@ -12,11 +12,11 @@ from ..problem.forms import Coefficients
 from .patches import PatchMapping, Shapes
 
 # The shape functions of a component on a patch.
-Bases = Callable[[PatchMapping, int], Shapes]
+ShapesOf = Callable[[PatchMapping, int], Shapes]
 
 
 def assemble_matrix(
-    parts: Iterable[tuple[PatchMapping, Coefficients]], bases: Bases, offsets: Array
+    parts: Iterable[tuple[PatchMapping, Coefficients]], bases: ShapesOf, offsets: Array
 ) -> csr_array:
     """Return the matrix. The unknowns of component a start at `offsets[a]`."""
     entries = [(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))]
@@ -37,7 +37,7 @@ def assemble_matrix(
 
 
 def assemble_vector(
-    parts: Iterable[tuple[PatchMapping, Coefficients]], bases: Bases, offsets: Array
+    parts: Iterable[tuple[PatchMapping, Coefficients]], bases: ShapesOf, offsets: Array
 ) -> Array:
     vector = np.zeros(offsets[-1])
     for patch, coefficients in parts:

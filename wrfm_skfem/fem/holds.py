@@ -26,7 +26,7 @@ IMPLIED = 1e-10
 # smooth curve meet at up to 11 degrees.
 SMOOTH_ANGLE = {"straight": 1e-6, "curved": np.radians(20)}
 
-Data = Callable[[float | None], Array]
+HeldValues = Callable[[float | None], Array]
 
 
 class Holds:
@@ -48,7 +48,7 @@ class Holds:
         self.offsets, self.size = np.cumsum([0] + [int(each.N) for each in dofs]), len(fixed)
         self.count = max(each.element.maxdeg for each in dofs) + 2
         self.elimination = Elimination(fixed)
-        self._data: list[Data] = []
+        self._data: list[HeldValues] = []
         # For each conductance: its joint and component, a rule, and the unknowns on both sides.
         self.contacts: list[tuple[Joint, int, Points, Array, Array]] = []
         self._terminals: list[int] = []
@@ -174,7 +174,9 @@ class Holds:
         places = np.arange(unknowns.size), unknowns.ravel()
         return csr_array((np.ones(unknowns.size), places), (unknowns.size, self.size))
 
-    def _tie(self, target: csr_array, source: csr_array, factor: complex, offsets: Data) -> None:
+    def _tie(
+        self, target: csr_array, source: csr_array, factor: complex, offsets: HeldValues
+    ) -> None:
         self.elimination.add(target - factor * source, target - source / factor, IMPLIED)
         self._data.append(offsets)
 

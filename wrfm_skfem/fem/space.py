@@ -20,7 +20,7 @@ from .grid import RefinedMesh
 from .holds import Holds
 from .patches import PatchMapping, Shapes, cell_patches, face_patches
 
-# Bases that are kept for the next matrix or load. Each takes up to 30 MB.
+# ShapesOf that are kept for the next matrix or load. Each takes up to 30 MB.
 KEPT_BASES = 24
 
 

@@ -110,7 +110,7 @@ class Integrand(Term):
 
     def values(self, points: Points, shape: tuple[int, int], jets: Array | None = None) -> Array:
         """Return (..., *shape) at the points, for the solution or for other `jets`."""
-        extra = _Extra(self, points, shape)
+        extra = _Arguments(self, points, shape)
         if jets is not None:
             extra["u"] = self._as_fields(jets, shape)
         try:
@@ -157,7 +157,7 @@ class Integrand(Term):
         return (measures * (2 if len(mesh.facets) == 3 else 1)) ** (1 / (dim - 1))
 
 
-class _Extra(dict[str, Any]):
+class _Arguments(dict[str, Any]):
     """The `w` of a functional, which computes only what is read."""
 
     def __init__(self, integrand: Integrand, points: Points, shape: tuple[int, int]) -> None:

@@ -9,7 +9,7 @@ from .cells import cell_mesh
 from .checks import check_cells, check_seams
 from .diagonals import follow_diagonals
 from .node_order import with_node_order
-from .raw import Block, RawMesh, merge_blocks
+from .raw import CellBlock, RawMesh, merge_blocks
 from .tags import NodeGroups, facet_groups
 
 # A mesh this thin along an axis, relative to its size, is flat up to the digits that files keep.
@@ -69,7 +69,7 @@ def build_mesh(raw: RawMesh) -> tuple[skfem.Mesh, list[str]]:
     return mesh, notes
 
 
-def _check_nodes(blocks: list[Block], count: int) -> None:
+def _check_nodes(blocks: list[CellBlock], count: int) -> None:
     for block in blocks:
         for node in (block.nodes.min(), block.nodes.max()):
             if not 0 <= node < count:
@@ -79,7 +79,7 @@ def _check_nodes(blocks: list[Block], count: int) -> None:
                 )
 
 
-def _own_axes(points: np.ndarray, cells: list[Block], notes: list[str]) -> np.ndarray:
+def _own_axes(points: np.ndarray, cells: list[CellBlock], notes: list[str]) -> np.ndarray:
     """Drop the axes along which the cells do not extend."""
     dim = cells[0].shape.dim
     used = np.zeros(len(points), dtype=bool)

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from .curvature import middles, spanned_parts
-from .raw import Block, Groups, label_rows, merge_groups
+from .raw import CellBlock, NamedGroups, label_rows, merge_groups
 from .shapes import HEXAHEDRON, LINE, QUAD, SIMPLICES, TETRA, TRIANGLE, Shape
 from .split import repeats_a_node, simplices
 
@@ -22,10 +22,12 @@ _MESH_TYPES = {
 SKFEM_CORNERS = {QUAD: [0, 1, 2, 3], HEXAHEDRON: [0, 4, 3, 1, 7, 5, 2, 6]}
 
 #: A block, the row in it of each cell, and the cell's corners as positions in that row.
-Pieces = tuple[Block, np.ndarray, np.ndarray]
+SplitCells = tuple[CellBlock, np.ndarray, np.ndarray]
 
 
-def cell_mesh(blocks: list[Block], points: np.ndarray) -> tuple[skfem.Mesh, np.ndarray, Groups]:
+def cell_mesh(
+    blocks: list[CellBlock], points: np.ndarray
+) -> tuple[skfem.Mesh, np.ndarray, NamedGroups]:
     """The mesh, the index in `points` of each of its vertices, and its groups of cells."""
     shape = _common_shape(blocks)
     # Curved blocks come last, so that they decide an edge shared with a straight cell.
@@ -45,7 +47,7 @@ def cell_mesh(blocks: list[Block], points: np.ndarray) -> tuple[skfem.Mesh, np.n
     return mesh, used, _cell_groups(pieces, labels)
 
 
-def _common_shape(blocks: list[Block]) -> Shape:
+def _common_shape(blocks: list[CellBlock]) -> Shape:
     shape = blocks[0].shape
     if shape in SKFEM_CORNERS and all(
         block.shape is shape and not repeats_a_node(block.corners).any() for block in blocks
@@ -54,7 +56,7 @@ def _common_shape(blocks: list[Block]) -> Shape:
     return SIMPLICES[shape.dim]
 
 
-def without_repeats(block: Block) -> Block:
+def without_repeats(block: CellBlock) -> CellBlock:
     """Copies of a cell may start at different corners, and would then be split differently."""
     if block.shape.is_simplex:
         return block
@@ -63,7 +65,7 @@ def without_repeats(block: Block) -> Block:
     return replace(block, nodes=block.nodes[first], groups=groups)
 
 
-def _pieces(block: Block, shape: Shape, points: np.ndarray) -> Pieces:
+def _pieces(block: CellBlock, shape: Shape, points: np.ndarray) -> SplitCells:
     if shape.is_simplex:
         rows, local = simplices(block, points)
         # scikit-fem's cubic and quartic elements need ascending vertices.
@@ -92,7 +94,7 @@ def _quad_origins(corners: np.ndarray) -> np.ndarray:
 
 
 def _bend(
-    mesh: skfem.Mesh, pieces: list[Pieces], kept: np.ndarray, points: np.ndarray
+    mesh: skfem.Mesh, pieces: list[SplitCells], kept: np.ndarray, points: np.ndarray
 ) -> skfem.Mesh:
     """Place the second-order nodes of a mesh that has only its vertices so far."""
     refdom = mesh.refdom
@@ -117,7 +119,7 @@ def _bend(
     return mesh
 
 
-def _cell_groups(pieces: list[Pieces], labels: np.ndarray) -> Groups:
+def _cell_groups(pieces: list[SplitCells], labels: np.ndarray) -> NamedGroups:
     members, start = [], 0
     for block, rows, _ in pieces:
         members += [

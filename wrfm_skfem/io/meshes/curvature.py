@@ -4,15 +4,15 @@ from itertools import combinations
 
 import numpy as np
 
-from .raw import Block
-from .shapes import Corners, Shape
+from .raw import CellBlock
+from .shapes import CornerList, Shape
 
 # Blending the edges of a face, or the faces of a hexahedron, gives its centre as these
 # multiples of the middles of its parts. Both keys count corners.
 _BLEND = {2: {1: 1 / 2}, 4: {1: -1 / 4, 2: 1 / 2}, 8: {1: 1 / 8, 2: -1 / 4, 4: 1 / 2}}
 
 
-def middles(block: Block, points: np.ndarray) -> np.ndarray:
+def middles(block: CellBlock, points: np.ndarray) -> np.ndarray:
     """The middle of each part in `block.shape.middles`, with shape (parts, cells, dim)."""
     known = {frozenset([i]): points[column] for i, column in enumerate(block.corners.T)}
     known |= _listed_middles(block, points)
@@ -33,8 +33,8 @@ def spanned_parts(shape: Shape, corners: np.ndarray) -> np.ndarray:
     return table[(1 << corners).sum(axis=1)]
 
 
-def _listed_middles(block: Block, points: np.ndarray) -> dict[frozenset[int], np.ndarray]:
-    parts: tuple[Corners, ...] = block.middles or block.shape.middles
+def _listed_middles(block: CellBlock, points: np.ndarray) -> dict[frozenset[int], np.ndarray]:
+    parts: tuple[CornerList, ...] = block.middles or block.shape.middles
     further = block.nodes[:, block.shape.corners :].T
     if block.order <= 2:
         return {frozenset(p): points[column] for p, column in zip(parts, further, strict=False)}

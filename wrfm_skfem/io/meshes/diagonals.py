@@ -6,12 +6,14 @@ import numpy as np
 
 from .cells import children, without_repeats
 from .curvature import middles, spanned_parts
-from .raw import Block, distinct
-from .shapes import TETRA, Corners
+from .raw import CellBlock, distinct
+from .shapes import TETRA, CornerList
 from .split import halves, repeats_a_node
 
 
-def follow_diagonals(blocks: list[Block], points: np.ndarray) -> tuple[list[Block], np.ndarray]:
+def follow_diagonals(
+    blocks: list[CellBlock], points: np.ndarray
+) -> tuple[list[CellBlock], np.ndarray]:
     """Split the solids whose faces the usual rule would cut across a neighbour's edge.
 
     Some sets of diagonals allow no split among a cell's own corners, so these cells are split
@@ -39,7 +41,7 @@ def follow_diagonals(blocks: list[Block], points: np.ndarray) -> tuple[list[Bloc
     return result, points
 
 
-def _has_triangles(block: Block) -> bool:
+def _has_triangles(block: CellBlock) -> bool:
     return bool(block.shape.triangles) or bool(repeats_a_node(block.corners).any())
 
 
@@ -47,7 +49,9 @@ def _keys(pairs: np.ndarray, count: int) -> np.ndarray:
     return pairs.min(axis=-1) * count + pairs.max(axis=-1)
 
 
-def _face_triangles(block: Block, edges: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _face_triangles(
+    block: CellBlock, edges: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The triangles (cells, n, 3) on each cell, and the cells that depart from the usual cuts."""
     cells = np.arange(len(block.nodes))
     triangles = [np.broadcast_to(face, (len(cells), 1, 3)) for face in block.shape.triangles]
@@ -63,13 +67,15 @@ def _face_triangles(block: Block, edges: np.ndarray, count: int) -> tuple[np.nda
     return np.concatenate(triangles, axis=1), crossed
 
 
-def _rows(block: Block, chosen: np.ndarray) -> Block:
+def _rows(block: CellBlock, chosen: np.ndarray) -> CellBlock:
     new = np.cumsum(chosen) - 1
     groups = {name: new[rows[chosen[rows]]] for name, rows in block.groups.items()}
     return replace(block, nodes=block.nodes[chosen], groups=groups)
 
 
-def _cones(block: Block, triangles: np.ndarray, points: np.ndarray) -> tuple[Block, np.ndarray]:
+def _cones(
+    block: CellBlock, triangles: np.ndarray, points: np.ndarray
+) -> tuple[CellBlock, np.ndarray]:
     """The tetrahedra from each cell's centre to its triangles, and the points with theirs."""
     parents = np.repeat(np.arange(len(triangles)), triangles.shape[1])
     local = triangles.reshape(-1, 3)
@@ -80,10 +86,10 @@ def _cones(block: Block, triangles: np.ndarray, points: np.ndarray) -> tuple[Blo
     nodes = np.column_stack([bases, len(points) + parents])
     if block.is_curved:
         known = middles(block, points)
-        on_faces: tuple[Corners, ...] = TETRA.middles[:3]
+        on_faces: tuple[CornerList, ...] = TETRA.middles[:3]
         added += [known[spanned_parts(block.shape, local[:, edge]), parents] for edge in on_faces]
         added += [(points[corner] + added[0][parents]) / 2 for corner in bases.T]
         further = len(points) + len(triangles) + np.arange(6 * len(parents)).reshape(6, -1)
         nodes = np.column_stack([nodes, further.T])
     groups = {name: children(parents, rows) for name, rows in block.groups.items()}
-    return Block(TETRA, nodes, groups, TETRA.middles), np.concatenate([points, *added])
+    return CellBlock(TETRA, nodes, groups, TETRA.middles), np.concatenate([points, *added])

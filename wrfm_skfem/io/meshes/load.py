@@ -44,7 +44,7 @@ _HEAD = 1 << 16
 def load_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
     """Read a Gmsh, VTK, XDMF, MED, Medit, Abaqus or CalculiX file as a scikit-fem mesh.
 
-    Groups of facets are in `mesh.boundaries` and groups of cells in `mesh.subdomains`, under
+    NamedGroups of facets are in `mesh.boundaries` and groups of cells in `mesh.subdomains`, under
     their names, or else under their numbers as strings. Curved cells stay curved, and mixed
     cells are split into simplices.
 

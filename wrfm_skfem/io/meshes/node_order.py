@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .raw import Block
+from .raw import CellBlock
 
 # This many cells of a block are enough to tell the order of all.
 _SAMPLE = 200
@@ -17,7 +17,7 @@ _SAMPLE = 200
 _CLEARLY_BETTER = 4
 
 
-def with_node_order(block: Block, points: np.ndarray) -> Block:
+def with_node_order(block: CellBlock, points: np.ndarray) -> CellBlock:
     if block.middles or not block.is_curved:
         return block
     shape = block.shape

@@ -6,21 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import MeshError
-from .shapes import QUAD, SIMPLICES, Corners, Shape
+from .shapes import QUAD, SIMPLICES, CornerList, Shape
 
-Groups = dict[str, np.ndarray]
+NamedGroups = dict[str, np.ndarray]
 
 
 @dataclass
-class Block:
+class CellBlock:
     """Cells of one kind. `nodes` has shape (cells, nodes per cell), corners first."""
 
     shape: Shape
     nodes: np.ndarray
     #: The rows of `nodes` in each group.
-    groups: Groups = field(default_factory=dict)
+    groups: NamedGroups = field(default_factory=dict)
     #: The corners around each further node, if not in meshio's order.
-    middles: tuple[Corners, ...] | None = None
+    middles: tuple[CornerList, ...] | None = None
     #: Above two, each edge has `order - 1` nodes in a row and the rest are not used.
     order: int = 2
 
@@ -32,11 +32,11 @@ class Block:
     def is_curved(self) -> bool:
         return self.nodes.shape[1] > self.shape.corners
 
-    def side(self, rows: np.ndarray, corners: Corners, names: Iterable[str]) -> "Block":
+    def side(self, rows: np.ndarray, corners: CornerList, names: Iterable[str]) -> "CellBlock":
         """One face, edge or end of each of these cells, as the members of some groups."""
         nodes = self.nodes[rows][:, corners]
         shape = QUAD if len(corners) == 4 else SIMPLICES[len(corners) - 1]
-        return Block(shape, nodes, dict.fromkeys(names, np.arange(len(nodes))))
+        return CellBlock(shape, nodes, dict.fromkeys(names, np.arange(len(nodes))))
 
 
 @dataclass
@@ -44,8 +44,8 @@ class RawMesh:
     """Points of shape (nodes, axes), and cells of any dimension."""
 
     points: np.ndarray
-    blocks: list[Block]
-    node_groups: Groups = field(default_factory=dict)
+    blocks: list[CellBlock]
+    node_groups: NamedGroups = field(default_factory=dict)
     #: What the reader has to warn about.
     notes: list[str] = field(default_factory=list)
 
@@ -110,7 +110,7 @@ def groups_by_value(values: np.ndarray) -> dict[int, np.ndarray]:
     return dict(zip(map(int, numbers), np.split(order, starts[1:]), strict=False))
 
 
-def merge_groups(members: Iterable[tuple[str, np.ndarray]]) -> Groups:
+def merge_groups(members: Iterable[tuple[str, np.ndarray]]) -> NamedGroups:
     """Unite the members that are listed under one name, and drop empty groups."""
     parts: dict[str, list[np.ndarray]] = {}
     for name, indices in members:
@@ -119,9 +119,9 @@ def merge_groups(members: Iterable[tuple[str, np.ndarray]]) -> Groups:
     return {name: distinct(np.concatenate(part)).astype(np.int32) for name, part in parts.items()}
 
 
-def merge_blocks(blocks: Iterable[Block]) -> list[Block]:
+def merge_blocks(blocks: Iterable[CellBlock]) -> list[CellBlock]:
     """One block for each kind of cell."""
-    kinds: dict[tuple, list[Block]] = {}
+    kinds: dict[tuple, list[CellBlock]] = {}
     for block in blocks:
         if len(block.nodes):
             key = (block.shape, block.nodes.shape[1], block.middles, block.order)
@@ -135,7 +135,7 @@ def merge_blocks(blocks: Iterable[Block]) -> list[Block]:
             for name, rows in part.groups.items()
         )
         nodes = np.concatenate([part.nodes for part in parts], dtype=np.int64, casting="unsafe")
-        merged.append(Block(shape, nodes, groups, *details))
+        merged.append(CellBlock(shape, nodes, groups, *details))
     return merged
 
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-Corners = tuple[int, ...]
+CornerList = tuple[int, ...]
 
 
-def corner_lists(text: str) -> tuple[Corners, ...]:
+def corner_lists(text: str) -> tuple[CornerList, ...]:
     """Edges or faces, each written as the digits of its corners."""
     return tuple(tuple(int(corner) for corner in word) for word in text.split())
 
@@ -18,18 +18,18 @@ class Shape:
     dim: int
     corners: int
     #: The corners around each further node of a second-order cell, in meshio's order.
-    middles: tuple[Corners, ...] = ()
+    middles: tuple[CornerList, ...] = ()
     #: The same in Gmsh's order.
-    gmsh_middles: tuple[Corners, ...] = ()
-    triangles: tuple[Corners, ...] = ()
+    gmsh_middles: tuple[CornerList, ...] = ()
+    triangles: tuple[CornerList, ...] = ()
 
     @property
-    def faces(self) -> tuple[Corners, ...]:
+    def faces(self) -> tuple[CornerList, ...]:
         """The faces of a solid, with their corners in cyclic order."""
         return self.triangles + tuple(part for part in self.middles if len(part) == 4)
 
     @property
-    def edges(self) -> tuple[Corners, ...]:
+    def edges(self) -> tuple[CornerList, ...]:
         return tuple(part for part in self.middles if len(part) == 2)
 
     @property

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .raw import Block
+from .raw import CellBlock
 from .shapes import QUAD, Shape
 
 
-def simplices(block: Block, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def simplices(block: CellBlock, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The parent row of each simplex, and its corners as positions in the parent."""
     shape, corners = block.shape, block.corners
     if shape.is_simplex:

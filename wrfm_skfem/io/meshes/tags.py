@@ -6,15 +6,15 @@ import numpy as np
 import skfem
 
 from .cells import children
-from .raw import Block, Groups, distinct, label_rows, merge_groups
+from .raw import CellBlock, NamedGroups, distinct, label_rows, merge_groups
 from .split import halves, repeats_a_node
 
 _MISSING, _COLLAPSED = -1, -2
 
 
 def facet_groups(
-    mesh: skfem.Mesh, blocks: list[Block], vertex: np.ndarray
-) -> tuple[Groups, set[str]]:
+    mesh: skfem.Mesh, blocks: list[CellBlock], vertex: np.ndarray
+) -> tuple[NamedGroups, set[str]]:
     """The facets of each group, and the groups with members that are no facets of the mesh.
 
     `vertex` gives the vertex of each of the blocks' nodes, or -1.

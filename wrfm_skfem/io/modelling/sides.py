@@ -5,14 +5,14 @@ import skfem
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..meshes.raw import Groups, merge_groups
+from ..meshes.raw import NamedGroups, merge_groups
 
 _SIDE_NAMES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 # A facet this close to the bounding box, relative to the box, lies on it.
 _ON_THE_BOX = 1e-9
 
 
-def side_tags(mesh: skfem.Mesh) -> Groups:
+def side_tags(mesh: skfem.Mesh) -> NamedGroups:
     """The boundary facets on each side of the bounding box, and those of enclosed holes."""
     facets = mesh.boundary_facets()
     corners = mesh.facets[:, facets]

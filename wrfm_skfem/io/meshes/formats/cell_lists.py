@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..raw import Block, groups_by_value
+from ..raw import CellBlock, groups_by_value
 from .named_cells import named_block, unsupported
 from .numbers import damaged
 
@@ -67,7 +67,7 @@ class CellList:
     def without(self, dropped: np.ndarray) -> Self:
         return replace(self, types=np.where(dropped, EMPTY, self.types))
 
-    def blocks(self) -> tuple[list[Block], list[np.ndarray]]:
+    def blocks(self) -> tuple[list[CellBlock], list[np.ndarray]]:
         """The blocks, and for the rows of each, their ascending places in this list."""
         blocks, origins = [], []
         for number, of_type in groups_by_value(self.types).items():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....errors import MeshError
-from ..raw import Block, Groups
+from ..raw import CellBlock, NamedGroups
 from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
 
 # For each shape and order, Gmsh's type numbers with their counts of nodes.
@@ -34,9 +34,9 @@ def element_type(number: int) -> tuple[Shape, int, int]:
     return _TYPES[number]
 
 
-def gmsh_block(number: int, nodes: np.ndarray, groups: Groups) -> Block:
+def gmsh_block(number: int, nodes: np.ndarray, groups: NamedGroups) -> CellBlock:
     shape, order, count = element_type(number)
-    return Block(shape, nodes.reshape(-1, count), groups, shape.gmsh_middles, order)
+    return CellBlock(shape, nodes.reshape(-1, count), groups, shape.gmsh_middles, order)
 
 
 def order_of(shape: Shape, count: int) -> int:

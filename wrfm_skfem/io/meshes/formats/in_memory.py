@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import MeshError
-from ..raw import Block, RawMesh, merge_groups
+from ..raw import CellBlock, RawMesh, merge_groups
 from .labels import label_blocks
 from .med import family_groups
 from .named_cells import named_block
@@ -36,7 +36,7 @@ def convert(mesh: Any) -> RawMesh:
     return RawMesh(points, label_blocks(blocks, data, mesh.field_data), node_groups)
 
 
-def _add_cell_sets(blocks: list[Block], cell_sets: dict[str, list[Any]]) -> None:
+def _add_cell_sets(blocks: list[CellBlock], cell_sets: dict[str, list[Any]]) -> None:
     sets = [
         (str(name), index, np.asarray(rows))
         for name, by_block in cell_sets.items()

@@ -7,7 +7,7 @@ import numpy as np
 from skfem import refdom
 
 from ..cells import SKFEM_CORNERS
-from ..raw import Block, GroupNames, groups_by_value, merge_groups
+from ..raw import CellBlock, GroupNames, groups_by_value, merge_groups
 from ..shapes import HEXAHEDRON, LINE, QUAD, TETRA, TRIANGLE
 from .numbers import damaged
 
@@ -34,8 +34,8 @@ _REFDOMS = {
 
 
 def label_blocks(
-    blocks: list[Block], data: CellData, field_data: Mapping[str, np.ndarray] | None = None
-) -> list[Block]:
+    blocks: list[CellBlock], data: CellData, field_data: Mapping[str, np.ndarray] | None = None
+) -> list[CellBlock]:
     """Add groups to the blocks. Returns them, with the facets that scikit-fem tagged.
 
     The array that most surely holds tags gives the groups "3", and any other "array:3".
@@ -65,7 +65,7 @@ def label_blocks(
     return blocks + facets
 
 
-def _add_numbered(blocks: list[Block], data: CellData, dim: int, names: GroupNames) -> None:
+def _add_numbered(blocks: list[CellBlock], data: CellData, dim: int, names: GroupNames) -> None:
     is_main = True
     for array in sorted(data, key=_rank):
         pairs = [
@@ -112,7 +112,7 @@ def _rank(name: str) -> int:
     return next(found, len(_TAG_NAMES))
 
 
-def _column(name: str, values: np.ndarray | None, block: Block) -> np.ndarray | None:
+def _column(name: str, values: np.ndarray | None, block: CellBlock) -> np.ndarray | None:
     """The values as one integer for each cell, if they can be tags."""
     values = np.asarray(values)
     if len(values) != len(block.nodes):
@@ -126,7 +126,7 @@ def _column(name: str, values: np.ndarray | None, block: Block) -> np.ndarray | 
     return whole
 
 
-def _skfem_facets(block: Block, name: str, masks: np.ndarray) -> list[Block]:
+def _skfem_facets(block: CellBlock, name: str, masks: np.ndarray) -> list[CellBlock]:
     """`Mesh.save` writes a boundary as one bit for each facet of each cell."""
     if block.shape not in _REFDOMS:
         return []

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import MeshError
-from ..raw import Groups, RawMesh, groups_by_value, merge_groups
+from ..raw import NamedGroups, RawMesh, groups_by_value, merge_groups
 from .named_cells import named_block
 from .numbers import damaged
 from .text import decode
@@ -59,7 +59,7 @@ def stored(dataset: Any) -> np.ndarray:
     return dataset[()]
 
 
-def family_groups(numbers: np.ndarray, families: Mapping[int, list[str]]) -> Groups:
+def family_groups(numbers: np.ndarray, families: Mapping[int, list[str]]) -> NamedGroups:
     """Each member has the number of one family, which is in any number of groups."""
     return merge_groups(
         (name, members)
@@ -68,7 +68,7 @@ def family_groups(numbers: np.ndarray, families: Mapping[int, list[str]]) -> Gro
     )
 
 
-def _groups(members: Any, count: int, families: Mapping[int, list[str]]) -> Groups:
+def _groups(members: Any, count: int, families: Mapping[int, list[str]]) -> NamedGroups:
     if "FAM" not in members:
         return {}
     if members["FAM"].size != count:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ....errors import MeshError
-from ..raw import Block, RawMesh
+from ..raw import CellBlock, RawMesh
 from .labels import label_blocks
 from .named_cells import named_block
 from .numbers import BinaryNumbers, Numbers, TextNumbers, check_last_number, damaged
@@ -61,7 +61,7 @@ _KEYWORD = re.compile(rb"([A-Za-z](?<!\S.)\w{2,})")
 
 def read_text(data: bytes, path: Path) -> RawMesh:
     parts = _KEYWORD.split(re.sub(rb'#[^\n]*|"[^"\n]*"', b"", data))
-    file = _File("i8", "f8")
+    file = _MeditFile("i8", "f8")
     for word, body in zip(parts[1::2], parts[2::2], strict=True):
         if word.lower() == b"end":
             return file.mesh()
@@ -80,7 +80,7 @@ def read_text(data: bytes, path: Path) -> RawMesh:
 def read_binary(data: bytes, path: Path) -> RawMesh:
     numbers = BinaryNumbers(data, 4, "<" if data[0] else ">", "a section")
     version = numbers.integer("i4")
-    file = _File("i8" if version == 4 else "i4", "f4" if version == 1 else "f8")
+    file = _MeditFile("i8" if version == 4 else "i4", "f4" if version == 1 else "f8")
     while (keyword := _CODES.get(numbers.integer("i4"), "")) != "End":
         following = numbers.integer("i8" if version >= 3 else "i4")
         if file.needs(keyword):
@@ -93,11 +93,11 @@ def read_binary(data: bytes, path: Path) -> RawMesh:
     return file.mesh()
 
 
-class _File:
+class _MeditFile:
     def __init__(self, integer: str, real: str) -> None:
         self.integer, self.real, self.dim = integer, real, 3
         self.points = np.empty((0, 3))
-        self.blocks: list[Block] = []
+        self.blocks: list[CellBlock] = []
         self.references: list[np.ndarray] = []
 
     def needs(self, keyword: str) -> bool:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ....errors import MeshError
-from ..raw import Block, GroupNames, Numbering, RawMesh, groups_by_value, merge_groups
+from ..raw import CellBlock, GroupNames, Numbering, RawMesh, groups_by_value, merge_groups
 from .gmsh_types import element_type, gmsh_block
 from .labels import label_blocks
 from .msh_elements import skfem_data, version_2_rows
@@ -23,7 +23,7 @@ _NAME = re.compile(rb'^[ \t]*(\d)[ \t]+(\d+)[ \t]+"?(.*?)"?[ \t\r]*$', re.MULTIL
 
 
 def read(data: bytes, path: Path) -> RawMesh:
-    file = _File()
+    file = _MshFile()
     sections = list(_sections(data))
     # Names and entities are needed by the elements, wherever they stand.
     for name, read_section in file.readers().items():
@@ -61,14 +61,14 @@ def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
         raise damaged("it ends inside the heading of a section")
 
 
-class _File:
+class _MshFile:
     def __init__(self) -> None:
         self.version, self.byte_order, self.size = 0.0, "", "u8"
         self.tag = GroupNames({})
         self.physical: dict[tuple[int, int], np.ndarray] = {}
         self.numbers: list[np.ndarray] = []
         self.points: list[np.ndarray] = []
-        self.blocks: list[Block] = []
+        self.blocks: list[CellBlock] = []
         self.elements: list[np.ndarray] = []
 
     def readers(self) -> dict[str, Callable[[bytes], None]]:

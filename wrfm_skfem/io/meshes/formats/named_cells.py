@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ....errors import MeshError
-from ..raw import Block
+from ..raw import CellBlock
 from ..shapes import HEXAHEDRON, QUAD, SHAPES, TRIANGLE
 from .gmsh_types import order_of
 from .numbers import integers
@@ -13,7 +13,7 @@ from .numbers import integers
 _LAGRANGE = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
 
 
-def named_block(kind: str, nodes: np.ndarray) -> Block:
+def named_block(kind: str, nodes: np.ndarray) -> CellBlock:
     name = re.sub(r"^vtk_lagrange_|\d+$", "", kind.lower())
     name = _LAGRANGE.get(name, name)
     if name not in (*SHAPES, "pixel", "voxel", "polygon"):
@@ -25,12 +25,12 @@ def named_block(kind: str, nodes: np.ndarray) -> Block:
     if name == "polygon":
         if count not in (3, 4):
             raise unsupported(f"polygons with {count} corners")
-        return Block(TRIANGLE if count == 3 else QUAD, nodes)
+        return CellBlock(TRIANGLE if count == 3 else QUAD, nodes)
     if name in ("pixel", "voxel"):
         shape = QUAD if name == "pixel" else HEXAHEDRON
         order_of(shape, count)
-        return Block(shape, nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][: shape.corners]])
-    return Block(SHAPES[name], nodes, order=order_of(SHAPES[name], count))
+        return CellBlock(shape, nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][: shape.corners]])
+    return CellBlock(SHAPES[name], nodes, order=order_of(SHAPES[name], count))
 
 
 def unsupported(what: str) -> MeshError:

@@ -5,7 +5,7 @@ from pathlib import Path
 from ...raw import RawMesh
 from .cards import cards
 from .ending import check_closed, check_last_card
-from .model import Model
+from .model import Assembly
 from .sets import Sets
 from .tags import tagged_mesh
 
@@ -13,6 +13,6 @@ from .tags import tagged_mesh
 def read(data: bytes, path: Path) -> RawMesh:
     deck = list(cards(data, path))
     check_closed(deck)
-    model = Model(deck)
+    model = Assembly(deck)
     model.notes += check_last_card(deck[-1], model)
     return tagged_mesh(model, Sets(model))

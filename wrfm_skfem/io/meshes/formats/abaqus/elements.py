@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .....errors import MeshError
-from ...raw import Block
+from ...raw import CellBlock
 from ...shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, Shape
 from ..gmsh_types import order_of
 from ..numbers import damaged, integers
@@ -41,7 +41,7 @@ class Elements:
 
     type: str
     numbers: np.ndarray
-    block: Block | None
+    block: CellBlock | None
 
     @property
     def is_shell(self) -> bool:
@@ -63,10 +63,10 @@ def read_elements(card: Card) -> Elements:
     if name == "C3D6" and 1 + 18 in np.cumsum(widths[:2]):
         count = 18  # Abaqus has no such element, so Gmsh writes it as C3D6.
     rows = values[_starts(lines, widths, 1 + count, name)[:, None] + np.arange(1 + count)]
-    return Elements(name, rows[:, 0], Block(shape, rows[:, 1:], order=order_of(shape, count)))
+    return Elements(name, rows[:, 0], CellBlock(shape, rows[:, 1:], order=order_of(shape, count)))
 
 
-def ends_first(block: Block, points: np.ndarray) -> np.ndarray:
+def ends_first(block: CellBlock, points: np.ndarray) -> np.ndarray:
     """Abaqus lists the middle of a three-node line second, and meshio writes it last."""
     nodes = block.nodes
     if block.shape is not LINE or nodes.shape[1] != 3:

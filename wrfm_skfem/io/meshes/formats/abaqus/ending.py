@@ -7,7 +7,7 @@ import numpy as np
 from .....errors import MeshError
 from ..numbers import damaged
 from .cards import MESH_KEYWORDS, Card
-from .model import SCOPE, Model
+from .model import SCOPE, Assembly
 
 # Centres of arcs and reference points are in no element, but they are no more than these.
 _SPARE_NODES, _SPARE_SHARE = 8, 0.05
@@ -24,7 +24,7 @@ def check_closed(deck: list[Card]) -> None:
         raise damaged(f"it ends at *{keywords[-1]}, before the data")
 
 
-def check_last_card(card: Card, model: Model) -> list[str]:
+def check_last_card(card: Card, model: Assembly) -> list[str]:
     """Refuse a last element that was cut. Returns the warnings."""
     if card.keyword not in MESH_KEYWORDS:
         return []
@@ -45,7 +45,7 @@ def check_last_card(card: Card, model: Model) -> list[str]:
     return [f"it ends in *ELEMENT with {unused.sum()} nodes unused, so it may be cut short."]
 
 
-def _lost_digits(model: Model) -> bool:
+def _lost_digits(model: Assembly) -> bool:
     """Whether the number of the last node is the start of one that fits its element far better."""
     if not (block := model.elements[-1].block):
         return False
@@ -57,7 +57,7 @@ def _lost_digits(model: Model) -> bool:
     return bool((_CLEARLY_NEARER * distances[longer] < distances[last]).any())
 
 
-def _is_finished(card: Card, model: Model) -> bool:
+def _is_finished(card: Card, model: Assembly) -> bool:
     """Whether a last line with no line end is surely the end of its set."""
     if card.keyword == "SURFACE":
         return bool(re.search(rb"(?i),\s*S(\d|POS|NEG)\s*$", card.body))

@@ -6,10 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ...raw import Block, groups_by_value, label_rows
-from ...shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, Corners, corner_lists
+from ...raw import CellBlock, groups_by_value, label_rows
+from ...shapes import (
+    HEXAHEDRON,
+    LINE,
+    PYRAMID,
+    QUAD,
+    TETRA,
+    TRIANGLE,
+    WEDGE,
+    CornerList,
+    corner_lists,
+)
 from .elements import Elements
-from .model import Model
+from .model import Assembly
 
 # The corners of the faces S1, S2, ... of each shape.
 _FACES = {
@@ -26,8 +36,8 @@ _SIDES, _BELOW, _ABOVE = 8, 6, 7
 _OWN_SIDES = {"SNEG": _BELOW, "SN": _BELOW, "SPOS": _ABOVE, "SP": _ABOVE}
 
 
-class Faces:
-    def __init__(self, model: Model) -> None:
+class ElementFaces:
+    def __init__(self, model: Assembly) -> None:
         self.model = model
         self.dim = max((block.shape.dim for block in model.blocks), default=0)
 
@@ -46,7 +56,7 @@ class Faces:
                 side = _side(elements, block, identifier)
                 yield None if side is None else first + side
 
-    def split(self, faces: np.ndarray) -> Iterator[tuple[Block, np.ndarray, Corners | None]]:
+    def split(self, faces: np.ndarray) -> Iterator[tuple[CellBlock, np.ndarray, CornerList | None]]:
         """Blocks with their rows and the corners of a face, or None for whole elements."""
         for side, chosen in groups_by_value(faces % _SIDES).items():
             for _, block, rows in self.model.locate(faces[chosen] // _SIDES):
@@ -69,7 +79,7 @@ class Faces:
         return np.sort(np.concatenate(faces)[np.bincount(labels)[labels] == 1])
 
 
-def _side(elements: Elements, block: Block, identifier: str) -> int | None:
+def _side(elements: Elements, block: CellBlock, identifier: str) -> int | None:
     if identifier in _OWN_SIDES:
         return _OWN_SIDES[identifier] if block.shape.dim < 3 else None
     found = re.fullmatch(r"(S|E|END)([1-6])", identifier)

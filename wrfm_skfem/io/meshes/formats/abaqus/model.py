@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .....errors import MeshError
-from ...raw import Block, Numbering, groups_by_value
+from ...raw import CellBlock, Numbering, groups_by_value
 from .cards import GENERATORS, Card, label
 from .elements import Elements, ends_first, read_elements
 from .nodes import from_local, positioned, read_nodes
@@ -21,7 +21,7 @@ class Instance:
     part: str
 
 
-class Model:
+class Assembly:
     def __init__(self, deck: list[Card]) -> None:
         self.notes: list[str] = []
         #: The instances by their scopes. The assembly, or a file without parts, has scope 0.
@@ -41,10 +41,10 @@ class Model:
         self._number()
 
     @property
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[CellBlock]:
         return [elements.block for elements in self.elements if elements.block]
 
-    def locate(self, numbers: np.ndarray) -> Iterator[tuple[Elements, Block, np.ndarray]]:
+    def locate(self, numbers: np.ndarray) -> Iterator[tuple[Elements, CellBlock, np.ndarray]]:
         """The rows of these elements in each block that has some."""
         positions = self.cells.positions(numbers)
         owners = groups_by_value(np.searchsorted(self._starts, positions, side="right") - 1)

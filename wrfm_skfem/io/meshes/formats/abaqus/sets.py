@@ -10,8 +10,8 @@ from .....errors import MeshError
 from ...raw import distinct
 from ..numbers import integers
 from .cards import Card, label
-from .faces import Faces
-from .model import SCOPE, Model
+from .faces import ElementFaces
+from .model import SCOPE, Assembly
 
 #: The kind of a set, its scope and its label. A surface is a NODE or an ELEMENT SURFACE.
 Key = tuple[str, int, str]
@@ -30,8 +30,8 @@ class _NotYetDefined(Exception):
 
 
 class Sets:
-    def __init__(self, model: Model) -> None:
-        self.model, self.faces = model, Faces(model)
+    def __init__(self, model: Assembly) -> None:
+        self.model, self.faces = model, ElementFaces(model)
         self._spellings: dict[tuple[bool, str], str] = {}
         #: The element sets that Abaqus/CAE makes only to define a surface.
         self.internal: set[Key] = set()

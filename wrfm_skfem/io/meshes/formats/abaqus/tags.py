@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...raw import Block, RawMesh, groups_by_value, merge_groups
+from ...raw import CellBlock, RawMesh, groups_by_value, merge_groups
 from .cards import label
-from .model import SCOPE, Model
+from .model import SCOPE, Assembly
 from .sets import Key, Sets
 
 
-def tagged_mesh(model: Model, sets: Sets) -> RawMesh:
+def tagged_mesh(model: Assembly, sets: Sets) -> RawMesh:
     node_groups, sides = [], []
     cell_groups: dict[int, list[tuple[str, np.ndarray]]] = {id(b): [] for b in model.blocks}
 
-    def tag(block: Block, rows: np.ndarray, names: list[str]) -> None:
+    def tag(block: CellBlock, rows: np.ndarray, names: list[str]) -> None:
         cell_groups[id(block)] += [(name, rows) for name in names]
 
     for key, names in _names(model, sets):
@@ -42,7 +42,7 @@ def tagged_mesh(model: Model, sets: Sets) -> RawMesh:
     return RawMesh(model.points, model.blocks + sides, merge_groups(node_groups), model.notes)
 
 
-def _names(model: Model, sets: Sets) -> Iterator[tuple[Key, list[str]]]:
+def _names(model: Assembly, sets: Sets) -> Iterator[tuple[Key, list[str]]]:
     """A set of an instance is "instance.set", as in Abaqus.
 
     The name alone means the assembly's set, or if there is none, the sets of all instances.

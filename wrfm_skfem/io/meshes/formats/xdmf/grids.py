@@ -9,7 +9,7 @@ import numpy as np
 
 from .....errors import MeshError
 from ...cells import children
-from ...raw import Block, RawMesh, groups_by_value, merge_groups
+from ...raw import CellBlock, RawMesh, groups_by_value, merge_groups
 from ...shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, corner_lists
 from ..labels import label_blocks
 from ..numbers import damaged
@@ -31,7 +31,7 @@ _FACETS = {
 
 
 def read(data: bytes, path: Path) -> RawMesh:
-    file = _File(Document(data, path))
+    file = _XdmfFile(Document(data, path))
     for grid in file.grids(file.document.root):
         file.add(grid)
     if not file.parts:
@@ -43,19 +43,19 @@ def read(data: bytes, path: Path) -> RawMesh:
 
 
 @dataclass
-class _Part:
+class _TaggedCells:
     """The cells of one topology, with the tags of all grids that share it."""
 
     count: int
-    blocks: list[Block]
+    blocks: list[CellBlock]
     origins: list[np.ndarray]
     #: The numbers that its points have in the whole mesh.
     nodes: range
     data: dict[str, list[np.ndarray]] = field(default_factory=dict)
     names: dict[str, np.ndarray] = field(default_factory=dict)
-    sides: list[Block] = field(default_factory=list)
+    sides: list[CellBlock] = field(default_factory=list)
 
-    def labelled(self) -> list[Block]:
+    def labelled(self) -> list[CellBlock]:
         return label_blocks(self.blocks, self.data, self.names) + self.sides
 
     def add_cells(self, name: str, cells: np.ndarray) -> None:
@@ -70,18 +70,18 @@ class _Part:
                 _check_members(name, np.array(facet), len(_FACETS.get(block.shape, ())))
                 self.sides.append(block.side(rows, _FACETS[block.shape][facet], [name]))
 
-    def _locate(self, name: str, cells: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
+    def _locate(self, name: str, cells: np.ndarray) -> Iterator[tuple[CellBlock, np.ndarray]]:
         _check_members(name, cells, self.count)
         for block, origins in zip(self.blocks, self.origins, strict=True):
             if len(rows := children(origins, cells)):
                 yield block, rows
 
 
-class _File:
+class _XdmfFile:
     def __init__(self, document: Document) -> None:
         self.document = document
         self.point_sets: list[np.ndarray] = []
-        self.parts: dict[tuple[Element, range], _Part] = {}
+        self.parts: dict[tuple[Element, range], _TaggedCells] = {}
         self.node_groups: list[tuple[str, np.ndarray]] = []
         self.notes: list[str] = []
         self._nodes: dict[Element, range] = {}
@@ -110,7 +110,7 @@ class _File:
             for number, element in enumerate(self.document.children(grid, "Set"), start=1):
                 self._add_set(part, element, element.get("Name") or f"set:{number}")
 
-    def _part(self, grid: Element) -> _Part | None:
+    def _part(self, grid: Element) -> _TaggedCells | None:
         # The includes of a collection are its grids, which need not all be read.
         if attribute(grid, "GridType", default="uniform") in ("collection", "tree"):
             return None
@@ -131,7 +131,7 @@ class _File:
                 if not 0 <= block.nodes.min() <= block.nodes.max() < len(nodes):
                     raise damaged(f"a cell uses a node other than 0 to {len(nodes) - 1}")
                 block.nodes = block.nodes + nodes.start
-            self.parts[topology, nodes] = _Part(len(cells), blocks, origins, nodes)
+            self.parts[topology, nodes] = _TaggedCells(len(cells), blocks, origins, nodes)
         return self.parts[topology, nodes]
 
     def _add(self, points: np.ndarray) -> range:
@@ -145,7 +145,7 @@ class _File:
             self.point_sets.append(points)
         return range(start, start + len(points))
 
-    def _add_attribute(self, part: _Part, element: Element) -> None:
+    def _add_attribute(self, part: _TaggedCells, element: Element) -> None:
         name = element.get("Name", "")
         try:
             listed = arrays(self.document, element)
@@ -157,7 +157,7 @@ class _File:
                 raise damaged(f"the cell data {name!r} does not have one value for each cell")
             part.data[name] = [values.reshape(part.count, -1)[rows] for rows in part.origins]
 
-    def _add_set(self, part: _Part, element: Element, name: str) -> None:
+    def _add_set(self, part: _TaggedCells, element: Element, name: str) -> None:
         kind = attribute(element, "SetType", "Type", default="node")
         lists = [indices(values, f"the set {name!r}") for values in arrays(self.document, element)]
         is_solid = any(block.shape.dim == 3 for block in part.blocks)
