@@ -12,8 +12,9 @@ from ..domain.sides import facets_at
 from ..domain.triangulation import Triangulation, describe_point
 from ..errors import WRFMError
 from .data import Values
+from .derived import DerivedTerm
 from .dirichlet import Dirichlet
-from .forms import Coefficients, DerivedTerm, Term, total
+from .forms import Coefficients, Term, total
 from .holds import Constraint, Support
 from .joints import Joint
 from .supports import SupportPatch, support_patches
@@ -84,11 +85,11 @@ def resolve_support(
 
 
 def _mean(patch: SupportPatch, component: int) -> Term:
-    def weight(points: Points, t: float | None) -> Coefficients:
+    def weight(points: Points) -> Coefficients:
         return {(component, 0): patch.weight(points.x)}
 
     probe = Points(patch.node[:, None], np.array([patch.cells.argmax()]))
-    return DerivedTerm(weight, "A support", patch.cells, probe)
+    return DerivedTerm(weight, patch.cells, probe, "A support")
 
 
 def independent(

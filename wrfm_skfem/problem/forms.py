@@ -1,6 +1,5 @@
 """scikit-fem forms turned into coefficients, by calling them with unit fields."""
 
-from collections.abc import Callable
 from numbers import Number
 from typing import Any
 
@@ -246,29 +245,6 @@ class Term:
             )
         if not (self.varies_in_space or self.varies_in_time):
             self._constant = self.coefficients(probe, t)
-
-
-class DerivedTerm(Term):
-    """A linear term whose coefficients come from `function(points, t)` rather than from a form."""
-
-    def __init__(
-        self,
-        function: Callable[[Points, float | None], Coefficients],
-        name: str,
-        mask: Array | None,
-        probe: Points,
-        *,
-        on_facets: bool = False,
-        varies_in_time: bool = False,
-    ) -> None:
-        self.function, self.name, self.mask, self.probe = function, name, mask, probe
-        self.bilinear, self.on_facets, self.parameters = False, on_facets, {}
-        self.varies_in_space, self.varies_in_time = True, varies_in_time
-        self.reads_cells = self.reads_normals = on_facets
-        self._constant, self.was_nonzero = None, True
-
-    def coefficients(self, points: Points, t: float | None = None) -> Coefficients:
-        return self.function(points, t)
 
 
 def concatenate(parts: list[Coefficients], counts: list[int]) -> Coefficients:

@@ -13,8 +13,9 @@ from ..domain.sides import faces_from, facet_mask, facet_middle, facet_probe, fa
 from ..domain.triangulation import Triangulation, describe_point
 from ..errors import WRFMError
 from .data import Values
+from .derived import DerivedTerm
 from .dirichlet import Dirichlet
-from .forms import Coefficients, DerivedTerm, Term, total
+from .forms import Coefficients, Term, total
 from .holds import Interface, Periodic
 
 # Periodic sides may differ in size by this share, as after a file's rounding.
@@ -216,7 +217,7 @@ def pressure_load(
     mesh, outward = triangulation.mesh, np.full(triangulation.mesh.nfacets + 1, -1)
     outward[joint.target] = joint.target_cells
 
-    def traction(points: Points, t: float | None) -> Coefficients:
+    def traction(points: Points, t: float | None = t) -> Coefficients:
         normals = points.normals * np.where(outward[points.facets] == points.cells, 1, -1)
         values = offset(points.x, t)
         found: Coefficients = {}
@@ -229,4 +230,5 @@ def pressure_load(
     if not varies and not any(map(np.any, traction(probe, t).values())):
         return []
     mask = facet_mask(mesh, joint.target)
-    return [DerivedTerm(traction, "The offset", mask, probe, on_facets=True, varies_in_time=varies)]
+    options = {"on_facets": True, "reads_facets": True, "timed": varies}
+    return [DerivedTerm(traction, mask, probe, "The offset", **options)]

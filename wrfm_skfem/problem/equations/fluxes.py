@@ -8,11 +8,13 @@ from scipy.optimize import linear_sum_assignment
 
 from ...arrays import Array
 from ...domain.points import Points
+from ...domain.sides import facet_mask
+from ..derived import DerivedTerm
 from ..forms import Coefficients
 from ..strong import multi_index
 from .counting import Count
 from .divergence import Divergence
-from .formulas import NORMAL, Derived
+from .formulas import NORMAL, TERM_NAME
 from .linear import summed
 from .sides import Side
 
@@ -30,7 +32,7 @@ class Fluxes:
 
     def __init__(self, weak: Divergence, count: Count, fixed: Array, sides: list[Side]) -> None:
         self.weak, self.pieces = weak, weak.pieces
-        self.terms: list[Derived] = []
+        self.terms: list[DerivedTerm] = []
         self.natural: list[Side] = []
         self.complete = True
         self._operator = self.pieces.compile(weak.coefficients, "The equation")
@@ -61,19 +63,18 @@ class Fluxes:
             self.complete = False
             return
         self.natural += natural
-        mask = np.zeros(self.pieces.mesh.nfacets + 1, dtype=bool)
-        mask[facets] = True
+        mask = facet_mask(self.pieces.mesh, facets)
         flat = np.ptp(probe.normals, axis=1).max() < CANCELLED
         constant = flat and self._operator.constant and all(s.operator.constant for s in given)
         # A factor of the value may vanish at every point of the probe, but not between them.
         formulas = [formula for side in given for formula in side.operator.formulas]
         if exchange.operator(probe) or any(not any(k[1]) for f in formulas for k in f.varying):
             options = {"bilinear": True, "on_facets": True, "constant": constant}
-            self.terms.append(Derived(exchange.operator, mask, probe, **options))
+            self.terms.append(DerivedTerm(exchange.operator, mask, probe, TERM_NAME, **options))
         if any(f.numbers or f.varying for side in given for f in side.data.formulas):
             constant = constant and all(side.data.constant for side in given)
-            options = {"bilinear": False, "on_facets": True, "constant": constant}
-            self.terms.append(Derived(exchange.load, mask, probe, **options))
+            options = {"on_facets": True, "constant": constant}
+            self.terms.append(DerivedTerm(exchange.load, mask, probe, TERM_NAME, **options))
 
     def _no_flux(self, equation: int, facets: Array) -> Side:
         factors = summed(

@@ -10,12 +10,13 @@ from ...arrays import Array
 from ...domain.points import Points
 from ...errors import WRFMError
 from ..data import require_finite
-from ..forms import Coefficients, Term
 
 Expressions = dict[Any, sp.Expr]
 
 # The components of the outward normal.
 NORMAL = tuple(sp.Dummy(f"n{axis}", real=True) for axis in range(3))
+# What messages call a term that comes from equations.
+TERM_NAME = "The equation"
 
 
 class Formula:
@@ -116,33 +117,3 @@ class FormulaRows:
 
     def first(self, points: Points) -> Array:
         return self(points)[0]
-
-
-class Derived(Term):
-    """A term whose coefficients come from a callable of points rather than from a form."""
-
-    # A formula that is zero in some region hides nothing there, so it gets no warning.
-    was_nonzero = True
-
-    def __init__(
-        self,
-        function: Any,
-        mask: Array | None,
-        probe: Points,
-        *,
-        bilinear: bool,
-        on_facets: bool,
-        constant: bool,
-    ) -> None:
-        self.function, self.mask, self.name, self.parameters = function, mask, "The equation", {}
-        self.bilinear, self.on_facets = bilinear, on_facets
-        self.varies_in_space, self.varies_in_time = not constant, False
-        self.reads_cells = self.reads_normals = False
-        self.probe, sample = probe, function(probe)
-        self.is_complex = any(map(np.iscomplexobj, sample.values()))
-        self._constant = None
-        if constant:
-            self._constant = {key: np.ravel(value)[0].item() for key, value in sample.items()}
-
-    def coefficients(self, points: Points, t: float | None = None) -> Coefficients:
-        return self.function(points) if self._constant is None else self._constant

@@ -11,12 +11,12 @@ from ...domain.points import Points
 from ...errors import WRFMError
 from ..strong import multi_index
 from .formulas import NORMAL
-from .linear import NormalDerivative, Reader, raised
+from .linear import EquationReader, NormalDerivative, raised
 from .pieces import SWITCHES
 
 
 class Jets:
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: EquationReader) -> None:
         self.reader, self.dim = reader, len(reader.axes)
         self._symbols: dict[tuple[int, tuple[int, ...]], sp.Symbol] = {}
 

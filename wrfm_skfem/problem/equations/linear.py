@@ -69,7 +69,7 @@ def residuals(equations: Any, name: str) -> list[sp.Expr]:
     return list(difference) if isinstance(difference, sp.MatrixBase) else [difference]
 
 
-class Reader:
+class EquationReader:
     """Reads expressions in some unknown functions, whose arguments are the axes of a mesh."""
 
     def __init__(self, unknowns: list[Any], triangulation: Triangulation) -> None:

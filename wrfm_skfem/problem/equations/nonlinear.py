@@ -17,13 +17,13 @@ from ..terms import ResidualForm, on
 from .fluxes import CANCELLED
 from .formulas import NORMAL
 from .jets import Jets
-from .linear import Reader, residuals
+from .linear import EquationReader, residuals
 from .pieces import is_singular
 from .sides import read_sides
 from .system import EquationSystem
 
 # The factor of d_i v_a by (a, i), where i = 0 stands for the value.
-Density = defaultdict[tuple[int, int], sp.Expr]
+Factors = defaultdict[tuple[int, int], sp.Expr]
 
 NOT_ANALYTIC = (sp.Abs, sp.re, sp.im, sp.conjugate)
 NOT_A_DIVERGENCE = (
@@ -35,7 +35,7 @@ NOT_A_DIVERGENCE = (
 class NonlinearEquations:
     """`system` is a linear one with the same derivatives, which pairs equations and unknowns."""
 
-    def __init__(self, reader: Reader, equations: list[sp.Expr]) -> None:
+    def __init__(self, reader: EquationReader, equations: list[sp.Expr]) -> None:
         self.reader, self.jets = reader, Jets(reader)
         written = [reader.prepared(equation, "An equation") for equation in equations]
         if any(map(is_singular, written)):
@@ -44,7 +44,7 @@ class NonlinearEquations:
                 "wrfm.ResidualForm, and the source as a PointSource or a form on facets."
             )
         self.system = EquationSystem(reader, [self.jets.stand_in(each) for each in written])
-        self.inside: Density = defaultdict(lambda: sp.S.Zero)
+        self.inside: Factors = defaultdict(lambda: sp.S.Zero)
         self._flux_is_plain, self._needs_real = True, False
         for a, row in enumerate(self.system.rows):
             if self.system.has_trace[a]:
@@ -158,14 +158,14 @@ class NonlinearEquations:
                 )
         return terms
 
-    def _exchange(self, given: list[sp.Expr], loose: Array, facets: Array) -> Density:
+    def _exchange(self, given: list[sp.Expr], loose: Array, facets: Array) -> Factors:
         """Return M B - F·n, with factors M that make the normal derivatives drop out."""
         jets, points = self.jets, self.reader.pieces.on_facets(facets)
         slopes = [[jets.normal_slope(condition, a) for a in loose] for condition in given]
         claims = np.array([[jets.typical(slope, points) for slope in row] for row in slopes])
         rows, columns = linear_sum_assignment(claims.reshape(len(given), -1), maximize=True)
         is_first_order = all(self._order(condition) < 2 for condition in given)
-        density: Density = defaultdict(lambda: sp.S.Zero)
+        density: Factors = defaultdict(lambda: sp.S.Zero)
         for row, column in zip(rows, columns, strict=True):
             a = int(loose[column])
             flux = sum(NORMAL[i] * self.inside[a, i + 1] for i in range(self.system.dim))
@@ -181,5 +181,5 @@ class NonlinearEquations:
             )
         return density
 
-    def _form(self, density: Density, layout: tuple[int, ...]) -> ResidualForm:
+    def _form(self, density: Factors, layout: tuple[int, ...]) -> ResidualForm:
         return ResidualForm(self.jets.compiled(density, layout))

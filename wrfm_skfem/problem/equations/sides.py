@@ -8,6 +8,7 @@ import sympy as sp
 
 from ...arrays import Array
 from ...domain.selectors import select_facets
+from ...domain.sides import facet_mask
 from ...errors import WRFMError
 from ..dirichlet import selector_pairs
 from ..strong import Condition
@@ -26,8 +27,7 @@ class Side:
     """A condition on some facets. `factors` maps (component, multi-index) to its part of B."""
 
     def __init__(self, facets: Array, factors: Expressions, data: sp.Expr, pieces: Regions) -> None:
-        self.mask = np.zeros(pieces.mesh.nfacets + 1, dtype=bool)
-        self.mask[facets] = True
+        self.mask = facet_mask(pieces.mesh, facets)
         self.order = max(sum(index) for _, index in factors)
         self.operator = pieces.compile(factors, "A boundary condition")
         self.data = pieces.compile({0: data}, "The data of a boundary condition")

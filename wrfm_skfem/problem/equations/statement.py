@@ -7,8 +7,10 @@ import numpy as np
 import sympy as sp
 from skfem import Mesh
 
+from ...domain.sides import facet_mask
 from ...domain.triangulation import Triangulation
 from ...errors import WRFMError
+from ..derived import DerivedTerm
 from ..description import Description
 from ..dirichlet import Dirichlet
 from ..sources import Source, locate_source
@@ -18,8 +20,8 @@ from .counting import Count
 from .deltas import Deltas
 from .divergence import Divergence
 from .fluxes import Fluxes
-from .formulas import Derived, Expressions, Formula, FormulaRows
-from .linear import Nonlinear, Reader, residuals
+from .formulas import TERM_NAME, Expressions, Formula, FormulaRows
+from .linear import EquationReader, Nonlinear, residuals
 from .nonlinear import NonlinearEquations
 from .pieces import Regions, is_singular
 from .sides import Side, read_sides
@@ -37,7 +39,7 @@ def state(mesh: Mesh, equations: Any, unknowns: Any, dirichlet: Any, boundary: A
     fields = [
         _flat(field) for field in (unknowns if isinstance(unknowns, list | tuple) else [unknowns])
     ]
-    reader = Reader(_flat(fields), triangulation)
+    reader = EquationReader(_flat(fields), triangulation)
     try:
         system = EquationSystem(reader, residuals(equations, "An equation"))
         values, sides = read_sides(system, dirichlet, boundary)
@@ -90,7 +92,7 @@ def _layout(fields: list[list[Any]], system: EquationSystem) -> tuple[int, ...]:
 
 
 def _with_terms(
-    problem: Description, weak: Divergence, facet: list[Derived], loads: list[Deltas]
+    problem: Description, weak: Divergence, facet: list[DerivedTerm], loads: list[Deltas]
 ) -> Description:
     pieces, scales = weak.pieces, weak.scales
     operator = _by_region(weak.coefficients, pieces, bilinear=True)
@@ -101,9 +103,9 @@ def _with_terms(
     for a, load in enumerate(loads):
         for facets, density in load.sheets:
             formula = Formula({(a, 0): scales[a] * density}, pieces.axes, "A sheet's density")
-            options = {"bilinear": False, "on_facets": True, "constant": not formula.varying}
-            term = Derived(formula, _mask(pieces, facets), pieces.on_facets(facets), **options)
-            facet_load.append(term)
+            options = {"on_facets": True, "constant": not formula.varying}
+            mask, probe = facet_mask(pieces.mesh, facets), pieces.on_facets(facets)
+            facet_load.append(DerivedTerm(formula, mask, probe, TERM_NAME, **options))
     return replace(
         problem,
         operator=operator,
@@ -130,8 +132,10 @@ def _by_region(expressions: Expressions, pieces: Regions, *, bilinear: bool) -> 
                 probe = triangulation.quadrature.rule(
                     triangulation.simplices(mask[triangulation.cells]), 2
                 )
-            options = {"bilinear": bilinear, "on_facets": False, "constant": not formula.varying}
-            terms.append(Derived(formula, None if mask.all() else mask, probe, **options))
+            options = {"bilinear": bilinear, "constant": not formula.varying}
+            terms.append(
+                DerivedTerm(formula, None if mask.all() else mask, probe, TERM_NAME, **options)
+            )
     return terms
 
 
@@ -147,7 +151,7 @@ def _strong(
         load=FormulaRows(pieces.compile(right, "The right side"), size),
         sheets=[
             Sheet(
-                _mask(pieces, facets),
+                facet_mask(pieces.mesh, facets),
                 FormulaRows(Formula({a: density}, pieces.axes, "A sheet's density"), size),
             )
             for a, load in enumerate(loads)
@@ -170,14 +174,11 @@ def _sources(problem: Description, loads: list[Deltas], scales: list[sp.Expr]) -
     ]
 
 
-def _mask(pieces: Regions, facets: Any) -> Any:
-    return np.isin(np.arange(pieces.mesh.nfacets + 1), facets)
-
-
 def _is_complex(problem: Description, pieces: Regions) -> bool:
     """Try every part of the problem, which also finds data that cannot be evaluated."""
-    terms: list[Any] = problem.operator + problem.load + problem.facet_operator + problem.facet_load
-    values = [source() for source in problem.sources]
+    terms = problem.operator + problem.load + problem.facet_operator + problem.facet_load
+    values = [value for term in terms for value in term.coefficients(term.probe).values()]
+    values += [source() for source in problem.sources]
     strong = problem.strong
     if isinstance(strong, StrongForm):
         values += [*strong.operator(pieces.samples).values(), strong.load(pieces.samples)]
@@ -186,5 +187,4 @@ def _is_complex(problem: Description, pieces: Regions) -> bool:
         for condition in strong.conditions:
             points = pieces.on_facets(np.flatnonzero(condition.facets))
             values += [*condition.operator(points).values(), condition.data(points)]
-    declared = problem.dirichlet.is_complex or any(term.is_complex for term in terms)
-    return declared or any(map(np.iscomplexobj, values))
+    return problem.dirichlet.is_complex or any(map(np.iscomplexobj, values))

@@ -13,7 +13,7 @@ from ...arrays import Array
 from ...domain.points import Points
 from ...errors import WRFMError
 from .formulas import Expressions
-from .linear import Linear, Reader, order_of, summed
+from .linear import EquationReader, Linear, order_of, summed
 from .pieces import Regions, is_singular
 
 # Multiplying out an expression with more operations than this takes too long to be worth it.
@@ -39,7 +39,7 @@ class EquationSystem:
     `has_trace` (components,) is false for a pressure, which takes no boundary values.
     """
 
-    def __init__(self, reader: Reader, residuals: list[sp.Expr]) -> None:
+    def __init__(self, reader: EquationReader, residuals: list[sp.Expr]) -> None:
         self.reader, self.size, self.dim = reader, len(reader.unknowns), len(reader.axes)
         if len(residuals) != self.size:
             raise WRFMError(
