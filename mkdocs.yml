@@ -13,8 +13,9 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
-extra_javascript:
-  - https://cdnjs.cloudflare.com/ajax/libs/mathjax/3.2.2/es5/tex-mml-chtml.min.js
+hooks: [docs/hooks/formulas.py]
+exclude_docs: hooks/
+extra_css: [formulas.css]
 
 markdown_extensions:
   - pymdownx.arithmatex:
