@@ -205,10 +205,6 @@ def test_the_data_of_holds_vary_in_time(solve, hold, dim):
 
     run = {"mass": mass, "initial": lambda x: exact(x, 1.0), "time": (1, 2)}
     problem = wrfm.Problem(mesh, laplace, wrfm.on(source, f=rate), *terms, dirichlet=held, **run)
-    if hold == "conductance" and solve.name == "solve":
-        with pytest.raises(wrfm.WRFMError, match="conductance that varies in time"):
-            solve(problem)
-        return
     u = solve(problem, 1e-4)
     assert max(error(u, exact, mesh, t) for t in (1.3, 2.0)) <= 3e-4
 

@@ -90,6 +90,23 @@ def test_a_guess_at_which_the_residual_is_nan(solve):
 
 
 @both
+@pytest.mark.parametrize(
+    ("width", "ambient", "flux"), [(1, 300, 1e5), (1e-3, 3, 1361), (1, 0, 1e9)]
+)
+def test_a_body_that_only_radiation_cools(solve, width, ambient, flux):
+    """In kelvins, the problem is singular at zero and nearly so at one."""
+    radiation = wrfm.ResidualForm(lambda u, v, w: 5.67e-8 * (u**4 - ambient**4) * v)
+    problem = wrfm.Problem(
+        skfem.MeshTri().scaled([width, width]).with_defaults(),
+        400 * wrfm.on(laplace),
+        wrfm.on(radiation, facets="right"),
+        flux * wrfm.on(unit_load, facets="left"),
+    )
+    side = (flux / 5.67e-8 + ambient**4) ** 0.25
+    assert_kept(solve(problem, tol=1e-6), lambda x: side + flux / 400 * (width - x[0]), 1e-6)
+
+
+@both
 def test_a_solution_that_is_zero(solve):
     cubic = wrfm.ResidualForm(lambda u, v, w: u**3 * v)
     problem = wrfm.Problem(cases.square(), laplace, cubic, dirichlet=0.0)

@@ -29,7 +29,10 @@ def cole_hopf(x, t, nu):
 
 @pytest.mark.parametrize(
     ("solve", "nu", "tol"),
-    [(weak, 0.2, 1e-3), (wrfm.solve_fem, 0.2, 1e-3), slow(wrfm.solve_fem, 0.01 / np.pi, 1e-5)],
+    [
+        *((solve, 0.2, 1e-3) for solve in (weak, wrfm.solve_fem)),
+        *(slow(solve, 0.01 / np.pi, 1e-5) for solve in (weak, wrfm.solve_fem)),
+    ],
 )
 def test_burgers_equation(solve, nu, tol):
     run = {"mass": mass, "initial": lambda x: -np.sin(np.pi * x[0]), "time": (0, 1)}
@@ -42,12 +45,13 @@ def test_burgers_equation(solve, nu, tol):
         assert np.linalg.norm(u(x, t=t) - exact) < PROMISE * tol * np.linalg.norm(exact)
 
 
-def test_a_solution_that_blows_up_ends_with_advice():
+@pytest.mark.parametrize("solve", [slow(weak), wrfm.solve_fem], ids=["weak", "fem"])
+def test_a_solution_that_blows_up_ends_with_advice(solve):
     """It is 1 / (1 - t)."""
     growth = wrfm.ResidualForm(lambda u, v, w: -(u**2) * v)
     problem = wrfm.Problem(cases.line(), laplace, growth, mass=mass, initial=1.0, time=(0, 2))
     with pytest.warns(wrfm.WRFMWarning, match="blow"):
-        u = wrfm.solve_fem(problem, tol=1e-2)
+        u = solve(problem, tol=1e-2)
     assert not u.report.converged
     assert u(0.5, t=0.5) == pytest.approx(2, rel=3e-2)
 

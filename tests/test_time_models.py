@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from promise import PROMISE, converged
+from promise import PATIENT, PROMISE, converged
 from scipy.special import j0, j1, jn_zeros
 from skfem import BilinearForm, LinearForm, MeshTri, MeshTri2
 from skfem.helpers import dot, grad
@@ -148,3 +148,18 @@ def test_a_solution_that_blows_up_is_right_until_then():
 def test_a_source_that_moves_along_a_side():
     row = BENCHMARKS["torch"]
     assert row.error(converged(row.build(), 1e-3)) <= PROMISE * 1e-3
+
+
+@pytest.mark.slow
+def test_a_contact_that_closes_and_wears():
+    """The conductance jumps from zero, and then falls by a factor of 150."""
+    mesh = MeshTri().refined(1).with_defaults()
+    contact = wrfm.Interface(
+        lambda x: x[0] == 0.5, conductance=lambda x, t: (t > 0.3) * 300 * np.exp(-7 * t) + 0 * x[1]
+    )
+    run = {"mass": mass, "initial": 0.0, "time": (0, 1)}
+    heating = LinearForm(lambda v, w: (w.x[0] < 0.5) * (1 + np.cos(np.pi * w.x[1])) * v)
+    problem = wrfm.Problem(mesh, laplace, contact, heating, dirichlet={"right": 0.0}, **run)
+    u = wrfm.solve(problem, tol=1e-3, method=PATIENT)
+    assert u.report.converged
+    assert wrfm.compare(u, wrfm.solve_fem(problem, tol=1e-4)).l2 < 3e-3

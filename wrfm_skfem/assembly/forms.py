@@ -119,11 +119,6 @@ class Forms(Formulation):
                     f"{term.name} holds a derivative of the solution on interior facets, where "
                     "that has two values. Use values alone there, or use solve_fem."
                 )
-        if any(joint.conductance and joint.conductance.varies_in_time for joint in problem.joints):
-            raise WRFMError(
-                "The weak method cannot take a conductance that varies in time. Use solve_fem, or "
-                "start a new run wherever it changes."
-            )
         for term in problem.mass:
             if any(key[1] or key[3] for key in survey.keys(term)):
                 raise WRFMError(

@@ -168,7 +168,11 @@ class TieRows:
 
         def data(moment: Moment) -> Array:
             inflow = facets.load_flux(far.space, points, -1, moment).get((a, 0), 0.0)
-            return np.atleast_2d(scale * inflow).T
+            found = np.atleast_2d(scale * inflow).T
+            if leak := (moment.problem or facets.problem).joints[self._tie.number].leak:
+                read = partial(leak, *(space.subdomain for space in self._spaces), points)
+                found = found - scale[:, None] * values_at(read, True, moment)[a]
+            return found
 
         return Pointwise(penalty, images, data, order)
 

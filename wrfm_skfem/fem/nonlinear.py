@@ -22,8 +22,9 @@ from ..problem.linearisation import (
 )
 from ..problem.nullspace import FreeMode
 from ..solution.elements import ElementField
-from ..solvers.guess import Guess, default_guess
-from ..solvers.newton import ITERATION_SHARE, Correction, Diverged, Newton, SingularJacobian
+from ..solvers.failures import Diverged
+from ..solvers.guess import Guess, default_guesses
+from ..solvers.newton import ITERATION_SHARE, Correction, Newton, SingularJacobian
 from .assembly import assemble_vector
 from .estimate import Attempt
 from .space import ElementSpace
@@ -153,5 +154,5 @@ class NonlinearSteady:
             yield equations.nearest(lambda points: last.evaluate(points, None, False)[:, 0])
         if self.guess is None:
             yield np.zeros(equations.space.size, self.problem.dtype)
-        guess = self.guess or default_guess(self.problem)
-        yield equations.nearest(lambda points: guess(points.x))
+        for guess in [self.guess] if self.guess else default_guesses(self.problem):
+            yield equations.nearest(lambda points: guess(points.x))  # noqa: B023

@@ -19,8 +19,9 @@ from ..problem.schedule import SCAN_SHARE, UNFINISHED_MESSAGE, Schedule
 from ..problem.unmet import warn_of_unmet_loads
 from ..solution.report import Report
 from ..solution.solution import Solution, solution_of
+from ..solvers.failures import Failures
 from ..solvers.guess import Guess, checked_guess
-from ..solvers.newton import Failures, Newton
+from ..solvers.newton import Newton
 from ..threads import one_blas_thread
 from . import sizes
 from .adapt import History, adapt

@@ -11,7 +11,7 @@ from ..clock import Clock, check_deadline
 from ..problem.nullspace import FreeMode
 from ..problem.schedule import Schedule
 from ..solution.elements import interpolate_in_time
-from ..solvers.newton import Stopped
+from ..solvers.failures import Stopped
 from .estimate import SATURATION, Attempt, Pair, ratio, shares
 from .nonlinear import Unsolved
 from .radau import NODES, Stepper

@@ -1,5 +1,6 @@
 """Pairs of sides with a map between them: periodic sides, and the two sides of an interface."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Number
 from typing import Any
@@ -31,6 +32,7 @@ class Joint:
     The components in `tied` obey u(target) = factor u(source) + offset(x on the target, t), and
     their tests v(target) = v(source) / factor. For the others a(u, v) gains the integral of
     conductance [u] [v], if there is a conductance. On an interface both sides have the same facets.
+    A known flux `leak(near, far, points, t)` may cross it from one subdomain to the other too.
     """
 
     source: Array
@@ -43,6 +45,7 @@ class Joint:
     offset: Values
     conductance: Values | None = None
     is_crack: bool = False
+    leak: Callable[..., Array] | None = None
 
     @property
     def periodic(self) -> bool:

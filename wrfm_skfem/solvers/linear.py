@@ -89,19 +89,25 @@ class Budget:
         )
 
 
-def solve_steady(
-    discretization: Discretization,
-    refiner: Refiner,
-    subdomains: list[Subdomain],
-    tol: float | None,
-    budget: Budget,
-    rounds: Rounds,
-    one_round: Callable[..., "Round"] | None = None,
-) -> Outcome:
+@dataclass(frozen=True)
+class Setup:
+    """What an adaptive loop starts from. Without a `tol` it makes one round."""
+
+    discretization: Discretization
+    refiner: Refiner
+    subdomains: list[Subdomain]
+    tol: float | None
+    budget: Budget
+    rounds: Rounds
+
+
+def solve_steady(setup: Setup, one_round: Callable[..., "Round"] | None = None) -> Outcome:
     """Solve, estimate and refine, until the tolerance is met or the budget is spent.
 
     `one_round` takes the place of `solve_round`.
     """
+    discretization, subdomains, tol = setup.discretization, setup.subdomains, setup.tol
+    budget, rounds = setup.budget, setup.rounds
     problem, clock = discretization.scheme.problem, rounds.clock
     best: Outcome | None = None
     estimates: list[float] = []
@@ -127,7 +133,7 @@ def solve_steady(
             else:
                 with clock.deadline(OVERTIME * budget.seconds, abandon=True):
                     seconds = clock.total - began
-                    subdomains, reason = _next(refiner, solved, tol, budget, rounds, seconds)
+                    subdomains, reason = _next(setup, solved, tol, seconds)
                 clock.charge("refine")
     except (OutOfTime, MemoryError) as stop:
         if best is None:
@@ -148,10 +154,9 @@ def _better(best: Outcome | None, last: Outcome, mesh: Triangulation, weights: A
     return last if is_refuted else best
 
 
-def _next(
-    refiner: Refiner, solved: "Round", tol: float, budget: Budget, rounds: Rounds, seconds: float
-) -> tuple[list[Subdomain], str]:
+def _next(setup: Setup, solved: "Round", tol: float, seconds: float) -> tuple[list[Subdomain], str]:
     """Return the subdomains that follow a round of some `seconds`, or why there are none."""
+    refiner, budget, rounds = setup.refiner, setup.budget, setup.rounds
     system, reason = solved.approximation.system, ""
     modest = [solved.estimate / gain for gain in MODEST_GAINS]
     for aim in (tol, *(aim for aim in modest if aim > 2 * tol)):

@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..clock import check_deadline
 from ..domain.triangulation import describe_point
 from ..problem.linearisation import Inadmissible
+from .failures import Diverged
 
 # The correction -J⁻¹ R(u) of any iterate u, with one Jacobian J.
 Correction = Callable[[Array], Array]
@@ -33,9 +34,6 @@ VANISHED = 1e-10
 FIRST_INCREMENT, LEAST_INCREMENT = 0.25, 1 / 512
 # The relative correction at which a stage of the continuation is near enough to its path.
 STAGE_TOL = 1e-3
-# A failure stands if its last state has an error below the first number, if a finer discretisation
-# got to the same load within the second, or if it is the last of so many.
-RESOLVED, SAME_LOAD, MOST_FAILURES = 1e-4, 0.03, 5
 
 
 class SingularJacobian(ArithmeticError):
@@ -54,68 +52,23 @@ class Equations(Protocol):
 
 @dataclass(frozen=True)
 class Patience:
-    """When to give up: after so many Jacobians, or at a step shortened to this share."""
+    """When to give up: after so many Jacobians, or at a step shortened to a `share` of the
+    correction that also moves the iterate by less than a share `move` of itself."""
 
     jacobians: int
-    shortest: float
+    share: float
+    move: float = np.inf
+
+    def shortest(self, size: float) -> float:
+        """Return the least share of a correction, for an iterate `size` times as long."""
+        return min(self.share, self.move * size) if size else self.share
 
 
 # A step to exp(u) or u^4 from far off may have to be very short, and lengthens quickly then. In a
 # stage of the continuation, a smaller increment is the cheaper cure.
-DIRECT, STAGE = Patience(30, 1e-6), Patience(6, 0.2)
+DIRECT, STAGE = Patience(40, 1e-6, 1e-2), Patience(6, 0.2)
 # Steps that shorten this often in a row, to below the share, are heading for a singular Jacobian.
 CREEPING, CREEPING_SHARE = 3, 0.03
-
-
-class Diverged(ArithmeticError):
-    """No solution was found. `last` solves the problem under the share `reached` of its load."""
-
-    def __init__(self, cause: str, last: Array, reached: float = 0.0) -> None:
-        self.cause, self.last, self.reached = cause, last, reached
-
-    def __str__(self) -> str:
-        if self.reached:
-            return (
-                f"Newton's method did not converge: {self.cause}. Raising the load in steps got to "
-                f"{self.reached:.0%} of it, and that state is returned. The problem may have no "
-                "solution beyond, as at a limit load or a point of ignition; lower the load, or "
-                "give guess= near the solution that you expect."
-            )
-        return (
-            f"Newton's method did not converge: {self.cause}. The problem may have no solution; "
-            "check its signs and its boundary conditions, or give guess= near the solution that "
-            "you expect."
-        )
-
-
-class Stopped(Diverged):
-    """A run in time could not get past the time `t`, which is the share `reached` of it."""
-
-    def __init__(self, t: float, last: Array, reached: float) -> None:
-        super().__init__(f"no step gets past t = {t:.6g}", last, reached)
-
-    def __str__(self) -> str:
-        return (
-            f"Newton's method did not converge: {self.cause}, and the state there is returned for "
-            "all later times. The solution may blow up, or leave the range in which the residual "
-            "has a value. End the run earlier, or check the signs of its terms."
-        )
-
-
-class Failures:
-    """Tells a problem without a solution from a discretisation that is too coarse to have one."""
-
-    def __init__(self) -> None:
-        self._reached: list[float] = []
-
-    def are_final(self, failure: Diverged, estimate: float) -> bool:
-        """Take in a failure, with the estimated error of the state that it got to."""
-        reached = self._reached
-        reached.append(failure.reached)
-        is_repeated = len(reached) > 1 and abs(reached[-1] - reached[-2]) < SAME_LOAD * reached[-1]
-        return (
-            estimate < RESOLVED or is_repeated or len(reached) == MOST_FAILURES or check_deadline()
-        )
 
 
 class Newton:
@@ -193,7 +146,8 @@ class Newton:
             if self.error <= tol:
                 self.steps += 1
                 return u + step
-            found = _search(correct, metric, u, step, min(1.0, 10 * lengths[-1]), patience.shortest)
+            shortest = patience.shortest(_length(metric(u)) / self.error)
+            found = _search(correct, metric, u, step, min(1.0, 10 * lengths[-1]), shortest)
             if found is None and self.error <= NOISE:
                 return u
             if found is None:

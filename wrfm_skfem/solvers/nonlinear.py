@@ -7,6 +7,7 @@ Its estimate is that of the last linearised problem, plus the length of the last
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -34,10 +35,11 @@ from ..problem.linearisation import (
     typical_sizes,
 )
 from ..spaces.subdomain import Subdomain
-from .guess import Guess, default_guess
+from .failures import Diverged, Failures
+from .guess import Guess, default_guesses
 from .iterate import Iterate
 from .linear import Outcome, Round, assess, solve_steady
-from .newton import ITERATION_SHARE, Correction, Diverged, Failures, Newton, SingularJacobian
+from .newton import ITERATION_SHARE, Correction, Newton, SingularJacobian
 from .options import SolveOptions
 from .rounds import Rounds
 from .weak import Weak
@@ -62,12 +64,9 @@ def solve_nonlinear(
     pool: Pool,
     rounds: Rounds,
 ) -> Outcome:
-    discretization, refiner, subdomains, budget = settings._prepare(
-        structure(problem), options, pool, rounds, lasting=True
-    )
-    require_no_net_inflow(problem, discretization.modes)
-    one_round = _Rounds(problem, newton, guess)
-    return solve_steady(discretization, refiner, subdomains, options.tol, budget, rounds, one_round)
+    setup = settings._prepare(structure(problem), options, pool, rounds, lasting=True)
+    require_no_net_inflow(problem, setup.discretization.modes)
+    return solve_steady(setup, _Rounds(problem, newton, guess))
 
 
 class _Equations:
@@ -248,8 +247,8 @@ class _Rounds:
                 if zero is None
                 else zero
             )
-        guess = self.guess or default_guess(self.problem)
-        yield equations.begin(plain, lambda points, _: guess(points.x))
+        for guess in [self.guess] if self.guess else default_guesses(self.problem):
+            yield equations.begin(plain, partial(_guessed, guess))
 
     def _failed(self, equations: _Equations, failure: Diverged, tol: float | None) -> Round:
         """Return the last good state. While that is poorly resolved, the size may be at fault."""
@@ -265,6 +264,10 @@ class _Rounds:
             approximation.indicators,
             str(failure),
         )
+
+
+def _guessed(guess: Guess, points: Points, _: Subdomain) -> Array:
+    return guess(points.x)
 
 
 def _zero_of(problem: Description) -> State:

@@ -14,10 +14,9 @@ from ..linalg.pool import Pool
 from ..problem.compatibility import require_compatible
 from ..problem.description import Description
 from ..problem.nullspace import free_modes
-from ..spaces.subdomain import Subdomain
 from . import sizes
 from .exact import suits_exact_features, with_exact_features
-from .linear import Budget, Outcome, solve_steady
+from .linear import Budget, Outcome, Setup, solve_steady
 from .options import SolveOptions, whole_number
 from .rounds import Rounds
 from .supports import around_supports
@@ -58,15 +57,10 @@ class Weak:
         self, problem: Description, options: SolveOptions, pool: Pool, rounds: Rounds
     ) -> Outcome:
         if problem.time is None:
-            discretization, refiner, subdomains, budget = self._prepare(
-                problem, options, pool, rounds
-            )
-            return solve_steady(discretization, refiner, subdomains, options.tol, budget, rounds)
+            return solve_steady(self._prepare(problem, options, pool, rounds))
         run = Transient(problem, _accuracy(problem, options), rounds.clock, self.max_seconds)
-        discretization, refiner, subdomains, budget = self._prepare(
-            run.steady, options, pool, rounds, True, run.schedule.samples
-        )
-        return run.solve(discretization, refiner, subdomains, options.tol, budget, rounds)
+        times = run.schedule.samples
+        return run.solve(self._prepare(run.steady, options, pool, rounds, True, times))
 
     def _prepare(
         self,
@@ -76,7 +70,7 @@ class Weak:
         rounds: Rounds,
         lasting: bool = False,
         times: Sequence[float] = (),
-    ) -> tuple[Discretization, Refiner, list[Subdomain], Budget]:
+    ) -> Setup:
         """For a `lasting` discretisation, the problem only stands in for those that will come."""
         tol, axes = options.tol, problem.dim
         sizes.require_memory(problem, sizes.requested_subdomains(options), options.features)
@@ -109,7 +103,7 @@ class Weak:
                 )
         rounds.clock.charge("prepare")
         discretization = Discretization(scheme, modes, pool)
-        return discretization, refiner, subdomains, budget
+        return Setup(discretization, refiner, subdomains, tol, budget, rounds)
 
 
 def _accuracy(problem: Description, options: SolveOptions) -> float:

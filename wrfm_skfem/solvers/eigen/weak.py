@@ -56,9 +56,9 @@ def eigensolve_weak(
     least = sizes.starting_degree(problem, tol, 2)
     room = HIGHEST_DEGREE[problem.dim] - least
     options = replace(options, subdomains=ceil((half_waves / room) ** problem.dim))
-    discretization, refiner, subdomains, budget = settings._prepare(
-        problem, options, pool, rounds, lasting=True
-    )
+    setup = settings._prepare(problem, options, pool, rounds, lasting=True)
+    discretization, refiner = setup.discretization, setup.refiner
+    subdomains, budget = setup.subdomains, setup.budget
     degree = subdomains[0].degree + ceil(half_waves / len(subdomains) ** (1 / problem.dim))
     if problem.size * len(subdomains) * count_of_degree(degree, problem.dim) <= budget.unknowns:
         subdomains = [subdomain.with_degree(degree) for subdomain in subdomains]

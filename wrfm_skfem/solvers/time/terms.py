@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...assembly.discretization import DiscreteSystem
 from ...domain.points import Points
 from ...problem.description import Description
 from ...problem.forms import Coefficients, Term
+from ...problem.joints import Joint
 from ...problem.linearisation import CANCELLED, admissible
 from ...problem.residual import ResidualTerm, sparse
 from ...spaces.subdomain import Subdomain
@@ -24,7 +26,12 @@ def shifted(problem: Description, shift: float) -> Description:
 def is_fixed(problem: Description) -> bool:
     """Whether the left side is linear, and the same at all times."""
     terms = problem.operator + problem.facet_operator + problem.mass
-    return not problem.residual and not any(term.varies_in_time for term in terms)
+    varying = [term.varies_in_time for term in terms] + [*map(_varies, problem.joints)]
+    return not problem.residual and not any(varying)
+
+
+def _varies(joint: Joint) -> bool:
+    return joint.conductance is not None and joint.conductance.varies_in_time
 
 
 class _Scaled(Term):
@@ -81,11 +88,33 @@ class Frozen:
     def problem(self, iterate: States | None = None) -> Description:
         linear = self._linear
         loads = [_Defect(tangent, iterate) for tangent in self._tangents]
+        joints = [
+            replace(joint, leak=partial(_leak, joint, self.time, iterate))
+            if iterate and _varies(joint)
+            else joint
+            for joint in linear.joints
+        ]
         return replace(
             linear,
+            joints=joints,
             load=linear.load + [term for term in loads if not term.on_facets],
             facet_load=linear.facet_load + [term for term in loads if term.on_facets],
         )
+
+
+def _leak(
+    joint: Joint,
+    frozen: float,
+    iterate: States,
+    near: Subdomain,
+    far: Subdomain,
+    points: Points,
+    t: float,
+) -> Array:
+    """Return the flux across an interface that its conductance at the `frozen` time leaves out."""
+    assert joint.conductance is not None
+    jumps = (iterate.jets(near, points) - iterate.jets(far, points))[:, 0, iterate.numbers[t]]
+    return (joint.conductance(points.x, t) - joint.conductance(points.x, frozen)) * jumps
 
 
 class _OnSubdomain(Term):

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 
-from ...adaptivity.refinement import Refiner
-from ...assembly.discretization import Discretization
 from ...clock import Clock, OutOfTime
 from ...errors import WRFMError
 from ...problem.compatibility import require_compatible
@@ -15,8 +13,8 @@ from ...problem.nullspace import free_modes
 from ...problem.schedule import SCAN_SHARE, UNFINISHED_MESSAGE, Schedule
 from ...spaces.subdomain import Subdomain
 from ..best import has_stalled
-from ..linear import MEMORY_MESSAGE, OVERTIME, Budget, Outcome
-from ..rounds import Rounds, whereabouts
+from ..linear import MEMORY_MESSAGE, OVERTIME, Outcome, Setup
+from ..rounds import whereabouts
 from .fixed import FixedRuns, TooRich
 from .growth import fastest_growth, require_forward
 from .layers import refined
@@ -53,29 +51,15 @@ class Transient:
         self.shift = max(SHIFT_PER_RUN / self.schedule.length, 2 * growth)
         self.steady = shifted(structure(problem), self.shift)
 
-    def solve(
-        self,
-        discretization: Discretization,
-        refiner: Refiner,
-        subdomains: list[Subdomain],
-        tol: float | None,
-        budget: Budget,
-        rounds: Rounds,
-    ) -> Outcome:
-        outcome = self._adapt(discretization, refiner, subdomains, tol, budget, rounds)
+    def solve(self, setup: Setup) -> Outcome:
+        outcome = self._adapt(setup)
         if self.schedule.is_complete:
             return outcome
         return replace(outcome, trouble=f"{UNFINISHED_MESSAGE} {outcome.trouble}".strip())
 
-    def _adapt(
-        self,
-        discretization: Discretization,
-        refiner: Refiner,
-        subdomains: list[Subdomain],
-        tol: float | None,
-        budget: Budget,
-        rounds: Rounds,
-    ) -> Outcome:
+    def _adapt(self, setup: Setup) -> Outcome:
+        discretization, subdomains, tol = setup.discretization, setup.subdomains, setup.tol
+        budget, rounds = setup.budget, setup.rounds
         problem, clock = self.problem, rounds.clock
         context = Context(problem, self.schedule, stored_components(problem, self.schedule), clock)
         runs: Callable[[list[Subdomain], float, float], Run] = SteppedRuns(context, discretization)
@@ -118,7 +102,7 @@ class Transient:
                 return replace(outcome, trouble="")
             room, changed = tol - min(run.time_error, 3 * TIME_SHARE * tol), False
             if in_space > room:
-                before, subdomains = subdomains, refined(refiner, run.approximation, room)
+                before, subdomains = subdomains, refined(setup.refiner, run.approximation, room)
                 changed = subdomains != before
                 clock.charge("refine")
             if aim <= least and run.time_error > max(tol / 2, in_space) and least > 1e-3 * tol:
