@@ -162,4 +162,4 @@ def test_a_contact_that_closes_and_wears():
     problem = wrfm.Problem(mesh, laplace, contact, heating, dirichlet={"right": 0.0}, **run)
     u = wrfm.solve(problem, tol=1e-3, method=PATIENT)
     assert u.report.converged
-    assert wrfm.compare(u, wrfm.solve_fem(problem, tol=1e-4)).l2 < 3e-3
+    assert wrfm.compare(u, wrfm.solve_fem(problem, degree=3, refine=1)).l2 < 3e-3

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import inf
 
 from ...clock import Clock, OutOfTime
 from ...errors import WRFMError
@@ -13,6 +12,7 @@ from ...problem.nullspace import free_modes
 from ...problem.schedule import SCAN_SHARE, UNFINISHED_MESSAGE, Schedule
 from ...spaces.subdomain import Subdomain
 from ..best import has_stalled
+from ..failures import SAME_LOAD
 from ..linear import MEMORY_MESSAGE, OVERTIME, Outcome, Setup
 from ..rounds import whereabouts
 from .fixed import FixedRuns, TooRich
@@ -33,7 +33,8 @@ TIME_SHARE = 0.08
 AHEAD, FIRST_AIM = 2e-3, 1e-3
 # Without a tolerance, time is refined until the space limits the error, or to this aim.
 FINEST_AIM = 1e-11
-# A run that breaks down twice with less error than this in space has met the end of the solution.
+# A run that breaks down twice at the same time, or with less error than this in space, has met the
+# end of the solution.
 RESOLVED = 1e-2
 
 
@@ -68,6 +69,7 @@ class Transient:
         least = max(TIME_SHARE * (tol or 0.0), FINEST_AIM * (1e-2 if tol else 1))
         aim, estimates = max(least, FIRST_AIM), list[float]()
         best: Outcome | None = None
+        stops: list[float] = []
         while True:
             began = clock.total
             try:
@@ -112,7 +114,9 @@ class Transient:
             growth = problem.size * sum(s.count for s in subdomains) / outcome.unknowns
             reason = budget.spent(rounds, subdomains, problem.size, (clock.total - began) * growth)
             # A space that is too poor can also end a run early.
-            if estimates[-3:] == [inf] * 3 or (estimates[-2:] == [inf] * 2 and in_space < RESOLVED):
+            stops = [*stops, run.ends[-2] - run.ends[0]] if run.trouble else []
+            is_repeated = len(stops) > 1 and abs(stops[-1] - stops[-2]) < SAME_LOAD * stops[-1]
+            if is_repeated or len(stops) > 2 - (in_space < RESOLVED):
                 return outcome
             if not changed or has_stalled(estimates):
                 reason = "The error has stopped falling."
