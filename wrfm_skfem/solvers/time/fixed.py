@@ -69,7 +69,7 @@ class FixedRuns:
         mass = self.shift * system.cell_rows(problem.mass, problem.start)
         start, error, squares = initial_state(system, problem)
         levels = context.levels(system, self.discretization.scheme)
-        reduction = Reduction(levels, mass, self.shift, Sketch(system))
+        reduction = Reduction(levels, mass, self.shift, Sketch(system), least)
         # The loads are cut off so far down that even the quietest part of a run keeps its aim.
         self.loads.begin(reduction, max(FAINTEST * least, 1e-15))
         context.clock.charge("assemble")
@@ -193,7 +193,7 @@ class FixedRuns:
         if yardstick.total(norms + 0 * ends[1:]) < aim / 10:
             return norms + 0 * ends[1:]
         # A space of its own, which keeps that of the solution small.
-        own = Reduction(reduction.levels, reduction.mass, self.shift, reduction.sketch)
+        own = Reduction(reduction.levels, reduction.mass, self.shift, reduction.sketch, aim)
         own.weights = reduction.weights
         if not own.extend(error):
             return 0 * yardstick.factors
@@ -218,7 +218,7 @@ class FixedRuns:
         """Return for each step the estimate of a step nearby, and the first estimate in full."""
         system, stage = reduction.system, STAGES // 2
         middle = replace(path, loads=path.loads[..., stage], drive=path.drive[..., stage])
-        squares = np.abs(reduction.fine.along(middle, "residuals")) ** 2
+        squares = np.abs(reduction.residuals(middle)) ** 2
         residuals = np.add.reduceat(squares, system.matrix.row_starts)[: len(system.spaces)] ** 0.5
         stiffest = np.array([space.stiffest for space in system.spaces])
         residuals *= (yardstick.factors / np.sqrt(stiffest)[:, :, None]).min(axis=1)

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from ...adaptivity.levels import Levels
 from ...arrays import Array
 from ...assembly.discretization import DiscreteSystem
-from ...linalg.dense import adjoint
+from ...linalg.dense import adjoint, squares_of
 from ...linalg.least_squares import LeastSquares
 from .radau import WEIGHTS, Model, Path
 
@@ -25,16 +25,17 @@ DEPENDENT = 1e-13
 LEAST_ADDED, LEAST_GROWTH = 6, 0.3
 # Each application of R is expected to lower the residual by this factor.
 EXPECTED_FALL = 0.2
+# A solve may leave this share of the aim. A run magnifies it by its length times the shift.
+SOLVE_SHARE = 1e-5
 
 
 class Sketch:
     """Stands for the L2 norm of each component by a few numbers."""
 
     def __init__(self, system: DiscreteSystem) -> None:
-        count = sum(map(len, system.modal(np.zeros(system.matrix.shape[1]))))
-        self._matrix = np.eye(count)
-        if count > SKETCHED:
-            self._matrix = np.random.default_rng(0).normal(size=(SKETCHED, count)) / SKETCHED**0.5
+        self.count = count = sum(map(len, system.modal(np.zeros(system.matrix.shape[1]))))
+        noise = np.random.default_rng(0).normal(size=(SKETCHED, count))
+        self._matrix = noise / SKETCHED**0.5 if count > SKETCHED else np.eye(count)
 
     def __call__(self, coordinates: Array) -> Array:
         """Turn (components, coordinates, n) into (components, few, n)."""
@@ -68,13 +69,31 @@ class _Growing:
         return store[..., :needed]
 
 
-class Images:
-    """What one level makes of some right sides: `vectors`, `residuals` and their measures."""
+class Inverse:
+    """Solves on one level. If its first solutions show that the factor alone keeps a relative
+    `accuracy`, the later ones do without iterating, which halves their cost."""
 
-    def __init__(self, system: DiscreteSystem, level: LeastSquares, sketch: Sketch) -> None:
-        self.system, self.level, self.sketch = system, level, sketch
-        self.residuals, self.vectors = (np.zeros((n, 0)) for n in system.matrix.shape)
-        self.coordinates = coordinates_of(system, np.zeros(system.matrix.shape[1]))[..., :0]
+    def __init__(self, system: DiscreteSystem, level: LeastSquares, accuracy: float) -> None:
+        self.system, self.level, self.accuracy = system, level, accuracy
+        self._is_direct: bool | None = False if system.gauge.height else None
+
+    def __call__(self, targets: Array) -> Array:
+        if self._is_direct:
+            return self.level.roughly(targets)
+        vectors = self.system.solve(self.level, targets)[0]
+        if self._is_direct is None and vectors.any():
+            errors = squares_of(self.level.roughly(targets) - vectors)
+            self._is_direct = bool((errors <= self.accuracy**2 * squares_of(vectors)).all())
+        return vectors
+
+
+class Images:
+    """What one level makes of some right sides: `vectors`, and their measures."""
+
+    def __init__(self, inverse: Inverse, sketch: Sketch) -> None:
+        self.system, self.inverse, self.sketch = inverse.system, inverse, sketch
+        self.vectors = np.zeros((self.system.matrix.shape[1], 0))
+        self.coordinates = np.zeros((self.system.size, sketch.count, 0))
         self.sketches, self._grown = sketch(self.coordinates), _Growing()
 
     def __len__(self) -> int:
@@ -82,10 +101,9 @@ class Images:
 
     def add(self, targets: Array) -> None:
         if targets.shape[1]:
-            vectors, residuals = self.system.solve(self.level, targets)
+            vectors = self.inverse(targets)
             coordinates = coordinates_of(self.system, vectors)
             self.vectors = self._grown("vectors", self.vectors, vectors)
-            self.residuals = self._grown("residuals", self.residuals, residuals)
             self.coordinates = self._grown("coordinates", self.coordinates, coordinates)
             self.sketches = np.dstack([self.sketches, self.sketch(coordinates)])
 
@@ -93,11 +111,11 @@ class Images:
 class Response:
     """One level's solutions for the basis of the `loads`, and for that of the `states`."""
 
-    def __init__(self, system: DiscreteSystem, level: LeastSquares, sketch: Sketch) -> None:
-        self.loads, self.states = Images(system, level, sketch), Images(system, level, sketch)
+    def __init__(self, inverse: Inverse, sketch: Sketch) -> None:
+        self.loads, self.states = Images(inverse, sketch), Images(inverse, sketch)
 
     def along(self, path: Path, what: str = "sketches") -> Array:
-        """Return the `vectors`, `residuals` or `sketches` (..., steps, stages) of a solution."""
+        """Return the `vectors` or `sketches` (..., steps, stages) of a solution."""
         return _combined(getattr(self.loads, what), getattr(self.states, what), path)
 
 
@@ -105,15 +123,18 @@ class Reduction:
     """`mass` holds the rows of shift * m. The basis is orthonormal in L2 with `weights` per
     component, which are zero for one that m does not read, and must be set before it grows."""
 
-    def __init__(self, levels: Levels, mass: csr_array, shift: float, sketch: Sketch) -> None:
+    def __init__(
+        self, levels: Levels, mass: csr_array, shift: float, sketch: Sketch, aim: float
+    ) -> None:
+        """The solution may have the relative error `aim`."""
         self.levels, self.system, self.mass = levels, levels.system, mass
         self.shift, self.sketch = shift, sketch
-        self.fine = Response(self.system, levels.fine, sketch)
+        self.fine = Response(Inverse(self.system, levels.fine, SOLVE_SHARE * aim), sketch)
         self.weights = np.ones(self.system.size)
         self._loads, self.basis = (np.zeros((n, 0)) for n in self.system.matrix.shape)
         self._weighed = np.zeros((np.prod(self.fine.loads.coordinates.shape[:2]), 0))
         self.sketches, self._grown = self.fine.loads.sketches, _Growing()
-        self._coarse = Response(self.system, levels.coarse, sketch)
+        self._coarse = Response(Inverse(self.system, levels.coarse, SOLVE_SHARE * aim), sketch)
 
     def __len__(self) -> int:
         return self.basis.shape[1]
@@ -175,6 +196,12 @@ class Reduction:
         response.loads.add(self._loads[:, len(response.loads) :])
         response.states.add(self.mass @ self.basis[:, len(response.states) :])
         return response
+
+    def residuals(self, path: Path) -> Array:
+        """Return those of the rows (rows, steps) along a path with one stage."""
+        targets = self._loads[:, : len(path.loads)] @ path.loads
+        targets = targets + self.mass @ (self.basis[:, : len(path.drive)] @ path.drive)
+        return targets - self.system.matrix.times(self.fine.along(path, "vectors"))
 
     def missed(self, projected: tuple[Array, Array], path: Path) -> Array:
         """Return the sketches of the residual that lies outside the basis."""

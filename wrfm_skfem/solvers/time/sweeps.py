@@ -113,7 +113,7 @@ class Sweeper:
     ) -> tuple[float, Swept | None] | None:
         assert self._frozen is not None
         frozen, levels, mass, shift = self._frozen
-        reduction, system = Reduction(levels, mass, shift, self.sketch), levels.system
+        reduction, system = Reduction(levels, mass, shift, self.sketch, self.aim), levels.system
         times, size, lags = stage_times(ends), ends[1] - ends[0], None
         if any(term.varies_in_time for term in self.problem.mass):
             lags = [mass / shift - system.cell_rows(self.problem.mass, t) for t in times]
