@@ -15,14 +15,16 @@ from . import BODIES, LAME, STORED
 DEGREE = 4
 # The distances of the mesh's planes from each face of the body.
 STEPS = np.array([0.003, 0.03, 0.2, 1.5, 6, 20])
+# Those of a plate. With the steps of a beam, its elements are too stiff by 5e-4.
+PLATE_STEPS = np.array([0.003, 0.03, 0.2, 1, 3, 8, 16, 27, 39])
 
 
 def graded(body, axis):
     ends = np.array(body.lines[axis], float)
     top = ends[-1] / 2 if axis in body.mirrors else ends[-1]
-    parts = [ends, [top]]
+    parts, planes = [ends, [top]], PLATE_STEPS if body is BODIES["clamped_slab"] else STEPS
     for low, high in zip(ends, ends[1:], strict=False):
-        steps = STEPS[(high - low) / 2 > STEPS]
+        steps = planes[(high - low) / 2 > planes]
         is_free_end = high - low > 2 and high == ends[-1] and (axis, high) not in body.clamps
         parts += [low + steps, high - (steps[3:] if is_free_end else steps)]
     lines = np.unique(np.concatenate(parts))
