@@ -11,6 +11,9 @@ from ..assembly.slenderness import LONGEST, body_thickness, slenderness
 from ..clock import check_deadline
 from ..domain.corners import corner_points
 from ..domain.patch import Patch
+from ..domain.ridges import Ridges
+from ..domain.singular_edges import SingularEdges
+from ..domain.triangulation import connected_labels
 from ..spaces.subdomain import Subdomain
 from .parameters import GRADING, SLENDER
 
@@ -32,6 +35,31 @@ class Cuts:
     @cached_property
     def corners(self) -> Array:
         return np.vstack([self.sources, corner_points(self.chart, self.scheme.kinds)])
+
+    @cached_property
+    def edges(self) -> SingularEdges | None:
+        """Those of a solid, for an operator of second order."""
+        problem = self.scheme.problem
+        if problem.dim < 3 or self.scheme.order != 2:
+            return None
+        held = problem.dirichlet.held[problem.has_trace]
+        return SingularEdges.of(self.chart, self.ridges, held, len(held) >= 3)
+
+    @cached_property
+    def distances(self) -> Array | None:
+        """Those of the vertices from the edges that follow no axis, if patches may be cut by them.
+        Ties and point sources find their patches by the boxes alone."""
+        edges, problem = self.edges, self.scheme.problem
+        if edges is None or edges.is_parallel.all() or problem.joints or problem.sources:
+            return None
+        return edges[~edges.is_parallel].distances(self.chart.nodes)
+
+    @cached_property
+    def ridges(self) -> Ridges:
+        """Those of each material."""
+        mesh = self.chart.triangulation.mesh
+        joins = mesh.f2t[:, (mesh.f2t[1] >= 0) & ~self.cutter.material_interfaces[:-1]]
+        return Ridges.of(self.chart.triangulation, connected_labels(mesh.nelements, *joins))
 
     @cached_property
     def thickness(self) -> float:
@@ -88,7 +116,7 @@ class Cuts:
         if slenderness(patch, self.thickness) < SLENDER.aspect:
             return subdomain
         widths, along = patch.hi - patch.lo, max(degree, SLENDER.least_along)
-        across = max(along - SLENDER.lag, SLENDER.least_across)
+        across = max(along - SLENDER.lag, SLENDER.least_across + (subdomain.axes > 2))
         return subdomain.with_degrees(
             np.where(SLENDER.aspect * widths < widths.max(), across, along).tolist()
         )

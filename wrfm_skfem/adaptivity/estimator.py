@@ -131,9 +131,7 @@ class _Terms:
         bound = ESTIMATOR.exact_alignment * ratio(influence * self.residuals, self.gap)
         indicators = np.maximum(indicators, is_exact * bound)
         if any(bends(space) for space in system.spaces):
-            # A bent body's error is mostly one turn, on which two levels can agree by chance.
-            bound = self._influence(self.modal) * remaining
-            indicators = np.maximum(indicators, ESTIMATOR.least_alignment * bound)
+            indicators = self._of_bent_body(indicators, remaining, is_exact)
         # Whatever the levels say, a residual means an error at the finest scale.
         stiffest = np.array([space.stiffest for space in system.spaces])
         # No level can open a slit, so there it means one at the scale of the slit.
@@ -178,6 +176,22 @@ class _Terms:
     def rounding(self) -> float:
         rounding = ESTIMATOR.rounding + self.levels.fine.unsettled
         return rounding * self.norms.any() / len(self.system.spaces)
+
+    def _of_bent_body(self, indicators: Array, remaining: Array, is_exact: Array) -> Array:
+        """A bent body's error is mostly one turn, on which two levels can agree by chance.
+
+        That turn is the product of the residual and the dual one, which both fall. Only what is
+        local in the gap falls like the residual alone. A solid cannot afford to ignore that.
+        """
+        system, bound = self.system, self._influence(self.modal) * remaining
+        if system.finder.chart.dim < 3:
+            return np.maximum(indicators, ESTIMATOR.least_alignment * bound)
+        parts = zip(system.spaces, system.parts(self.solutions.fine), strict=True)
+        fine = np.sqrt(self.weights**2 @ sum(space.fine_squares(part) for space, part in parts))
+        local = np.where(is_exact, 1.0, np.minimum(ratio(fine, self.gap), 1.0))
+        dual = np.maximum(self.falls, ESTIMATOR.fastest_dual_fall) / (1 + self.falls)
+        indicators = indicators * (local + (1 - local) * dual)
+        return np.maximum(indicators, ESTIMATOR.solid_alignment * dual * bound)
 
     def _influence(self, modal: list[Array]) -> Array:
         """Return by how much a unit of each subdomain's residual moves the solution along a

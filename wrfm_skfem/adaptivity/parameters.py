@@ -18,8 +18,11 @@ class EstimatorParameters:
             factor for every two orders.
         exact_alignment: With exact features, the error is at least this share of the residual
             times its influence. On random polygons it was 0.1 to 1.5 times that product.
-        least_alignment: In a solid, the error along the solution is at least this share of what
-            it would be if all residuals pushed the same way. Measured shares lie from 0.02 to 0.25.
+        least_alignment: In 2D, a bent body errs along the solution by at least this share of what
+            it would if all residuals pushed the same way. Measured shares lie from 0.02 to 0.25.
+        solid_alignment: The same in 3D, for a dual residual that falls too. Measured shares lie
+            from 0.03 to 0.55.
+        fastest_dual_fall: That residual is taken to fall no faster than this.
         neighbour_blame: Neighbours take part of the indicator of a subdomain's rows, with this
             weight.
         spread: A misjudged flux in one place shifts the solution everywhere, by this share of
@@ -48,6 +51,8 @@ class EstimatorParameters:
     fall_per_order: float = 0.8
     exact_alignment: float = 0.8
     least_alignment: float = 0.06
+    solid_alignment: float = 0.3
+    fastest_dual_fall: float = 0.12
     neighbour_blame: float = 0.2
     spread: float = 0.1
     largest_defect: float = 10.0
@@ -78,6 +83,10 @@ class MarkingParameters:
         margin: An indicator is marked once it exceeds its aim by this factor.
         patience: Subdomains whose errors sum to less than this share wait for the others.
         few: Up to this many subdomains, a round costs little.
+        solid_stride: The longest stride where a solid has singular edges. A first guess at their
+            errors is too rough to spend most of the budget on.
+        growths: There, a subdomain's unknowns grow as this power of its gain: away from the edges,
+            on one along an axis, and on any other.
     """
 
     aim: float = 0.6
@@ -86,6 +95,8 @@ class MarkingParameters:
     margin: float = 1.3
     patience: float = 0.02
     few: int = 8
+    solid_stride: float = 0.04
+    growths: tuple[float, float, float] = (0.3, 0.4, 0.55)
 
 
 @dataclass(frozen=True)
@@ -201,14 +212,20 @@ class SlenderParameters:
     Attributes:
         aspect: It is at least this many times as long as the body is thick.
         least_along: The coarser level needs four degrees to bend under a load,
-        least_across: and two to contract sideways.
+        least_across: and two to contract sideways. In 3D it gets one more, to shear.
         lag: Beyond that, the degree across stays this far behind the one along.
+        end_fall: In 3D, a residual that falls less than this is put down to the ends.
+        end_depth: These are cut off this many thicknesses deep,
+        lean: where the rough part sits this share of the length off the middle.
     """
 
     aspect: float = 4.0
     least_along: int = 6
     least_across: int = 4
     lag: int = 3
+    end_fall: float = 0.25
+    end_depth: float = 1.5
+    lean: float = 0.1
 
 
 ESTIMATOR, MARKING = EstimatorParameters(), MarkingParameters()

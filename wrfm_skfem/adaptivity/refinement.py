@@ -3,16 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..arrays import Array
 from ..assembly.blocks import Scheme
 from ..spaces.subdomain import Subdomain
 from .cuts import Cuts
+from .edge_cuts import edges_in
+from .edge_grading import EdgeGrading, along_edges_in_step
 from .estimator import Approximation
 from .grading import Grading, in_step
+from .marked import Marked, Step
 from .parameters import MARKING
-from .rules import Marked, Step, step_for
+from .rules import step_for
 from .smoothness import Smoothness
+from .solid_parameters import EDGES
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,12 @@ class Refiner:
         room = max(tol - indicators[is_stuck].sum(), MARKING.least_room * tol)
         indicators = np.where(is_stuck, 0.0, indicators)
         aim = max(MARKING.aim * room, MARKING.longest_stride * indicators.sum())
-        falls = _falls(indicators, aim)
+        growths = self._growths(approximation)
+        falls = (
+            _falls(indicators, aim)
+            if growths is None
+            else _cheapest_falls(indicators, aim, np.array([own.count for own in old]), growths)
+        )
         marked = self._examine(approximation, falls, tol)
         steps = {number: step_for(own) for number, own in marked.items()}
         for number in _beside_sources(approximation, steps):
@@ -50,6 +60,16 @@ class Refiner:
         subdomains = [self.cuts.slimmed(child) for own in lists for child in own]
         parents = [number for number, own in enumerate(lists) for _ in own]
         return Plan(subdomains, parents, subdomains != old)
+
+    def _growths(self, approximation: Approximation) -> Array | None:
+        """Return how dear accuracy is in each subdomain, if singular edges make some dearer."""
+        edges, spaces = self.cuts.edges, approximation.system.spaces
+        if edges is None or not len(edges) or any(space.is_exact for space in spaces):
+            return None
+        found = [edges_in(space.subdomain.patch, edges) for space in spaces]
+        kinds = np.array([bool(len(own)) + (not own.is_parallel.all()) for own in found])
+        kinds *= approximation.falls > EDGES.fast_fall
+        return np.take(MARKING.growths, kinds) if kinds.any() else None
 
     def _examine(
         self, approximation: Approximation, falls: dict[int, float], tol: float
@@ -89,6 +109,9 @@ class Refiner:
         lists = [step if isinstance(step := steps.get(n), list) else [s] for n, s in enumerate(old)]
         for number, grading in in_step(gradings, old, self.cuts).items():
             lists[number] = grading.apply(old[number], self.cuts, self.lowest, self.degree)
+        at_edges = {n: step for n, step in steps.items() if isinstance(step, EdgeGrading)}
+        for number, layers in along_edges_in_step(at_edges, old).items():
+            lists[number] = layers.apply(old[number], self.cuts)
         return lists
 
 
@@ -101,6 +124,25 @@ def _falls(indicators: Array, aim: float) -> dict[int, float]:
     marked = indicators > max(MARKING.margin * level, waiting)
     marked |= (indicators == ordered[-1]) & (total > aim)
     return {number: level / indicators[number] for number in np.flatnonzero(marked).tolist()}
+
+
+def _cheapest_falls(
+    indicators: Array, aim: float, counts: Array, growths: Array
+) -> dict[int, float]:
+    """As `_falls`, for the fewest unknowns, if their `counts` grow as powers of the gain."""
+    total = indicators.sum()
+    if not total > aim:
+        return {}
+    aim, shares = max(aim / total, MARKING.solid_stride), indicators / total + 1e-300
+
+    def falls_at(log_price: float) -> Array:
+        falls = (growths * counts / shares * np.exp(-log_price)) ** (1 / (1 + growths))
+        return np.where(
+            (falls * MARKING.margin < 1) | (shares == shares.max()), np.minimum(falls, 1), 1.0
+        )
+
+    falls = falls_at(brentq(lambda at: shares @ falls_at(at) - aim, -5, 60, xtol=1e-2) + 2e-2)
+    return {number: falls[number] for number in np.flatnonzero(falls < 1).tolist()}
 
 
 def _beside_sources(approximation: Approximation, steps: dict[int, Step]) -> set[int]:

@@ -17,7 +17,7 @@ from .formulation import WAVE_MARGIN, Formulation, Terms
 from .norms import Scales
 from .region import Projector
 from .slenderness import body_thickness
-from .subdomain_boundary import SubdomainBoundary, depth
+from .subdomain_boundary import SubdomainBoundary, depth, holding_width
 from .survey import Survey
 from .trace import Pairing, Trace
 from .volume import Volume
@@ -58,7 +58,7 @@ class Forms(Formulation):
             volume.measure,
             softest=norms.least / self.survey.chart.diameter**2 + norms.bulk,
             stiffest=degree**2 * (norms.along.max(axis=1) + norms.mass),
-            rank=norms.conduction.max() * degree**2 / patch.frame.half_widths.max(),
+            rank=norms.conduction.max() * degree**2 / holding_width(patch),
             wave=norms.wave,
             norms=norms,
             constant=volume.operator if volume.is_constant else None,

@@ -10,6 +10,9 @@ from ..domain.partition import shared_faces
 from ..domain.patch import CutCells, Patch
 from ..quadrature.tiles import BoxTiles, SimplexTiles, Tiles
 
+# The power of its aspect ratio by which a solid patch counts as wider than its middle width.
+FLATNESS = 0.3
+
 
 class SubdomainBoundary:
     """The faces of a patch. `walls` and `kinds` are per facet, as in the `Survey`.
@@ -79,3 +82,12 @@ class SubdomainBoundary:
 def depth(patch: Patch, normals: Array) -> Array:
     """Return the width of a patch's frame along each normal (dim, n)."""
     return 2 / np.sqrt(((patch.frame.scaling @ normals) ** 2).sum(axis=0))
+
+
+def holding_width(patch: Patch) -> float:
+    """Return the size by which a patch competes for its joints. The smaller one holds them.
+
+    A needle resolves its long faces. A flat box does too, but its tests bend too easily.
+    """
+    widths = np.sort(patch.frame.half_widths)
+    return float(widths[-1] if len(widths) < 3 else widths[1] * (widths[2] / widths[0]) ** FLATNESS)

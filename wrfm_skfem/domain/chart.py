@@ -74,6 +74,11 @@ class Chart:
 
     def find(self, points: Points) -> tuple[Array, Array]:
         """Return the root (n,) and the straight coordinates (dim, n) of located points."""
+        roots, weights = self.locate(points)
+        return roots, np.einsum("kn,nkd->dn", weights, self.corners.take(roots, axis=0))
+
+    def locate(self, points: Points) -> tuple[Array, Array]:
+        """Return the root (n,) and the barycentric coordinates (dim + 1, n) of located points."""
         assert points.reference is not None
         triangulation = self.triangulation
         per_cell = len(triangulation) // triangulation.mesh.nelements
@@ -84,7 +89,7 @@ class Chart:
             better = other.min(axis=0) > weights.min(axis=0)
             roots = np.where(better, points.cells * per_cell + offset, roots)
             weights = np.where(better, other, weights)
-        return roots, np.einsum("kn,nkd->dn", weights, self.corners.take(roots, axis=0))
+        return roots, weights
 
     def _barycentric(self, roots: Array, reference: Array) -> Array:
         if len(self.triangulation) == self.triangulation.mesh.nelements:

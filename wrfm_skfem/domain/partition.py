@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
+from .band import Band, distance_rounding, unbounded
 from .chart import Chart
 from .patch import CutCells, Patch, patches_in_box
 from .plain_box import PlainBox, side_facets
@@ -39,10 +40,19 @@ class Cutter:
             return [PlainBox.within(patch, self.chart, self.material_interfaces, lo, hi)]
         starts, ends = (bound.take(patch.roots, axis=1) for bound in self.chart.root_bounds)
         meets = ((starts <= hi[:, None]) & (ends >= lo[:, None])).all(axis=0)
-        return self._cut(patch.roots[meets], lo, hi)
+        return self._cut(patch.roots[meets], lo, hi, patch.band)
 
-    def _cut(self, roots: Array, lo: Array, hi: Array) -> list[Patch]:
-        patches = patches_in_box(self.chart, self.material_interfaces, roots, lo, hi)
+    def peel(self, patch: Patch, distances: Array, depth: float) -> tuple[list[Patch], list[Patch]]:
+        """Return the parts whose `distances` (vertices,) are below a depth, and the others."""
+        lo, hi = unbounded(self.chart) if patch.band is None else (patch.band.lo, patch.band.hi)
+        near, far = (
+            self._cut(patch.roots, patch.lo, patch.hi, Band(distances, *ends))
+            for ends in ((lo, depth), (depth, hi))
+        )
+        return near, far
+
+    def _cut(self, roots: Array, lo: Array, hi: Array, band: Band | None = None) -> list[Patch]:
+        patches = patches_in_box(self.chart, self.material_interfaces, roots, lo, hi, band)
         if self.kinds is not None:
             for patch in patches:
                 patch.side_facets = side_facets(patch, self.kinds)
@@ -130,9 +140,17 @@ def touching(chart: Chart, patches: list[Patch], fresh: Sequence[int]) -> list[t
 
 def shared_faces(chart: Chart, faces: CutCells, other: Patch) -> CutCells:
     """Return the parts of a patch's outer faces that lie against another patch."""
-    y, slack = faces.y, chart.rounding
-    lo, hi = y.min(axis=1), y.max(axis=1)
-    overlap = np.minimum(hi, other.hi) - np.maximum(lo, other.lo)
-    # A face may have no width on an axis, but where it has one it must overlap.
-    meets = np.where(hi - lo <= slack, overlap >= -slack, overlap > slack).all(axis=1)
-    return faces[meets & other.holds(faces.beyond)].clipped(other.lo, other.hi, chart)
+    faces = faces[other.holds(faces.beyond)]
+    meets = _overlap(faces.y, other.lo, other.hi, chart.rounding)
+    if (band := other.band) is None:
+        return faces[meets].clipped(other.lo, other.hi, chart)
+    distances = band.at(chart, faces.roots, faces.barycentric)[:, :, None]
+    meets &= _overlap(distances, band.lo, band.hi, 4 * distance_rounding(chart))
+    return faces[meets].clipped(other.lo, other.hi, chart, band)
+
+
+def _overlap(y: Array, lo: Array | float, hi: Array | float, slack: Array | float) -> Array:
+    """A face may have no width on an axis, but where it has one it must overlap."""
+    starts, ends = y.min(axis=1), y.max(axis=1)
+    overlap = np.minimum(ends, hi) - np.maximum(starts, lo)
+    return np.where(ends - starts <= slack, overlap >= -slack, overlap > slack).all(axis=1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from .band import Band, distance_rounding
 from .chart import Chart, probe_points
 from .clipping import clip
 from .frame import Frame
@@ -54,8 +55,11 @@ class CutCells:
     def barycentric(self) -> Array:
         return self.vertices[:, :, self.vertices.shape[2] // 2 :]
 
-    def clipped(self, lo: Array, hi: Array, chart: Chart) -> "CutCells":
+    def clipped(self, lo: Array, hi: Array, chart: Chart, band: Band | None = None) -> "CutCells":
         vertices, origins = clip(self.vertices, lo, hi, chart.rounding)
+        if band is not None:
+            vertices, kept = band.clip(chart, self.roots[origins], vertices)
+            origins = origins[kept]
         labels = (self.beyond, self.facets, self.outward)
         return CutCells(
             self.roots[origins], vertices, *(p if p is None else p[origins] for p in labels)
@@ -71,12 +75,14 @@ class CutCells:
         return Simplices(triangulation.cells[self.roots], vertices, normals, self.facets)
 
 
-def cut_roots(chart: Chart, roots: Array, lo: Array, hi: Array) -> CutCells:
+def cut_roots(
+    chart: Chart, roots: Array, lo: Array, hi: Array, band: Band | None = None
+) -> CutCells:
     """Return the parts of the roots that lie in a box."""
     dim = chart.dim
     vertices = np.empty((len(roots), dim + 1, 2 * dim + 1))
     vertices[:, :, :dim], vertices[:, :, dim:] = chart.corners[roots], np.eye(dim + 1)
-    return CutCells(roots, vertices).clipped(lo, hi, chart)
+    return CutCells(roots, vertices).clipped(lo, hi, chart, band)
 
 
 class Patch:
@@ -85,13 +91,21 @@ class Patch:
     `inside` tiles it with simplices. `faces` holds its outline, and the material interfaces that
     end inside it, which `enclosed` marks. `is_box` says that it fills its box and nothing in it is
     curved. If all sides are plain too, `side_facets` (2 dim,) holds a facet of each, or -1 on a
-    cut.
+    cut. A patch with a `band` holds only what lies in that too.
     """
 
     side_facets: Array | None = None
+    band: Band | None = None
 
-    def __init__(self, chart: Chart, inside: CutCells, faces: CutCells, enclosed: Array) -> None:
-        self.inside, self.faces, self.enclosed = inside, faces, enclosed
+    def __init__(
+        self,
+        chart: Chart,
+        inside: CutCells,
+        faces: CutCells,
+        enclosed: Array,
+        band: Band | None = None,
+    ) -> None:
+        self.inside, self.faces, self.enclosed, self.band = inside, faces, enclosed, band
         self.roots = _distinct(inside.roots)
         y = np.ascontiguousarray(inside.y.reshape(-1, chart.dim).T)
         self.lo, self.hi = y.min(axis=1), y.max(axis=1)
@@ -100,7 +114,7 @@ class Patch:
         self.volume = float(np.abs(determinant(edges)).sum()) / factorial(chart.dim)
         bend = chart.bends[self.roots].max()
         defect = BOX_DEFECT + (chart.rounding / widths).sum()
-        self.is_box = bool(
+        self.is_box = band is None and bool(
             self.volume > (1 - defect) * widths.prod() and bend <= BOX_DEFECT * widths.min()
         )
         if self.is_box:
@@ -125,18 +139,26 @@ class Patch:
 
 
 def patches_in_box(
-    chart: Chart, material_interfaces: Array, roots: Array, lo: Array, hi: Array
+    chart: Chart,
+    material_interfaces: Array,
+    roots: Array,
+    lo: Array,
+    hi: Array,
+    band: Band | None = None,
 ) -> list[Patch]:
     """Return the connected parts of the roots in a box. `material_interfaces` (facets + 1,) part
     them too.
     """
-    inside = cut_roots(chart, roots, lo, hi)
+    inside = cut_roots(chart, roots, lo, hi, band)
     if not len(inside):
         return []
     triangulation, dim = chart.triangulation, chart.dim
-    # One bit per plane that a vertex lies on: the root's faces, then the box's sides.
+    # One bit per plane that a vertex lies on: the root's faces, the box's sides, the band's ends.
     planes = np.concatenate([inside.barycentric == 0, inside.y == lo, inside.y == hi], axis=2)
-    bits = planes @ (1 << np.arange(3 * dim + 1, dtype=np.int16))
+    if band is not None:
+        gaps = band.at(chart, inside.roots, inside.barycentric)[:, :, None] - [band.lo, band.hi]
+        planes = np.concatenate([planes, np.abs(gaps) <= distance_rounding(chart)], axis=2)
+    bits = planes @ (1 << np.arange(planes.shape[2], dtype=np.int16))
     shared = bits[:, triangulation.face_corners[:, 0]]
     for corner in range(1, dim):
         shared = shared & bits[:, triangulation.face_corners[:, corner]]
@@ -159,12 +181,15 @@ def patches_in_box(
         part[~joins] for part in (simplex, side, plane, root, beyond, facets, inner, on_root)
     )
     heights = chart.corners[root, :, (plane - dim - 1) % dim]
-    heights = (heights - heights[:, :1]) * np.where(plane > 2 * dim, 1.0, -1.0)[:, None]
+    if band is not None:
+        heights = np.where(plane[:, None] > 3 * dim, band.on_roots(chart, root), heights)
+    is_upper = (plane > 2 * dim) & (plane != 3 * dim + 1)
+    heights = (heights - heights[:, :1]) * np.where(is_upper, 1.0, -1.0)[:, None]
     outward = np.where(on_root[:, None], -np.eye(dim + 1)[np.minimum(plane, dim)], heights)
     vertices = inside.vertices[simplex[:, None], triangulation.face_corners[side]]
     faces = CutCells(root, vertices, beyond, facets, outward)
     if labels.max() == 0:
-        return [Patch(chart, inside, faces, inner)] if _has_volume(chart, inside) else []
+        return [Patch(chart, inside, faces, inner, band)] if _has_volume(chart, inside) else []
     enclosed = inner & (labels[number[root]] == labels[number[beyond]])
     groups = zip(
         group_by(labels[number[inside.roots]], labels.max() + 1),
@@ -172,7 +197,7 @@ def patches_in_box(
         strict=True,
     )
     return [
-        Patch(chart, inside[cells], faces[own], enclosed[own])
+        Patch(chart, inside[cells], faces[own], enclosed[own], band)
         for cells, own in groups
         if _has_volume(chart, inside[cells])
     ]

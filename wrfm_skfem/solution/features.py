@@ -36,7 +36,9 @@ class Cover:
         """Simplices that tile the mesh, and the patch of each."""
         finder, chart = self.finder, self.finder.chart
         boxes = zip(finder.roots, finder.lo, finder.hi, strict=True)
-        parts = [cut_roots(chart, *box).simplices(chart) for box in boxes]
+        parts = [
+            cut_roots(chart, *box, finder.band(n)).simplices(chart) for n, box in enumerate(boxes)
+        ]
         cells, vertices = (
             np.concatenate(p) for p in zip(*((s.cells, s.vertices) for s in parts), strict=True)
         )
@@ -44,7 +46,9 @@ class Cover:
 
     def to_arrays(self) -> dict[str, Array]:
         finder = self.finder
+        bands = {"bands": finder.bands, "distances": finder.distances}
         return {
+            **{name: array for name, array in bands.items() if array is not None},
             "rotation": finder.chart.rotation,
             "nodes": finder.chart.nodes,
             "lo": finder.lo,
@@ -67,7 +71,9 @@ class Cover:
         frames = [Frame(*pair) for pair in zip(arrays["centres"], arrays["scalings"], strict=True)]
         whole = Features(arrays["frequencies"], arrays["phases"], arrays["activation"].item())
         runs = np.split(np.arange(len(whole)), np.cumsum(arrays["feature_counts"])[:-1])
-        finder = PatchFinder(chart, arrays["lo"], arrays["hi"], roots)
+        finder = PatchFinder(
+            chart, arrays["lo"], arrays["hi"], roots, arrays.get("bands"), arrays.get("distances")
+        )
         return cls(finder, frames, [whole[run] for run in runs], arrays["degrees"])
 
 

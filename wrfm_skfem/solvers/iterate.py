@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.discretization import DiscreteSystem
-from ..domain.patch import Patch
 from ..domain.points import Points
 from ..problem.linearisation import State
 from ..solution.features import FeatureField
@@ -30,15 +29,9 @@ class Iterate:
     def on(self, subdomain: Subdomain) -> State:
         patch = subdomain.patch
         if patch not in self._numbers:
-            self._numbers[patch] = self._holder(patch)
+            self._numbers[patch] = self.field.cover.finder.holder(patch)
         number = self._numbers[patch]
         return self._sides.setdefault(number, _OnPatch(self.field, number))
-
-    def _holder(self, patch: Patch) -> int:
-        """Return the number of the patch that holds another."""
-        finder = self.field.cover.finder
-        overshoot = np.maximum(finder.lo - patch.lo, patch.hi - finder.hi).max(axis=1)
-        return next(int(n) for n in np.argsort(overshoot) if patch.roots[0] in finder.roots[n])
 
 
 class _OnPatch:

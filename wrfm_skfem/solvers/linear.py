@@ -135,6 +135,8 @@ def solve_steady(setup: Setup, one_round: Callable[..., "Round"] | None = None) 
                     seconds = clock.total - began
                     subdomains, reason = _next(setup, solved, tol, seconds)
                 clock.charge("refine")
+            # The rows of subdomains that were cut need not outlive their round.
+            del solved, approximation
     except (OutOfTime, MemoryError) as stop:
         if best is None:
             raise

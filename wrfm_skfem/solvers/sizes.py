@@ -6,6 +6,7 @@ from math import log10, prod
 import numpy as np
 
 from ..adaptivity.cuts import Cuts
+from ..adaptivity.members import along_the_part
 from ..adaptivity.parameters import HIGHEST_DEGREE
 from ..assembly.blocks import Scheme
 from ..domain.patch import Patch
@@ -57,6 +58,8 @@ def first_subdomains(scheme: Scheme, options: SolveOptions, degree: int) -> list
         patches = [part for patch in patches for part in scheme.cutter.slices(patch, 0, ends)]
     cuts = Cuts(scheme)
     if options.tol is not None:
+        if options.subdomains is None:
+            patches = along_the_part(cuts, patches)
         patches = [part for patch in patches for part in cuts.shortened(patch)]
         patches = [part for patch in patches for part in cuts.without_clamped_ends(patch)]
     count = options.features or count_of_degree(degree, axes)

@@ -15,7 +15,8 @@ from .features import Features, count_of_degree, degree_of_count, exact_degree, 
 from .tests import Tests, tests_up_to
 
 # Tests reach this many degrees beyond the features, so that the residual shows what is missing.
-EXTRA_TEST_DEGREES = 2
+# With three axes the second degree would add half as many rows again, and changes nothing.
+EXTRA_TEST_DEGREES, EXTRA_IN_SOLIDS = 2, 1
 # Frequencies above this multiple of the degree would leave features that the tests cannot see.
 WIDEST_RADIUS = 0.7
 # Features on a patch that does not fill its frame need higher frequencies to stay independent.
@@ -69,7 +70,8 @@ class Subdomain:
 
     @cached_property
     def tests(self) -> Tests:
-        return tests_up_to(self.limits or tuple(d + EXTRA_TEST_DEGREES for d in self.degrees))
+        extra = EXTRA_IN_SOLIDS if self.axes > 2 else EXTRA_TEST_DEGREES
+        return tests_up_to(self.limits or tuple(d + extra for d in self.degrees))
 
     @cached_property
     def rule_count(self) -> int:

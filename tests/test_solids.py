@@ -1,0 +1,51 @@
+"""Solids with singular edges: along the axes, slanted and curved."""
+
+import numpy as np
+import pytest
+import skfem
+from promise import PLAIN, PROMISE, converged, kept, slow
+from skfem import Functional
+from skfem.models import laplace
+
+import wrfm_skfem as wrfm
+from demos.catalogue import CASES
+from demos.catalogue.rules import mesh_rule
+
+
+def leaning_notch(lean):
+    """An L-shaped prism whose re-entrant edge leans along x, and a harmonic power around it."""
+    grid = np.linspace(-1, 1, 3)
+    mesh = skfem.MeshTet.init_tensor(grid, grid, np.array([0.0, 1.0]))
+    mesh = mesh.restrict(lambda x: (x[0] < 0) | (x[1] > 0))
+    mesh = mesh.morphed(lambda x: x[0] + lean * x[2])
+
+    def exact(x):
+        z = (x[0] - lean * x[2]) / np.hypot(1, lean) + 1j * x[1]
+        return np.abs(z) ** (2 / 3) * np.sin(2 / 3 * ((np.angle(z) + 1) % (2 * np.pi) - 1))
+
+    return wrfm.Problem(mesh, laplace, dirichlet=exact), exact
+
+
+@pytest.mark.parametrize("lean", [0.0, slow(0.4)])
+def test_an_edge_is_resolved_with_few_unknowns_and_the_solution_saves(lean, tmp_path):
+    problem, exact = leaning_notch(lean)
+    u = converged(problem, 5e-4, PLAIN)
+    x, weights = mesh_rule(problem.mesh)
+    assert (u(x) - exact(x)) ** 2 @ weights < (PROMISE * 5e-4) ** 2 * (exact(x) ** 2 @ weights)
+    assert u.report.unknowns < 6000
+    assert u.integrate(Functional(lambda w: 1 + 0 * w.u)) == pytest.approx(3)
+    u.save(tmp_path / "u.npz")
+    np.testing.assert_array_equal(wrfm.load(tmp_path / "u.npz")(x), u(x))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name, tol, unknowns",
+    [
+        ("cantilever_3d", 1e-4, 12_000),
+        ("portal_frame", 1e-3, 15_000),
+        ("clamped_slab", 1e-3, 15_000),
+    ],
+)
+def test_clamped_solids_converge_within_few_unknowns(name, tol, unknowns):
+    kept(CASES[name], tol, method=wrfm.Weak(max_unknowns=unknowns, max_seconds=3600))

@@ -1,0 +1,134 @@
+"""The edges of a solid along which a solution is likely to be singular."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Array
+from .chart import Chart
+from .ridges import Ridges
+from .triangulation import connected_labels
+
+# An edge whose solution grows with a higher power of the distance than this needs no grading.
+HARMLESS = 0.86
+# In elasticity the power is about that of Laplace's equation raised to this at a re-entrant edge
+# (0.54 at 270 degrees), and times this at the end of a clamp (0.71 at 90 degrees).
+ELASTIC_REENTRANT, ELASTIC_CLAMP = 1.5, 0.72
+# The power at the tip of a crack, and the one assumed where materials meet at an edge.
+CRACK_POWER, JUNCTION_POWER = 0.5, 0.75
+# An interface is flat, or meets a wall squarely, within this angle.
+SQUARE = np.radians(20)
+# A segment has no extent along an axis below this share of its length.
+FLAT = 1e-6
+# Segments belong to one curve if they turn by less than this.
+KINK = np.radians(70)
+# The places along each segment among which the one nearest to a point is sought.
+SAMPLES = np.linspace(0.02, 0.98, 7)
+
+
+@dataclass(frozen=True)
+class SingularEdges:
+    """Segments between `ends` (n, 2, 3) in straight coordinates. Near each, the solution grows as
+    the distance to one of the `powers` (n,), and the material fills one of the `angles` (n,).
+
+    Segments that follow a curve or a slanted line share its number in `curves`, and have the
+    `curvatures` of the cells' own edges. Those of lines along an axis have the number -1.
+    """
+
+    ends: Array
+    powers: Array
+    angles: Array
+    curves: Array
+    curvatures: Array
+
+    @classmethod
+    def of(cls, chart: Chart, ridges: Ridges, held: Array, is_elastic: bool) -> "SingularEdges":
+        """`held` (components, facets + 1) marks where values are given."""
+        is_interior = np.append(chart.triangulation.mesh.f2t[1] >= 0, False)
+        angles, is_clamp = ridges.angles, held[:, ridges.facets].all(axis=0)
+        # A roller is a plane of symmetry, which doubles the angle as a clamp beside it does.
+        is_mixed = np.not_equal(*held[:, ridges.facets].transpose(1, 0, 2)).any(axis=0)
+        powers = np.pi / angles / (1 + is_mixed)
+        if is_elastic:
+            is_free = ~held[:, ridges.facets].any(axis=0)
+            ends_clamp = is_clamp.any(axis=0) & is_free.any(axis=0)
+            powers = np.where(ends_clamp, ELASTIC_CLAMP * powers, powers**ELASTIC_REENTRANT)
+        is_interface = (is_interior & ~held.any(axis=0))[ridges.facets]
+        is_plain = np.abs(angles - np.pi / np.where(is_interface.all(axis=0), 1, 2)) < SQUARE
+        is_plain &= is_interface.all(axis=0) | (not is_elastic)
+        at_junction = np.where(is_plain, 1.0, JUNCTION_POWER)
+        powers = np.where(is_interface.any(axis=0), at_junction, np.maximum(powers, CRACK_POWER))
+        ridges, powers = ridges[powers < HARMLESS], powers[powers < HARMLESS]
+        ends = chart.nodes[ridges.ends]
+        if not len(ridges):
+            return cls(ends, powers, powers, np.zeros(0, int), powers)
+        middles = ridges.approach(chart.triangulation, np.zeros(1)).x.T @ chart.rotation
+        steps = ends[:, 1] - ends[:, 0]
+        lengths = np.linalg.norm(steps, axis=1)
+        bends = np.linalg.norm(np.cross(middles - ends[:, 0], steps), axis=1) / lengths**2
+        curves = _curves(ridges.ends, steps / lengths[:, None])
+        is_askew = (_flat(ends).sum(axis=1) < 2) | (bends > FLAT)
+        curves = np.where(np.isin(curves, curves[is_askew]), curves, -1)
+        return cls(ends, powers, ridges.angles, curves, 8 * bends * (bends > FLAT) / lengths)
+
+    @classmethod
+    def join(cls, many: list["SingularEdges"]) -> "SingularEdges":
+        return cls(*map(np.concatenate, zip(*(vars(own).values() for own in many), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.powers)
+
+    def __getitem__(self, index: Array) -> "SingularEdges":
+        return SingularEdges(*(part[index] for part in vars(self).values()))
+
+    @property
+    def is_flat(self) -> Array:
+        """The axes (n, 3) along which each segment has no extent."""
+        return _flat(self.ends)
+
+    @property
+    def is_parallel(self) -> Array:
+        """Which segments belong to a line along an axis."""
+        return self.curves < 0
+
+    def distances(self, y: Array) -> Array:
+        """Return how far points (m, 3) lie from the nearest segment."""
+        starts, steps = self.ends[:, 0], self.ends[:, 1] - self.ends[:, 0]
+        samples = starts[:, None] + SAMPLES[:, None] * steps[:, None]
+        nearest = KDTree(samples.reshape(-1, 3)).query(y)[1] // len(SAMPLES)
+        offsets, steps = y - starts[nearest], steps[nearest]
+        shares = np.clip((offsets * steps).sum(axis=1) / (steps**2).sum(axis=1), 0, 1)
+        return np.linalg.norm(offsets - shares[:, None] * steps, axis=1)
+
+    def clipped(self, lo: Array, hi: Array) -> tuple["SingularEdges", Array]:
+        """Return the parts that lie in a box, faces included, and the number of each."""
+        starts, slack, is_flat = self.ends[:, 0], FLAT * (hi - lo).min(), self.is_flat
+        steps = self.ends[:, 1] - starts
+        times = (np.array([lo, hi])[:, None] - starts) / np.where(is_flat, 1.0, steps)
+        first = np.where(is_flat, 0.0, times.min(axis=0)).max(axis=1, initial=0.0)
+        last = np.where(is_flat, 1.0, times.max(axis=0)).min(axis=1, initial=1.0)
+        is_outside = is_flat & ((starts < lo - slack) | (starts > hi + slack))
+        is_long = (last - first) * np.abs(steps).max(axis=1, initial=0.0) > slack
+        kept = np.flatnonzero(is_long & ~is_outside.any(axis=1))
+        shares = np.column_stack([first, last])[kept, :, None]
+        ends = np.clip(starts[kept, None] + shares * steps[kept, None], lo, hi)
+        return replace(self[kept], ends=ends), kept
+
+
+def _flat(ends: Array) -> Array:
+    extents = np.abs(ends[:, 1] - ends[:, 0])
+    return extents <= FLAT * extents.max(axis=1, keepdims=True, initial=0.0)
+
+
+def _curves(vertices: Array, directions: Array) -> Array:
+    """Number the chains of segments, which run between `vertices` (n, 2)."""
+    order = np.argsort(vertices.ravel(), kind="stable")
+    at, segments = vertices.ravel()[order], order // 2
+    outward = directions[segments] * np.where(order % 2, -1, 1)[:, None]
+    pairs = []
+    for gap in range(1, np.bincount(at).max()):
+        is_smooth = (outward[gap:] * outward[:-gap]).sum(axis=1) < -np.cos(KINK)
+        first = np.flatnonzero((at[gap:] == at[:-gap]) & is_smooth)
+        pairs.append(segments[np.array([first, first + gap])])
+    return connected_labels(len(vertices), *np.hstack([np.zeros((2, 0), int), *pairs]))
