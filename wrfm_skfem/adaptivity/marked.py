@@ -98,3 +98,11 @@ class Marked:
 
     def raised(self, degree: int) -> list[Subdomain]:
         return [replace(self.subdomain.with_degree(degree), wave=self.smoothness.wave)]
+
+    def raised_by_axis(self, degree: int) -> list[Subdomain]:
+        """The axes along which a smooth scalar field varies little stay behind."""
+        if self.space.size > 1 or self.rate > REFINEMENT.fast_rate or self.smoothness.wave:
+            return self.raised(degree)
+        wanted = np.maximum(np.ceil(degree * self.smoothness.needs), self.subdomain.degrees)
+        wanted = np.where(wanted + REFINEMENT.least_lag <= degree, wanted + 1, degree)
+        return [replace(self.subdomain.with_degrees(wanted.tolist()), wave=0.0)]

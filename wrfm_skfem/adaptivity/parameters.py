@@ -128,6 +128,7 @@ class RefinementParameters:
         smooth_overshoot: A smooth solution takes the highest degree even if it asks for this
             many more.
         longest_rise: Any other rises by at most this many degrees.
+        least_lag: An axis keeps a degree of its own if it needs this many less than the others.
         rough_degrees: With three axes, it stops at this share of the highest degree.
         halving_step: Halves of a smooth solution differ by at most this many degrees.
         halving_gain: Halves of a fairly smooth one need this many times fewer degrees.
@@ -159,6 +160,7 @@ class RefinementParameters:
     unresolved_error: float = 0.3
     smooth_overshoot: int = 3
     longest_rise: int = 5
+    least_lag: int = 3
     rough_degrees: float = 2 / 3
     halving_step: int = 3
     halving_gain: float = 1.6

@@ -80,7 +80,9 @@ def raise_degree(marked: Marked) -> Step:
     else:
         # While it is cheap, a higher degree also tells a smooth solution from a singular one.
         affordable = HIGHEST_DEGREE[marked.subdomain.axes] + REFINEMENT.smooth_overshoot
-    return marked.raised(min(wanted, highest)) if degree < highest and wanted <= affordable else []
+    if degree >= highest or wanted > affordable:
+        return []
+    return marked.raised_by_axis(min(wanted, highest))
 
 
 def grade(marked: Marked) -> Step:

@@ -15,13 +15,15 @@ class Smoothness:
 
     Their sum is the rough part. `roughness` is its squared slope along each straight axis, per
     width of the patch. `centre` (dim,) is where it sits, in straight coordinates. `wave` is the
-    solution's wave number in the frame, or 0.
+    solution's wave number in the frame, or 0. `needs` holds for each axis of the frame the share
+    of the degree that gives the accuracy of the whole.
     """
 
     rate: float
     roughness: Array
     centre: Array
     wave: float
+    needs: Array
 
     @classmethod
     def of(cls, space: Space, modal: Array, rotation: Array) -> "Smoothness":
@@ -46,4 +48,20 @@ class Smoothness:
         moments = [sum(product(s, shift @ s) for s in slopes) for shift in tests.times_axis]
         offset = np.linalg.solve(patch.frame.scaling, np.array(moments) / roughness.sum())
         centre = np.clip((patch.frame.centre + offset) @ rotation, patch.lo, patch.hi)
-        return cls(float(rate), roughness, centre, wave_number(energy))
+        needs = np.ones(subdomain.axes)
+        if patch.is_box and subdomain.axes > 2:
+            needs = _needs(tests.indices, (modal**2).sum(axis=1), pairs[top])
+        return cls(float(rate), roughness, centre, wave_number(energy), needs)
+
+
+def _needs(indices: Array, squares: Array, level: float) -> Array:
+    """Return per axis the degree at which the tail falls to a level, as a share of the highest.
+    As in `multi_indices`, an axis counts the powers along the smoother ones too."""
+
+    def reach(degrees: Array) -> float:
+        tails = np.cumsum(np.bincount(degrees, squares)[::-1])[::-1] + 1e-300
+        return float(np.interp(-np.log(level), -np.log(tails), np.arange(len(tails))))
+
+    order, needs = np.argsort([reach(own) for own in indices]), np.empty(len(indices))
+    needs[order] = [reach(degrees) for degrees in np.cumsum(indices[order], axis=0)]
+    return needs / (needs.max() or 1.0)

@@ -23,6 +23,9 @@ DEFAULT_DEGREE = (0, 14, 12, 8)
 BLOCKS_HELD = 40
 # Bytes per subdomain beside those.
 OVERHEAD = 50_000
+# Up to this many first subdomains get so many degrees to spare. That saves a sixth of the time on
+# the catalogue's problems in the plane.
+FEW_SUBDOMAINS, SPARE_DEGREES = 4, 3
 
 
 def starting_degree(problem: Description, tol: float, order: int) -> int:
@@ -67,6 +70,25 @@ def first_subdomains(scheme: Scheme, options: SolveOptions, degree: int) -> list
     subdomains = [_subdomain(patch, count, options) for patch in patches]
     is_free = options.tol is not None and options.features is None and options.tests is None
     return [*map(cuts.slimmed, subdomains)] if is_free else subdomains
+
+
+def with_spare_degrees(subdomains: list[Subdomain], unknowns: int) -> list[Subdomain]:
+    """Give a few subdomains more degrees, which cost far less than the round that they may save.
+    With three axes that holds only along the long sides of a box."""
+
+    def richer(subdomain: Subdomain) -> Subdomain:
+        patch, degree, axes = subdomain.patch, subdomain.degree, subdomain.axes
+        if subdomain.is_exact or subdomain.uneven or (axes > 2 and not patch.is_box):
+            return subdomain
+        widths, rises = patch.hi - patch.lo, np.full(axes, SPARE_DEGREES)
+        if axes > 2:
+            rises = np.minimum(np.round(np.log2(widths / widths.min())), rises)
+        return subdomain.with_degrees(np.clip(HIGHEST_DEGREE[axes] - 1, degree, degree + rises))
+
+    if len(subdomains) > FEW_SUBDOMAINS:
+        return subdomains
+    found = [*map(richer, subdomains)]
+    return found if 2 * sum(subdomain.count for subdomain in found) <= unknowns else subdomains
 
 
 def within_budget(subdomains: list[Subdomain], unknowns: int) -> list[Subdomain]:
