@@ -13,6 +13,7 @@ through its joints, and each flux is computed once for both sides.
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,17 +60,18 @@ class Balance:
     def of(cls, problem: Description, space: Space) -> "Balance":
         """The space's norms name the `modes`, and give the `mass` (components,) of their norm."""
         subdomain, basis, dim = space.subdomain, space.basis, problem.dim
-        frame, powers = subdomain.patch.frame, np.eye(dim + 1)[1:]
-        affine = 1.0 * (basis.tests.indices[:, None] == powers[:, :, None]).all(axis=0)
-        affine[1:] = np.linalg.inv(frame.scaling) @ affine[1:] / np.sqrt(3)
+        frame, affine = subdomain.patch.frame, basis.tests.affine.copy()
+        affine[1:] = frame.axes @ affine[1:]
         modes = getattr(space.norms, "modes", np.zeros((0, problem.size, 1 + dim)))
         if not len(modes) or min(subdomain.degrees) < LOWEST_DEGREE:
             return cls(modes[:0], np.zeros((0, 0)), frame.centre, affine)
         products = (affine if basis.gram is None else affine @ basis.gram) @ affine.T
         gram = np.einsum("mci,c,nci->mn", modes @ products, space.norms.mass, modes)
-        return cls(modes, whitening(space.measure * gram, 1e-14), frame.centre, affine)
+        gram *= space.measure
+        mixing = gram**-0.5 if len(gram) == 1 else whitening(gram, 1e-14)
+        return cls(modes, mixing, frame.centre, affine)
 
-    @property
+    @cached_property
     def tests(self) -> Array:
         """The matrix (modes, components * tests) that turns the weak rows into the balance."""
         size = self.modes.shape[1] * self.affine.shape[1]
@@ -107,7 +109,8 @@ class Balance:
         """Return the balance (modes, columns) of a flux that a neighbour has computed."""
         modes = self.modes.copy()
         modes[:, :, 0] += modes[:, :, 1:] @ (outflow.centre - self.centre)
-        return -self.mixing @ np.tensordot(modes, outflow.moments, 2)
+        moments = outflow.moments.reshape(-1, outflow.moments.shape[2])
+        return -self.mixing @ modes.reshape(-1, len(moments)) @ moments
 
     def on_facets(
         self, x: Array, weights: Array, order: int = 0, normals: Array | None = None
@@ -117,11 +120,12 @@ class Balance:
         `weights` (components, n) are those of the jump's own rows, and zero where it is free. The
         jump is that of the normal derivative of some `order`.
         """
-        is_held = weights.any(axis=0)
-        if not len(self.modes) or order or not is_held.any():
+        if not len(self.modes) or order or not np.count_nonzero(weights):
             return np.zeros((0, *weights.shape))
         if self.modes.shape[:2] == (1, 1):
-            return (weights**2 / np.linalg.norm(weights))[None]
+            squares = weights[None] ** 2
+            return squares / squares.sum() ** 0.5
+        is_held = weights.any(axis=0)
         offsets = x - x[:, is_held].mean(axis=1, keepdims=True)
         jets = np.vstack([np.ones(x.shape[1]), offsets / (np.abs(offsets[:, is_held]).max() or 1)])
         values = (self.modes @ jets * weights).reshape(len(self.modes), -1)
@@ -133,7 +137,7 @@ class Balance:
         """Return, as one equation per mode, the terms that do work on its gradient."""
         sums: defaultdict[Any, Any] = defaultdict(float)
         sizes: defaultdict[Any, Any] = defaultdict(float)
-        for (a, i, b, j), value in operator.items():
+        for (a, i, b, j), value in operator.items() if self.modes[:, :, 1:].any() else ():
             for mode in np.flatnonzero(self.modes[:, a, i]).tolist() if i else ():
                 term = self.modes[mode, a, i] * value
                 sums[mode, 0, b, j] = sums[mode, 0, b, j] + term
@@ -175,5 +179,7 @@ def settle(ledgers: list[Ledger | None], stencils: list[list[int]]) -> dict[int,
 
 
 def _in_columns(rows: Array, component: int, space: Space) -> Array:
+    if space.size == 1:
+        return rows @ space.basis.transform
     columns = (rows @ space.basis.transform)[:, :, None] * (np.arange(space.size) == component)
     return columns.reshape(len(rows), -1)

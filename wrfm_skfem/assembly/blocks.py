@@ -117,10 +117,8 @@ class Space:
         frame, tests = self.subdomain.patch.frame, self.basis.tests
         affine = np.array([mode.affine for mode in modes])
         levels = affine[:, :, 0] + affine[:, :, 1:] @ frame.centre
-        slopes = affine[:, :, 1:] @ np.linalg.inv(frame.scaling) / np.sqrt(3)
-        parts = np.concatenate([levels[:, :, None], slopes], axis=2)
-        picks = (tests.indices[:, None] == np.eye(len(frame.centre) + 1)[1:, :, None]).all(axis=0)
-        series = np.einsum("mcj,jt->tcm", parts, picks).reshape(len(tests), -1)
+        parts = np.concatenate([levels[:, :, None], affine[:, :, 1:] @ frame.axes], axis=2)
+        series = np.einsum("mcj,jt->tcm", parts, tests.affine).reshape(len(tests), -1)
         return series if self.basis.gram is None else self.basis.gram @ series
 
 

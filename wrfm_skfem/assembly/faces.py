@@ -1,13 +1,15 @@
 """Gauss rules on faces of boxes, which know their place in any box that they lie on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..domain.patch import Patch
 from ..domain.points import Points
-from ..domain.rules import cube_rule
+from ..domain.rules import line_rule, tensor_points
 from ..quadrature.tiles import BoxTiles
 from ..spaces.tables import Tables
 from .blocks import Space
@@ -35,6 +37,29 @@ class BoxFaces(Points):
     def moved(self, x: Array) -> Any:
         return Points(x, self.cells, None, self.weights, self.normals, self.facets)
 
+    def place_in(self, box: Patch) -> tuple[Any, ...] | None:
+        """Return the count, and the two ends of each face along each axis in steps, if whole."""
+        bounds = box.lo.tolist(), box.hi.tolist(), self.tiles.chart.rounding.tolist()
+        place: list[Any] = [self.count]
+        for face in self._ends:
+            steps = []
+            for (first, last), lo, hi, rounding in zip(face, *bounds, strict=True):
+                step = (hi - lo) / STEPS
+                m, n = round((first - lo) / step), round((last - lo) / step)
+                misfit = max(abs(lo + m * step - first), abs(lo + n * step - last))
+                if misfit > rounding or (m == n) != (first == last):
+                    return None
+                steps.append((m, n))
+            place.append(tuple(steps))
+        return tuple(place)
+
+    @cached_property
+    def _ends(self) -> list[Any]:
+        origins = self.tiles.origins
+        return (
+            np.array([origins, origins + self.tiles.edges.sum(axis=2)]).transpose(1, 2, 0).tolist()
+        )
+
 
 def tables_at(space: Space, points: Points) -> Tables:
     """Return a space's tables at points on its outline."""
@@ -42,14 +67,16 @@ def tables_at(space: Space, points: Points) -> Tables:
     parts = basis.features, basis.transform, basis.tests
     if not (patch.is_box and isinstance(points, BoxFaces)):
         return Tables(*parts, patch.frame.local(points.x))
-    tiles, scale = points.tiles, (STEPS / (patch.hi - patch.lo))[:, None]
-    spans = np.concatenate([(tiles.origins - patch.lo)[:, :, None], tiles.edges], axis=2) * scale
-    steps = np.rint(spans) + 0.0
-    if (np.abs(spans - steps) > scale * tiles.chart.rounding[:, None]).any():
+    place = points.place_in(patch)
+    if place is None:
         return Tables(*parts, patch.frame.local(points.x))
-    place = points.count, steps.tobytes()
     if (known := basis.tables.get(place)) is not None:
         return known
-    places = steps[:, :, :1] + steps[:, :, 1:] @ cube_rule(tiles.dim, points.count)[0]
-    xi = places.transpose(1, 0, 2).reshape(len(scale), -1) * (2 / STEPS) - 1
-    return basis.tables.kept(place, Tables(*parts, xi), len(basis.features))
+    nodes = line_rule(points.count, 0, False)[0]
+    grids = [
+        [(lo + (hi - lo) * nodes[: None if hi > lo else 1]) * (2 / STEPS) - 1 for lo, hi in face]
+        for face in place[1:]
+    ]
+    xi = np.concatenate([tensor_points(grid) for grid in grids], axis=1)
+    tables = Tables(*parts, xi, grids if len(xi) > 2 else ())
+    return basis.tables.kept(place, tables, len(basis.features))

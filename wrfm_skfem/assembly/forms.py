@@ -81,7 +81,7 @@ class Forms(Formulation):
         # A jump fades on the side where that costs less, over no more than the face's width.
         patches = [space.subdomain.patch for space in spaces]
         reach = np.maximum(*(depth(patch, normals) for patch in patches))
-        reach = np.minimum(reach, 2 * min(patch.frame.half_widths.max() for patch in patches))
+        reach = np.minimum(reach, 2 * min(max(patch.frame.half_widths) for patch in patches))
         penalty = np.minimum(*(space.norms.penalty(normals, reach) for space in spaces))
         return [penalty * self.survey.problem.has_trace[:, None]]
 

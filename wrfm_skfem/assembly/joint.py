@@ -53,10 +53,11 @@ class JointRows:
                 else trace.values
                 for trace in (near, far)
             ]
-            jump = np.hstack([sides[0], -sides[1]])
+            jump = np.concatenate([sides[0], -sides[1]], axis=1)
             self.conditions += [
                 Pointwise(penalty[b], {b: jump}, None, order)
-                for b in np.flatnonzero(penalty.any(axis=1)).tolist()
+                for b in range(len(penalty))
+                if np.count_nonzero(penalty[b])
             ]
 
 

@@ -1,6 +1,7 @@
 """A subdomain's own rows, and the block that they make with those of its joints."""
 
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class Local:
     def tested(self, weak: Array) -> Array:
         """Return the first rows of a block: weak rows in the test norm, and then their balance."""
         whiten, factor = self.test_norm
-        return np.vstack([whiten @ (factor * weak), self.balance.tests @ weak])
+        return np.concatenate([whiten @ (factor * weak), self.balance.tests @ weak])
 
     def stacked(self, weak: list[Array], jumps: list[tuple[int, FacetRows]]) -> tuple[Array, Array]:
         """Return a block's matrix, and the numbers of its exact rows.
@@ -56,11 +57,11 @@ class Local:
         `weak` holds what the joints add to the weak rows, over the subdomain's own columns and then
         over each neighbour's. Each of the `jumps` comes with its far side's place in that list.
         """
-        tested = self.tested(np.hstack([self.rows + weak[0], *weak[1:]]))
+        tested = self.tested(np.concatenate([self.rows + weak[0], *weak[1:]], axis=1))
         is_exact = [np.arange(len(tested)) >= len(self.rows), self.is_exact]
         is_exact += [jump.is_exact for _, jump in jumps]
-        heights = np.cumsum([len(part) for part in is_exact]).tolist()
-        edges = np.cumsum([0] + [part.shape[1] for part in weak]).tolist()
+        heights = [*accumulate(map(len, is_exact))]
+        edges = [0, *accumulate(part.shape[1] for part in weak)]
         dtype = np.result_type(tested, self.walls, *(jump.matrix for _, jump in jumps))
         matrix = np.zeros((heights[-1], edges[-1]), dtype)
         matrix[: heights[0]] = tested
@@ -77,7 +78,7 @@ class Local:
         weak, oscillation = self.load(moment)
         weak = weak + shared(moment)
         errors = self.quadrature_errors.reshape(-1, 1)
-        tested = self.tested(np.hstack([weak.reshape(len(errors), -1), errors]))
+        tested = self.tested(np.concatenate([weak.reshape(len(errors), -1), errors], axis=1))
         data, last, top = self.wall_data(moment), jumps(moment), len(tested)
         target = np.zeros((height, len(moment.times)), np.result_type(tested, data, last))
         target[:top], target[top : top + len(data)] = tested[:, :-1], data

@@ -126,7 +126,9 @@ class Scales:
             gram[a, :, b] = tests.stiffness(energy[a, :, b], basis.gram)
         for a in range(size):
             gram[a, :, a] += mass[a] * (np.eye(len(tests)) if basis.gram is None else basis.gram)
-        whitener = InverseCholesky(gram.reshape(size * len(tests), -1), GRAM_SHIFT)
+        is_separable = key is not None and size == 1 and not np.triu(energy[0, :, 0], 1).any()
+        labels = tests.parities if is_separable else None
+        whitener = InverseCholesky(gram.reshape(size * len(tests), -1), GRAM_SHIFT, labels)
         if key is not None:
             known[key] = whitener
         return whitener, (measure * unit) ** -0.5
@@ -136,12 +138,13 @@ class Scales:
 
         At an `outflow` a mismatch stays in a thin layer, and must not bend the flow upstream.
         """
-        across = np.maximum(np.einsum("in,ain->an", normals, self.conduction @ normals), 0)
-        diffusive = across / depth + np.sqrt(across * self.layer[:, None])
-        return (
-            JUMP_WEIGHT**2 * diffusive
-            + ~(outflow & (across > 0)) * (self.drift @ normals**2) / depth
-        )
+        across = np.maximum((normals * (self.conduction @ normals)).sum(axis=1), 0)
+        penalty = across * (JUMP_WEIGHT**2 / depth)
+        if np.count_nonzero(self.layer):
+            penalty += JUMP_WEIGHT**2 * np.sqrt(across * self.layer[:, None])
+        if np.count_nonzero(self.drift):
+            penalty += ~(outflow & (across > 0)) * (self.drift @ normals**2) / depth
+        return penalty
 
 
 def _principal(factors: Array) -> tuple[Array, ...]:

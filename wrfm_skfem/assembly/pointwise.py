@@ -9,6 +9,7 @@ from scipy.linalg import get_lapack_funcs
 from ..arrays import Array
 from ..domain.points import Points
 from ..linalg.dense import adjoint, invert_lower, ratio
+from ..linalg.triangles import BLOCK
 from .balance import Balance
 from .blocks import Moment, Reader
 from .times import stacked
@@ -21,6 +22,9 @@ WORTH_PROJECTING, FEW_ROWS = 0.7, 60
 NEGLIGIBLE = 1e-5
 # A mode slides along a wall if less than this share of it points across.
 SLIDING = 1e-2
+
+# The unitary factor of a QR factorisation, in LAPACK's compact form.
+Reflections = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -53,8 +57,8 @@ class FacetRows:
     ) -> None:
         weights = [np.sqrt(c.penalty * points.weights) for c in conditions]
         matrices = []
-        self._parts: list[tuple[Reader | None, Any, Array, Array | None, int]] = []
-        last: tuple[list[int], Array, Array, Array | None] | None = None
+        self._parts: list[tuple[Reader | None, Any, Array, Reflections | None, int]] = []
+        last: tuple[list[int], Array, Array, Reflections | None] | None = None
         for condition, own in zip(conditions, weights, strict=True):
             chosen = slice(None) if own.all() else np.flatnonzero(own)
             names = [condition.data is None, *map(id, condition.images.values())]
@@ -62,7 +66,7 @@ class FacetRows:
                 # The components of a vector mostly differ only by their weight.
                 rows, span = factor * last[2], last[3]
             else:
-                images = np.hstack([image[chosen] for image in condition.images.values()])
+                images = np.concatenate([image[chosen] for image in condition.images.values()], 1)
                 has_data, spread = condition.data is not None, size / len(condition.images)
                 rows, span = compressed(own[chosen, None] * images, has_data, spread)
                 last = names, own, rows, span
@@ -73,8 +77,8 @@ class FacetRows:
         exact: Any = np.zeros((count, matrices[0].shape[1]))
         for c, condition in enumerate(conditions if count else []):
             parts = [self._functionals[:, c] @ image for image in condition.images.values()]
-            exact = exact + _spread(np.hstack(parts), list(condition.images), size)
-        self.matrix = np.vstack([*matrices, exact])
+            exact = exact + _spread(np.concatenate(parts, 1), list(condition.images), size)
+        self.matrix = np.concatenate([*matrices, exact])
         self.is_exact = np.arange(len(self.matrix))[::-1] < count
 
     def release(self) -> Array:
@@ -96,9 +100,9 @@ class FacetRows:
 
 def compressed(
     matrix: Array, has_target: bool = True, spread: float = 1.0
-) -> tuple[Array, Array | None]:
-    """Return few rows with the same least-squares problem, and the basis of the matrix's range
-    that turns its right side into theirs, if that is needed.
+) -> tuple[Array, Reflections | None]:
+    """Return few rows with the same least-squares problem, and the reflections that turn its right
+    side into theirs, if that is needed.
 
     In their block the rows will be wider by the factor `spread`.
     """
@@ -108,8 +112,9 @@ def compressed(
         return _projected(matrix) if is_worth else matrix, None
     if height <= max(WORTH_COMPRESSING / spread**2, 1.5) * width:
         return matrix, None
-    span, upper = np.linalg.qr(matrix)
-    return np.pad(upper, ((0, 1), (0, 0))), span
+    geqrt = get_lapack_funcs("geqrt", (matrix,))
+    reflectors, factors, _ = geqrt(min(BLOCK, width), matrix)
+    return np.triu(reflectors[: width + 1]), (reflectors, factors)
 
 
 def _projected(matrix: Array) -> Array:
@@ -130,12 +135,14 @@ def _multiple(weights: Array, others: Array) -> float:
     return factor * bool((np.abs(weights - factor * others) <= 1e-13 * weights).all())
 
 
-def compressed_target(span: Array | None, data: Array) -> Array:
+def compressed_target(span: Reflections | None, data: Array) -> Array:
     """Its last row keeps the part that no solution can meet."""
     if span is None:
         return data
-    inside = span.conj().T @ data
-    return np.vstack([inside, np.linalg.norm(data - span @ inside, axis=0)])
+    reflectors, factors = span
+    gemqrt, width = get_lapack_funcs("gemqrt", (reflectors, data)), reflectors.shape[1]
+    turned = gemqrt(reflectors, factors, data, trans="C" if gemqrt.typecode == "z" else "T")[0]
+    return np.vstack([turned[:width], np.linalg.norm(turned[width:], axis=0)])
 
 
 def _spread(matrix: Array, components: list[int], size: int) -> Array:
@@ -156,6 +163,12 @@ def _functionals(
     size: int,
 ) -> Array:
     """Return the combinations (modes, conditions, points) of the conditions that hold exactly."""
+    if (
+        size == len(conditions) == 1
+        and conditions[0].order == 0
+        and conditions[0].direction is None
+    ):
+        return balance.on_facets(points.x, weights[0][None])
     x, found = points.x, [np.zeros((0, len(conditions), len(points)))]
 
     def add(numbers: list[int], modes: Array) -> None:

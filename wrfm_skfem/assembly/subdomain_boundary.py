@@ -56,12 +56,13 @@ class SubdomainBoundary:
         """Return the faces that the patch shares with another, if any."""
         patch, slack = self.patch, self.chart.rounding
         lo, hi = np.maximum(patch.lo, other.lo), np.minimum(patch.hi, other.hi)
-        if (hi - lo < -slack).any() or (hi - lo <= slack).sum() > 1:
+        overlaps, slacks = (hi - lo).tolist(), slack.tolist()
+        flat = [axis for axis, overlap in enumerate(overlaps) if overlap <= slacks[axis]]
+        if len(flat) > 1 or any(overlaps[axis] < -slacks[axis] for axis in flat):
             return None
-        if patch.is_box and other.is_box:
-            axis = int(np.argmin(hi - lo - slack))
-            side = 2 * axis + int(other.hi[axis] > patch.hi[axis] + slack[axis])
-            if hi[axis] - lo[axis] <= slack[axis] and self._sample[side] >= 0:
+        for axis in flat if patch.is_box and other.is_box else ():
+            side = 2 * axis + int(other.hi[axis] > patch.hi[axis] + slacks[axis])
+            if self._sample[side] >= 0:
                 is_open = self.is_open[self._sample[side]]
                 return self._boxes(lo, hi, np.array([side])) if is_open else None
         shared = shared_faces(self.chart, self.open_faces, other)

@@ -30,13 +30,15 @@ def terms_at(terms: list[Term], points: Points, moment: Moment) -> Data:
 
 def values_at(read: Callable[[Any], Any], varies: bool, moment: Moment) -> Array:
     """Return what is read at each time along a last axis, of length one unless it `varies`."""
-    return np.stack([read(t) for t in moment.times[: None if varies else 1]], axis=-1)
+    if not varies:
+        return np.asarray(read(moment.times[0]))[..., None]
+    return np.stack([read(t) for t in moment.times], axis=-1)
 
 
 def stacked(parts: list[Array]) -> Array:
     """Stack arrays (rows, times or 1)."""
     count = max(part.shape[1] for part in parts)
-    return np.vstack([p if p.shape[1] == count else p.repeat(count, axis=1) for p in parts])
+    return np.concatenate([p if p.shape[1] == count else p.repeat(count, axis=1) for p in parts])
 
 
 def named(name: str, data: Data) -> Data:

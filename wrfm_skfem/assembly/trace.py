@@ -50,7 +50,7 @@ class Trace:
         parts = []
         for order, pairs in by_order.items():
             values, chains = map(np.array, zip(*pairs, strict=True))
-            parts.append(values.T @ chains)
+            parts.append(values.T.dot(chains))
             parts[-1] *= self.tables.series(order)
         return sum(parts[1:], parts[0])
 
@@ -111,10 +111,7 @@ class Trace:
     def add_forces(self, rows: Rows, terms: Pairing, sign: float = 1.0) -> None:
         """As `add_to`, for the first tests alone, which are affine. The terms test values."""
         if grouped := _by_test(terms, sign):
-            tests = self.basis.tests
-            powers = tests.indices[:, : affine_count(tests), None]
-            affine = ((np.sqrt(3) * self.tables.xi[:, None]) ** powers).prod(axis=0)
-            affine *= self.points.weights
+            affine = self.tables.affine * self.points.weights
         for (a, _, b), factors in grouped.items():
             rows[a, b] = rows[a, b] + affine @ self.image(factors)
 
@@ -155,13 +152,15 @@ def _by_test(terms: Pairing, sign: complex) -> dict[Any, dict[Derivative, Any]]:
     grouped: dict[Any, dict[Derivative, Any]] = defaultdict(dict)
     for (a, tested, b, derivative), value in terms.items():
         if np.count_nonzero(value):
-            grouped[a, tested, b][derivative] = sign * value
+            grouped[a, tested, b][derivative] = value if sign == 1 else sign * value
     return grouped
 
 
 def in_basis(rows: Rows, space: Space, tests: int) -> Array:
     """Return the matrix (equations * tests, columns) of rows over the features."""
     transform, size = space.basis.transform, space.size
+    if size == 1 and rows:
+        return rows[0, 0] @ transform
     dtype = np.result_type(float, *rows.values())
     matrix = np.zeros((size, tests, transform.shape[1], size), dtype)
     for (a, b), part in rows.items():

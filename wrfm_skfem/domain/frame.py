@@ -25,6 +25,11 @@ class Frame:
     def half_widths(self) -> Array:
         return 1 / np.sqrt((self.scaling**2).sum(axis=1))
 
+    @cached_property
+    def axes(self) -> Array:
+        """The inverse of the scaling. Its rows are at right angles."""
+        return self.scaling.T * self.half_widths**2
+
     @property
     def volume(self) -> float:
         return float((2 * self.half_widths).prod())

@@ -95,7 +95,7 @@ class _Frontal:
         ]
         runs = self._runs(spans)
         if matrix.size > LARGE_ENTRIES:
-            self._add_large([span for span in spans if span[2]] if len(spans) > 2 else runs, matrix)
+            self._add_large([span for span in spans if span[2]], matrix)
         else:
             used = matrix[:, : spans[-1][1] + spans[-1][2]]
             gram = (adjoint(used) @ used).T
@@ -112,7 +112,7 @@ class _Frontal:
     def _add_large(self, runs: list[Any], matrix: Array) -> None:
         """Add the Gram matrix in place. The rows of one joint are zero over other neighbours."""
         strips = [matrix[:, offset : offset + width].T for _, offset, width in runs]
-        filled: Any = [strip.any(axis=0) if len(runs) > 2 else None for strip in strips]
+        filled: Any = [strip.any(axis=0) if len(runs) > 1 else None for strip in strips]
         for (row, _, height), strip, own in zip(runs, strips, filled, strict=True):
             for some in _stretches(own, own):
                 add_gram(self.part(row, height, row, height), strip[:, some])

@@ -7,18 +7,22 @@ from ..arrays import Array
 from .dense import whitening
 
 # Smaller matrices are not worth taking apart.
-WORTH_GROUPING = 150
+WORTH_GROUPING = 100
 
 
 class InverseCholesky:
-    """A matrix W with W @ gram @ W^H near the identity. Only the lower triangle is read."""
+    """A matrix W with W @ gram @ W^H near the identity. Only the lower triangle is read.
 
-    def __init__(self, gram: Array, shift: float) -> None:
+    `labels` numbers the independent groups, if they are known.
+    """
+
+    def __init__(self, gram: Array, shift: float, labels: Array | None = None) -> None:
         self.size, self.groups = len(gram), [np.arange(len(gram))]
         if self.size > WORTH_GROUPING:
-            scale = np.sqrt(np.abs(gram.diagonal()))
-            count, labels = connected_components(np.abs(gram) > 1e-14 * np.outer(scale, scale))
-            self.groups = [np.flatnonzero(labels == label) for label in range(count)]
+            if labels is None:
+                scale = np.sqrt(np.abs(gram.diagonal()))
+                labels = connected_components(np.abs(gram) > 1e-14 * np.outer(scale, scale))[1]
+            self.groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
         whole = len(self.groups) == 1
         self.parts = [whitening(gram if whole else gram[np.ix_(g, g)], shift) for g in self.groups]
 

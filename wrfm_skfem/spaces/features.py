@@ -1,7 +1,10 @@
 """Random features on the reference box [-1, 1]^dim."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from math import comb, exp, lgamma, log
+from functools import reduce
+from itertools import accumulate
+from math import comb, exp, lgamma, log, prod
 
 import numpy as np
 
@@ -69,6 +72,20 @@ class Features:
         arguments += self.phases
         return ACTIVATIONS[self.activation].derivatives(arguments, order)
 
+    def series_on_grids(self, grids: Sequence[list[Array]], order: int) -> list[Array]:
+        """The same on tensor grids with the given nodes per axis, or nothing unless the features
+        factor by axis. A product costs far less than a sine."""
+        sizes = [prod(map(len, nodes)) for nodes in grids]
+        series = [np.empty((sum(sizes), len(self))) for _ in range(2)]
+        for nodes, size, end in zip(grids, sizes, accumulate(sizes), strict=True):
+            if (waves := self.waves(nodes)) is None:
+                return []
+            product = reduce(lambda a, b: (a[:, None] * b).reshape(-1, len(self)), waves)
+            series[0][end - size : end], series[1][end - size : end] = product.imag, product.real
+        while len(series) <= order:
+            series.append(-series[-2])
+        return series
+
     def at_last(self, value: float) -> "Features":
         """Return the features of one axis less, with the last held at a value."""
         phases = self.phases + value * self.frequencies[-1]
@@ -106,13 +123,12 @@ class Features:
         shift = ACTIVATIONS[self.activation].phase
         if shift is None:
             return None
-        tables = []
-        for axis, (row, points) in enumerate(zip(self.frequencies, nodes, strict=True)):
-            arguments = points[:, None] * row + (0 if axis else self.phases + shift)
-            table = np.empty(arguments.shape, dtype=complex)
-            table.imag, table.real = sine_and_cosine(arguments)
-            tables.append(table)
-        return tables
+        counts = [*map(len, nodes)]
+        arguments = np.concatenate(nodes)[:, None] * self.frequencies.repeat(counts, axis=0)
+        arguments[: counts[0]] += self.phases + shift
+        table = np.empty(arguments.shape, dtype=complex)
+        table.imag, table.real = sine_and_cosine(arguments)
+        return [table[end - n : end] for n, end in zip(counts, accumulate(counts), strict=True)]
 
 
 def _spread_out(count: int, rng: np.random.Generator) -> Array:

@@ -5,7 +5,7 @@ are then evaluated on the grid alone, one axis at a time, however fine the mesh 
 """
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -95,7 +95,7 @@ class GaussGrid:
                 for part in (self.weights.real, self.weights.imag)
             )
             return [a + 1j * b for a, b in zip(real, imaginary, strict=True)]
-        tables, waves = self._tables(tests), features.waves(self.nodes)
+        tables, waves = self._tables(tests), _waves(features, tuple(map(len, self.nodes)))
         if waves is None:
             return self._sampled_series(tests, features, order, tables)
         product = self._contract(tests, tables, waves)
@@ -134,6 +134,12 @@ class GaussGrid:
                 values = np.tensordot(values, table, (1, 1))
             parts.append(values[(..., *tests.indices)].transpose(0, 2, 1))
         return list(np.concatenate(parts, axis=2))
+
+
+@lru_cache(maxsize=32)
+def _waves(features: Features, counts: tuple[int, ...]) -> list[Array] | None:
+    """Like boxes have the same features and grids."""
+    return features.waves([gauss(count)[0] for count in counts])
 
 
 def _contract_grid(

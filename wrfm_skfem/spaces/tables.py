@@ -1,5 +1,6 @@
 """A basis and its tests at some points. Like boxes share these tables for like faces."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,17 +15,29 @@ KEPT_ENTRIES = 2**21
 
 
 class Tables:
-    """At the points `xi` (dim, n) of the frame. Each table is made when it is first asked for."""
+    """At the points `xi` (dim, n) of the frame. Each table is made when it is first asked for.
 
-    def __init__(self, features: Features, transform: Array, tests: Tests, xi: Array) -> None:
+    If the points are tensor `grids`, one after the other, those hold their nodes per axis.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        transform: Array,
+        tests: Tests,
+        xi: Array,
+        grids: Sequence[list[Array]] = (),
+    ) -> None:
         self._features, self._transform, self._tests, self.xi = features, transform, tests, xi
+        self._grids = grids
         self._series: list[Array] = []
 
     def series(self, order: int) -> Array:
         """Return a derivative of the activation, (points, features)."""
-        series = self._series
+        series, features = self._series, self._features
         if order >= len(series):
-            series = self._series = self._features.series(self.xi, max(order, 1))
+            series = features.series_on_grids(self._grids, order) if self._grids else []
+            series = self._series = series or features.series(self.xi, max(order, 1))
         return series[order]
 
     @cached_property
@@ -41,6 +54,14 @@ class Tables:
     def tests(self) -> Array:
         """The tests, (tests, points)."""
         return self._tests.products(self.legendre)
+
+    @cached_property
+    def affine(self) -> Array:
+        """The tests up to the first degree, which come first."""
+        picks = self._tests.affine.astype(bool)
+        return picks[:, picks.any(axis=0)].T @ np.vstack(
+            [np.ones_like(self.xi[0]), 3**0.5 * self.xi]
+        )
 
     def sums(self, coefficients: Array) -> Array:
         """Return the values (rows, points) of Legendre series up to the tests' degree per axis."""

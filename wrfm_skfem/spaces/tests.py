@@ -74,6 +74,18 @@ class Tests:
         return self.indices.sum(axis=0)
 
     @cached_property
+    def affine(self) -> Array:
+        """The matrix (1 + dim, n) that writes 1 and each xi in the tests, if they hold it."""
+        powers = np.eye(len(self.limits) + 1)
+        picks = (self.indices[:, None] == powers[1:, :, None]).all(axis=0)
+        return picks / np.where(powers[0], 1, np.sqrt(3))[:, None]
+
+    @cached_property
+    def parities(self) -> Array:
+        """A number for each test, the same for those that are even along the same axes."""
+        return 2 ** np.arange(len(self.limits)) @ (self.indices % 2)
+
+    @cached_property
     def partial_products(self) -> list[Array]:
         """As one axis after the other joins the last, which products of its degrees with those
         kept so far are part of a test. The last pick gives the tests in order."""
@@ -94,11 +106,11 @@ class Tests:
         `gram` holds the means of their plain products, or None where they are orthonormal.
         """
         total = np.zeros((len(self), len(self)))
-        slopes = self._sparse_derivatives if len(self) > WORTH_SPARSE else self._derivatives
         for axis, row in enumerate(factors):
-            if gram is None and not np.delete(row, axis).any():
-                total += row[axis] * self._bendings[axis]
+            if gram is None and np.count_nonzero(row) == (row[axis] != 0):
+                total[self._lines[axis]] += row[axis] * self._bendings[axis]
             elif row.any():
+                slopes = self._sparse_derivatives if len(self) > WORTH_SPARSE else self._derivatives
                 along: Any = sum(step * slopes[other] for other, step in enumerate(row) if step)
                 images = self.derivative(row) if gram is None else along @ gram
                 total += slopes[axis] @ np.ascontiguousarray(images.T)
@@ -120,8 +132,9 @@ class Tests:
 
     @cached_property
     def _bendings(self) -> list[Array]:
+        """The entries on the `_lines` of each axis."""
         line = self._derivative_on_a_line()
-        return self._along_axes(line @ line.T)
+        return self._on_lines(line @ line.T)
 
     def _derivative_on_a_line(self) -> Array:
         degrees = np.arange(self.degree + 1)
@@ -129,18 +142,23 @@ class Tests:
         return np.sqrt(np.outer(2 * degrees + 1, 2 * degrees + 1)) * ((gaps > 0) & (gaps % 2 == 1))
 
     def _along_axes(self, line: Array) -> list[Array]:
-        matrices = []
-        for own, (rows, columns) in zip(self.indices, self._lines, strict=True):
-            matrices.append(matrix := np.zeros((len(self), len(self))))
-            matrix[rows, columns] = line[own[rows], own[columns]]
+        matrices = [np.zeros((len(self), len(self))) for _ in self.limits]
+        for matrix, places, entries in zip(
+            matrices, self._lines, self._on_lines(line), strict=True
+        ):
+            matrix[places] = entries
         return matrices
+
+    def _on_lines(self, line: Array) -> list[Array]:
+        pairs = zip(self.indices, self._lines, strict=True)
+        return [line[own[rows], own[columns]] for own, (rows, columns) in pairs]
 
     @cached_property
     def _lines(self) -> list[tuple[Array, ...]]:
         """Per axis, the pairs of tests that differ along it alone."""
         places = (self.degree + 1) ** np.arange(len(self.limits))
         codes = (places @ self.indices - places[:, None] * self.indices).astype(np.int32)
-        return [np.nonzero(code[:, None] == code) for code in codes]
+        return [divmod(np.flatnonzero(code[:, None] == code), len(self)) for code in codes]
 
 
 @cache
