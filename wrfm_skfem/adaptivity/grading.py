@@ -6,6 +6,7 @@ from math import ceil, log
 import numpy as np
 
 from ..arrays import Array
+from ..domain.patch import Patch
 from ..spaces.subdomain import Subdomain
 from .cuts import Cuts
 from .parameters import GRADING, HIGHEST_DEGREE
@@ -75,8 +76,19 @@ class Grading:
                 degree = min(ceil(log(self.fall / error) / log(GRADING.ring_rate)), highest)
                 # Far from the focus, the rest of the solution needs its degrees too.
                 degree = max(degree, lowest, core - 2 * cuts.depth(part))
+            if subdomain.axes == 2:
+                degree = _with_margin(degree, subdomain, part, usual)
             children.append(replace(subdomain.with_degree(degree), patch=part, wave=0.0))
         return children
+
+
+def _with_margin(degree: int, parent: Subdomain, part: Patch, usual: int) -> int:
+    """In the plane a degree costs little, and a part that falls short costs a round. So it keeps
+    what the smooth rest of the solution took of its parent."""
+    levels = log((part.hi - part.lo).max() / (parent.patch.hi - parent.patch.lo).max())
+    inherited = min(parent.degree - 1, usual + GRADING.inherited_rise)
+    degree = max(degree, round(inherited - GRADING.drop_per_level * levels / log(GRADING.ratio)))
+    return degree + (degree < usual)
 
 
 def in_step(

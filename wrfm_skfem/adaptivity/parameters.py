@@ -188,6 +188,8 @@ class GradingParameters:
         ring_degree: at this degree,
         ring_rate: times this rate per degree.
         ring_rise: Rings exceed the usual degree by at most this: with two axes, and with three.
+        inherited_rise: In the plane they keep their parent's degree up to this much above it,
+        drop_per_level: less this much for each graded cut.
     """
 
     ratio: float = 0.25
@@ -205,6 +207,8 @@ class GradingParameters:
     ring_degree: int = 9
     ring_rate: float = 0.33
     ring_rise: tuple[int, int] = (4, 2)
+    inherited_rise: int = 2
+    drop_per_level: float = 1.5
 
 
 @dataclass(frozen=True)

@@ -55,10 +55,8 @@ class BoxFaces(Points):
 
     @cached_property
     def _ends(self) -> list[Any]:
-        origins = self.tiles.origins
-        return (
-            np.array([origins, origins + self.tiles.edges.sum(axis=2)]).transpose(1, 2, 0).tolist()
-        )
+        ends = np.array([self.tiles.origins, self.tiles.origins + self.tiles.edges.sum(axis=2)])
+        return ends.transpose(1, 2, 0).tolist()
 
 
 def tables_at(space: Space, points: Points) -> Tables:

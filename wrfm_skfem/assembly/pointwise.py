@@ -163,11 +163,8 @@ def _functionals(
     size: int,
 ) -> Array:
     """Return the combinations (modes, conditions, points) of the conditions that hold exactly."""
-    if (
-        size == len(conditions) == 1
-        and conditions[0].order == 0
-        and conditions[0].direction is None
-    ):
+    orders = [c.order if c.direction is None else None for c in conditions]
+    if size == 1 and orders == [0]:
         return balance.on_facets(points.x, weights[0][None])
     x, found = points.x, [np.zeros((0, len(conditions), len(points)))]
 
@@ -175,7 +172,6 @@ def _functionals(
         found.append(np.zeros((len(modes), *found[0].shape[1:]), modes.dtype))
         found[-1][:, numbers] = modes
 
-    orders = [c.order if c.direction is None else None for c in conditions]
     for order in sorted({order for order in orders if order is not None}):
         numbers = [n for n, own in enumerate(orders) if own == order]
         components = [next(iter(conditions[n].images)) for n in numbers]

@@ -58,10 +58,8 @@ class Tables:
     @cached_property
     def affine(self) -> Array:
         """The tests up to the first degree, which come first."""
-        picks = self._tests.affine.astype(bool)
-        return picks[:, picks.any(axis=0)].T @ np.vstack(
-            [np.ones_like(self.xi[0]), 3**0.5 * self.xi]
-        )
+        picks, scaled = self._tests.affine != 0, np.sqrt(3) * self.xi
+        return picks[:, picks.any(axis=0)].T @ np.vstack([np.ones(scaled.shape[1]), scaled])
 
     def sums(self, coefficients: Array) -> Array:
         """Return the values (rows, points) of Legendre series up to the tests' degree per axis."""
