@@ -1,7 +1,7 @@
 """Integration over one subdomain: its tiles, and their weights folded onto a Gauss grid."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..domain.chart import Chart
 from ..domain.patch import Patch
 from ..domain.points import Points
 from ..domain.rules import gauss
+from ..quadrature.adaptive import Sample
 from ..quadrature.boxes import BoxRule
 from ..quadrature.tiles import BoxTiles, SimplexTiles, Tiles
 from ..spaces.basis import GRAM_SHIFT, Basis
@@ -96,7 +97,13 @@ class BoxRegion(Region):
         return along_axes(series, table, self._rule.dim).reshape(len(series), -1)
 
 
-@cache
+def region_of(patch: Patch, sample: Sample) -> Region:
+    if sample.grid is None:
+        return Region(patch, sample.points)
+    return BoxRegion(patch, sample.points, sample.grid)
+
+
+@lru_cache(maxsize=256)
 def _legendre_on(rule: BoxRule, degree: int) -> Array:
     return legendre(2 * rule.line[0] - 1, degree)
 

@@ -40,7 +40,7 @@ def varies_inside(survey: Survey) -> bool:
 def box_samples(
     survey: Survey, orders: dict[Subdomain, Order], t: float | None
 ) -> dict[Subdomain, Sample | None]:
-    """Return the sample of each box whose first rule serves, and None for other subdomains."""
+    """Return the sample of each box on its first rule, and None where no tensor rule may serve."""
     problem, chart, varies = survey.problem, survey.chart, varies_inside(survey)
     # An iterate is read from the side of one subdomain.
     is_shared = not any(

@@ -20,7 +20,7 @@ from ..spaces.subdomain import Subdomain
 from .blocks import Moment
 from .coefficients import CoefficientSeries
 from .derivatives import axes_of, chain
-from .region import BoxRegion, Projector, Region, volume_tiles
+from .region import Projector, Region, region_of, volume_tiles
 from .sampling import SPARE, box_samples, read_inside, varies_inside
 from .survey import Survey, seen_from
 from .times import part, terms_at
@@ -34,6 +34,8 @@ STRONG_RESIDUAL_ERROR = 1e-3
 FAINT_DETAIL = 0.05
 # An error of its rule then only changes the coefficient, and may be this many times as large.
 SMOOTHED_SLACK = 20.0
+# A rule is made this much denser than should do, since a second try costs more.
+DENSITY_MARGIN = 1.5
 
 
 class Volume:
@@ -62,6 +64,8 @@ class Volume:
         self._smoothed: CoefficientSeries | None = None
         if earlier is None:
             sample = (samples or box_samples(survey, {subdomain: order}, t))[subdomain]
+            if sample and max(sample.excesses.values(), default=0.0) > 1:
+                sample = self._smoothed_sample(survey, sample, evaluate)
             sample, is_box = (sample, True) if sample else self._sample(survey, order, evaluate)
             self._divergent: frozenset[Any] = sample.divergent
             self._is_smooth = is_box and not (sample.is_refined or sample.divergent)
@@ -69,8 +73,7 @@ class Volume:
             spared = {key for key in sample.divergent if key[0] == "operator"}
             if is_box and (sample.is_refined or sample.divergent - spared):
                 self.planes = jump_planes(survey.chart, patch, sample.points, evaluate, spared)
-            own = patch, sample.points
-            self.region = Region(*own) if sample.grid is None else BoxRegion(*own, sample.grid)
+            self.region = region_of(patch, sample)
             data, self._errors = sample.data, sample.quadrature_errors
         else:
             self.region, self.planes, self._errors = earlier.region, earlier.planes, earlier._errors
@@ -85,6 +88,24 @@ class Volume:
         self.quadrature_errors = np.array(errors)
         errors = [self._errors.get(("initial", a), 0.0) for a in range(problem.size)]
         self.initial_errors = np.array(errors)
+
+    def _smoothed_sample(
+        self, survey: Survey, first: Sample, evaluate: Callable[[Points], Data]
+    ) -> Sample | None:
+        """Return a denser tensor rule if only the operator is rough, and faintly so."""
+        sample: Sample | None = first
+        patch, typical = self.subdomain.patch, survey.typical
+        while sample and survey.times == [None] and (series := self._faint_series(sample)):
+            if any(own > 1 for key, own in sample.excesses.items() if key[0] != "operator"):
+                break
+            if (excess := max(sample.excesses.values()) / SMOOTHED_SLACK) <= 1:
+                self._smoothed = series
+                return sample
+            # At kinks the error falls with the square of the spacing. A jump soon needs too much.
+            if (rule := sample.grid.denser(DENSITY_MARGIN * excess**0.5)) is None:
+                break
+            [sample] = rule.samples(survey.chart, [patch], evaluate, self._accuracy, typical)
+        return None
 
     def _sample(
         self, survey: Survey, order: Order, evaluate: Callable[[Points], Data]
@@ -123,7 +144,7 @@ class Volume:
         return sample
 
     def _faint_series(self, sample: Sample) -> CoefficientSeries | None:
-        region = Region(self.subdomain.patch, sample.points)
+        region = region_of(self.subdomain.patch, sample)
         return self._series_within(region, part("operator", sample.data), FAINT_DETAIL)
 
     @cached_property

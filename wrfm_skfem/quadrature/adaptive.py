@@ -34,7 +34,8 @@ class Sample:
     """A rule, the data on it, and per key the signed error left in their integrals.
 
     The `divergent` keys have no integral. The rule makes no attempt on them. If the rule is a
-    tensor product on a box, `grid` describes it.
+    tensor product on a box, `grid` describes it, and `excesses` has those errors in units of what
+    is allowed.
     """
 
     points: Points
@@ -43,6 +44,7 @@ class Sample:
     is_refined: bool = False
     divergent: frozenset[Any] = frozenset()
     grid: Any = None
+    excesses: dict[Any, float] = field(default_factory=dict)
 
 
 Slack = Callable[[Sample], Mapping[Any, float]]

@@ -5,7 +5,7 @@ Most boxes need no more than this first rule. The others are left to `resolve`.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from math import ceil, log2
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..domain.patch import Patch
 from ..domain.points import Points
 from ..domain.rules import line_rule, tensor_points
 from ..errors import WRFMError
-from .adaptive import Sample
+from .adaptive import MOST_POINTS, Sample
 from .panels import TILT, together
 from .scan import SCAN, SCATTERED, Data, outliers, scattered_nodes
 
@@ -61,7 +61,8 @@ class BoxRule:
         tolerance: float,
         typical: Mapping[Any, float],
     ) -> list[Sample | None]:
-        """Return the sample of each box on which this rule meets the tolerance, as in `resolve`."""
+        """Return the sample of each box, with errors as in `resolve`. It is None where the rule
+        overlooks something that the scattered points see."""
         nodes, weights, tiles = self._reading
         points = _placed(chart, boxes, nodes, weights)
         try:
@@ -73,37 +74,45 @@ class BoxRule:
         count, sizes = len(self._open[1]), np.array([typical.get(key, 0.0) for key in keys])
         varies = (table != table[:, :, :1]).any(axis=2)
         volumes = points.weights[:: len(weights)] / weights[0]
-        errors, is_resolved = self._judged([table[:, :, at] for at in tiles], sizes, tolerance)
-        errors = (errors * varies * volumes).T.tolist()
+        errors, shares, is_odd = self._judged([table.take(at, 2) for at in tiles], sizes)
+        errors, shares = (errors * varies * volumes).T.tolist(), (shares / tolerance).T.tolist()
         is_level = (table[:, :, :count] == table[:, :, :1]).all(axis=2).T.tolist()
         found: list[Sample | None] = [None] * len(boxes)
-        for n in np.flatnonzero(is_resolved).tolist():
+        for n in np.flatnonzero(~is_odd).tolist():
             rows = zip(keys, table[:, n, :count].copy(), is_level[n], strict=True)
             own = data | {key: row[0].item() if level else row for key, row, level in rows}
             own = {key: value for key, value in own.items() if np.ndim(value) or value != 0}
             at = slice(n * len(weights), n * len(weights) + count)
             x, cells = points.x[:, at].copy(), points.cells[at].copy()
             rule = Points(x, cells, None, volumes[n] * weights[:count])
-            found[n] = Sample(rule, own, dict(zip(keys, errors[n], strict=True)), grid=self)
+            left, excesses = (dict(zip(keys, row[n], strict=True)) for row in (errors, shares))
+            found[n] = Sample(rule, own, left, grid=self, excesses=excesses)
         return found
 
-    def _judged(self, values: list[Array], typical: Array, tolerance: float) -> tuple[Array, Array]:
-        """Return the errors (rows, boxes) in the means, and which boxes are resolved. `values`
-        (rows, boxes, tiles, n) are those of the open rule, the closed one, and the scattered."""
+    def denser(self, factor: float) -> "BoxRule | None":
+        """Return the rule with about so many times the points per axis, if they are affordable."""
+        parts = ceil(factor * self.parts)
+        if (parts * self.count) ** self.dim > MOST_POINTS[self.dim]:
+            return None
+        return _shared(BoxRule(self.dim, self.count, parts))
+
+    def _judged(self, values: list[Array], typical: Array) -> tuple[Array, Array, Array]:
+        """Return the errors (rows, boxes) in the means, their shares of the data's size, and which
+        boxes have outliers. `values` (rows, boxes, tiles, n) are those of the open rule, the closed
+        one, and the scattered points."""
         rows, boxes, count = values[0].shape[:3]
         if not rows:
-            return np.zeros((0, boxes)), np.ones(boxes, dtype=bool)
-        nodes, weights, tiles = self._reading
-        tilted = weights * np.exp(TILT[: self.dim] @ (2 * nodes - 1))
-        first, second = (values[k] * tilted[tiles[k]] for k in (0, 1))
-        errors = first.sum(axis=3) - second.sum(axis=3)
-        sizes = np.maximum(*(np.abs(density).sum(axis=(2, 3)) for density in (first, second)))
-        sizes = np.maximum(sizes, typical[:, None] * tilted[tiles[0]].sum() + np.finfo(float).tiny)
-        totals, errors = together(errors.reshape(-1, count)).reshape(rows, boxes), np.abs(errors)
-        shares = errors / (errors.sum(axis=2, keepdims=True) + np.finfo(float).tiny)
-        excesses = (shares * (np.abs(totals) / sizes)[:, :, None]).max(axis=0).sum(axis=1)
-        is_odd = outliers(values[2], np.concatenate(values[:2], axis=3), typical).any(axis=(1, 2))
-        return totals, (excesses <= tolerance) & ~is_odd
+            return np.zeros((0, boxes)), np.zeros((0, boxes)), np.zeros(boxes, dtype=bool)
+        tilted = self._tilted
+        pairs = list(zip(values, tilted, strict=False))
+        errors = np.subtract(*(np.einsum("rbtn,tn->rbt", *pair) for pair in pairs))
+        sizes = np.maximum(*(np.abs(v).reshape(rows, boxes, -1) @ w.ravel() for v, w in pairs))
+        sizes = np.maximum(sizes, typical[:, None] * tilted[0].sum() + np.finfo(float).tiny)
+        totals = together(errors.reshape(-1, count)).reshape(rows, boxes)
+        is_odd: Any = np.zeros(boxes, dtype=bool)
+        if self.scattered:
+            is_odd = outliers(values[2], np.concatenate(values[:2], 3), typical).any(axis=(1, 2))
+        return totals, np.abs(totals) / sizes, is_odd
 
     def _line(self, closed: bool) -> tuple[Array, Array]:
         nodes, weights = line_rule(self.count, 0, closed)
@@ -116,6 +125,12 @@ class BoxRule:
     @cached_property
     def _open(self) -> tuple[Array, Array]:
         return self._tensor(self.line)
+
+    @cached_property
+    def _tilted(self) -> list[Array]:
+        """The weights (tiles, n) of the open and the closed rule, made uneven."""
+        nodes, weights, tiles = self._reading
+        return [(weights * np.exp(TILT[: self.dim] @ (2 * nodes - 1)))[at] for at in tiles[:2]]
 
     @cached_property
     def _reading(self) -> tuple[Array, Array, list[Array]]:
@@ -134,7 +149,7 @@ class BoxRule:
         return nodes, weights, [at.reshape(count, -1) for at in places]
 
 
-@cache
+@lru_cache(maxsize=64)
 def _shared(rule: BoxRule) -> BoxRule:
     return rule
 
