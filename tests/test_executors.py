@@ -23,7 +23,7 @@ from wrfm_skfem.threads import one_blas_thread
 SPAWN = multiprocessing.get_context("spawn")
 POINTS = np.random.default_rng(0).uniform(0, 1, (2, 200))
 # Enough for several subtrees, and for tasks that are worth a thread.
-SIZE = {"subdomains": (5, 5), "features": 90}
+SIZE = {"subdomains": (6, 6), "features": 90}
 SMALL = {"subdomains": (2, 2), "features": 90}
 
 

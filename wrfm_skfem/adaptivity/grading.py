@@ -78,7 +78,8 @@ class Grading:
                 degree = max(degree, lowest, core - 2 * cuts.depth(part))
             if subdomain.axes == 2:
                 degree = _with_margin(degree, subdomain, part, usual)
-            children.append(replace(subdomain.with_degree(degree), patch=part, wave=0.0))
+            child = subdomain.with_degree(degree)
+            children.append(replace(child, patch=part, wave=0.0, is_singular=width is None))
         return children
 
 

@@ -21,7 +21,7 @@ from .balance import Ledger, settle
 from .blocks import Block, Scheme, Space
 from .chains import Chains, Summary, chained, summaries_of
 from .gauge import Gauge
-from .interior import interior_solutions, is_worth_eliminating
+from .interior import interior_solutions, to_eliminate
 from .point_sources import Sharing
 from .scheme import WeakScheme
 from .system import DiscreteSystem
@@ -191,15 +191,13 @@ class Discretization:
         self, spaces: list[Space], has_source: Array, flops: float
     ) -> list[tuple[Subspace, Subspace]] | None:
         """Return the solutions of each subdomain's interior equations, if it pays to use them."""
-        pairs = zip(spaces, has_source, strict=True)
-        plain = [space for space, source in pairs if not (space.is_exact or source)]
-        if not (self.scheme.may_eliminate and is_worth_eliminating(plain)):
+        if not (self.scheme.may_eliminate and (chosen := to_eliminate(spaces, has_source))):
             return None
         known = self._interiors
-        fresh = [space.subdomain for space in plain if space.subdomain not in known]
+        fresh = [subdomain for subdomain in chosen if subdomain not in known]
         found = self.pool.fetch(interior_solutions, [self._locals[s][:1] for s in fresh], flops)
         known.update(zip(fresh, found, strict=True))
-        self._interiors = known = {space.subdomain: known[space.subdomain] for space in plain}
+        self._interiors = known = {subdomain: known[subdomain] for subdomain in chosen}
         return [
             known.get(s.subdomain) or (Subspace(s.columns), Subspace(s.coarse_columns))
             for s in spaces

@@ -1,7 +1,7 @@
 """A subdomain: a patch with the sizes of its spaces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil
 
@@ -30,7 +30,8 @@ class Subdomain:
 
     `wave` is the solution's wave number in the frame's coordinates, where it is known to oscillate.
     `limits` overrides the tests' highest degree per axis. `uneven` holds the features' degree per
-    axis where those differ; `with_degrees` sets it.
+    axis where those differ; `with_degrees` sets it. One that `is_singular` touches a point that has
+    been graded toward.
     """
 
     patch: Patch
@@ -38,6 +39,7 @@ class Subdomain:
     wave: float = 0.0
     limits: tuple[int, ...] | None = None
     uneven: tuple[int, ...] | None = None
+    is_singular: bool = field(default=False, kw_only=True)
 
     @property
     def is_exact(self) -> bool:
