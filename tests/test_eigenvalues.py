@@ -149,10 +149,9 @@ def test_a_free_block_has_six_zeros():
 @pytest.mark.slow
 def test_a_cantilever():
     problem = cases.block(4.0, {"left": 0.0})
-    reference = fem(problem, 3, degree=3, refine=1)
-    modes = weak(problem, 3, tol=1e-2)
-    assert modes.report.converged
-    assert modes.values == pytest.approx(reference.values, rel=1e-2)
+    reference = fem(problem, 3, tol=5e-3)
+    assert reference.report.converged
+    assert_values(weak(problem, 3, tol=1e-2), reference.values, 1e-2, slack=5e-3)
 
 
 @pytest.mark.parametrize("seed", [0, *map(slow, range(1, 5))])

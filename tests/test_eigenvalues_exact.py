@@ -78,9 +78,33 @@ def test_the_modes_of_a_cluster_are_orthonormal(flaw):
 
 
 @pytest.mark.slow
-def test_plain_features_take_over_in_a_slender_body():
+def test_a_slender_body():
     mesh = skfem.MeshTri.init_lshaped().scaled([1.0, 30.0])
     problem = wrfm.Problem(mesh, laplace, mass=mass)
     modes = wrfm.eigensolve(problem, 2, tol=1e-3, method=PATIENT)
     assert modes.report.converged
     assert modes.values == pytest.approx(wrfm.eigensolve_fem(problem, 2).values, rel=3e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("exact", [True, False])
+def test_the_lowest_of_many_nearly_equal_values(exact):
+    """Six L-shapes, whose sizes differ by less than the error of a rough solve."""
+    one = mesh = skfem.MeshTri.init_lshaped()
+    for n, growth in enumerate([1e-4, -2e-4, 3e-4, 0, 1e-3]):
+        mesh += one.scaled([1 + growth] * 2).translated([3.0 * n + 3, 0.37 * n])
+    settings = wrfm.Weak(max_seconds=PATIENT.max_seconds, exact=exact)
+    modes = wrfm.eigensolve(cases.drum(mesh), 1, tol=1e-4, method=settings)
+    assert modes.values[0] == pytest.approx(cases.l_shape()[1][0] / 1.001**2, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_mode_is_normalised_on_a_fine_curved_mesh():
+    mesh = wrfm.geometry.perforated_rectangle(
+        bounds=((0, 2), (0, 1)), holes=[(0.6, 0.4, 0.2)], mesh_size=0.05
+    )
+    mode = wrfm.eigensolve(cases.drum(mesh), 1, tol=1e-6, method=PATIENT)[0]
+    basis = skfem.Basis(mesh, skfem.ElementTriP1(), intorder=6)
+    assert mode(basis.global_coordinates().reshape(2, -1)) ** 2 @ basis.dx.ravel() == pytest.approx(
+        1, abs=3e-6
+    )

@@ -10,12 +10,16 @@ from scipy.linalg import block_diag
 from ...arrays import Array
 from ...assembly.discretization import DiscreteSystem
 from ...assembly.exact.samples import spread_points
+from ...domain.arcs import as_complex, coincident
+from ...domain.chart import Chart
 from ...domain.patch import Patch
-from ...domain.points import Points, Simplices
+from ...domain.points import Points, Quadrature, Simplices
 from ...problem.description import Description
 from ...problem.forms import total
 from ...solution.cubature import Cubature
 from ...solution.field import Field
+from ...spaces.exact.subdomain import ExactSubdomain
+from .outline import triangles_within
 
 # A domain gets so many samples, and so many more for each mode. No subdomain gets less than this
 # share of them.
@@ -24,6 +28,9 @@ SAMPLES, SAMPLES_PER_MODE, LEAST_SHARE = 120, 8, 0.1
 MOST_POINTS, FIRST_POINTS = 14, 12
 # The points that the products over one subdomain may take.
 BUDGET = 300_000
+# A subdomain with more cells than these per arc of its outline gets triangles of its own. Their
+# inner vertices keep this share of an arc's length away from it.
+CELLS_PER_ARC, CLEAR = 3, 0.5
 VALUES_AT_ONCE = 2**16
 
 
@@ -58,27 +65,38 @@ def exact_products(
     problem: Description, system: DiscreteSystem, vectors: Array, accuracy: float
 ) -> Array:
     """Return m(u_j, u_i) for columns u whose norms are about one."""
-    quadrature, count = problem.triangulation.quadrature, vectors.shape[1]
-    allowed, products = accuracy / len(system.spaces) ** 0.5, np.zeros(count**2)
+    count, chart = vectors.shape[1], system.finder.chart
+    allowed = partial(np.full_like, fill_value=accuracy / len(system.spaces) ** 0.5)
+    products = np.zeros(count**2)
     space: Any
     for space, part in zip(system.spaces, system.parts(vectors), strict=True):
-        integrand = partial(_products, problem, space, space.exact_coefficients(part))
-        cubature = Cubature(
-            quadrature, integrand, partial(np.full_like, fill_value=allowed), BUDGET
-        )
-        simplices = space.subdomain.patch.inside.simplices(system.finder.chart)
+        quadrature, simplices = _triangles(chart, space.subdomain)
+        density = _densities(problem, spread_points(chart, space.subdomain.patch, 1))
+        integrand = partial(_products, density, space, space.exact_coefficients(part))
         ones = np.ones(len(simplices), int)
         first = 2 + round(FIRST_POINTS / len(simplices) ** 0.5)
+        cubature = Cubature(quadrature, integrand, allowed, BUDGET)
         products += cubature.total(simplices, first * ones, MOST_POINTS * ones, ones)
     return products.reshape(count, count)
 
 
+def _triangles(chart: Chart, subdomain: ExactSubdomain) -> tuple[Quadrature, Simplices]:
+    """Return the cells of a subdomain, or fewer triangles in their place."""
+    patch, arcs, found = subdomain.patch, subdomain.arcs, None
+    if len(patch.inside) > CELLS_PER_ARC * len(arcs):
+        # Without points inside, the triangles on a bent arc would be too thin for its bow.
+        inner = spread_points(chart, patch, 1 + 2 * int(np.count_nonzero(arcs.bow))).x
+        inner = inner[:, (arcs.nearest(as_complex(inner))[1] > arcs.lengths * CLEAR).all(axis=1)]
+        found = triangles_within(arcs, inner, coincident(chart))
+    return found or (chart.triangulation.quadrature, patch.inside.simplices(chart))
+
+
 def _products(
-    problem: Description, space: Any, coefficients: Array, _: Simplices, __: int, points: Points
+    density: Array, space: Any, coefficients: Array, _: Simplices, __: int, points: Points
 ) -> Array:
     chunks = np.array_split(points.x, len(points) * space.columns // VALUES_AT_ONCE + 1, axis=1)
     values = np.vstack([_values(space, x) @ coefficients for x in chunks]).T
-    return (values[:, None] * values * _densities(problem, points)).reshape(-1, len(points))
+    return (density * values[:, None] * values).reshape(-1, len(points))
 
 
 def _values(space: Any, x: Array) -> Array:

@@ -21,6 +21,8 @@ from .arnoldi import Operator, largest
 FEWEST_GUARDS, GUARD_SHARE = 2, 0.15
 # A guard's error may be this share of its lead over the last value that was asked for.
 LEAD_SHARE = 0.25
+# Up to so many guards are added until the last leads by this share of the distance from the shift.
+MOST_ADDED_GUARDS, CLEAR_LEAD = 24, 0.03
 # The Krylov iteration may leave this share of the tolerance. Without symmetry, an error in it is
 # magnified by a condition number that is not known, so it goes to rounding.
 KRYLOV_SHARE, KRYLOV_ROUNDING = 1e-3, 1e-14
@@ -56,6 +58,8 @@ class Search:
         self.near = None if near is None else complex(near)
         self.wanted = max(self.count, pencil.zeros) + max(FEWEST_GUARDS, round(GUARD_SHARE * count))
         self.shift: complex = 1.1 * pencil.floor - pencil.scale
+        self.krylov_tol = KRYLOV_SHARE * tol * pencil.is_hermitian + KRYLOV_ROUNDING
+        self._most = self.wanted + MOST_ADDED_GUARDS
         if self.near is not None:
             self.near = complex(self.near.real) if pencil.is_hermitian else self.near
             if self.near.real <= pencil.floor and pencil.is_hermitian:
@@ -65,7 +69,7 @@ class Search:
 
     def nearest(self, apply: Operator, size: int, dtype: type) -> tuple[Array, Array]:
         """Return the values in the order in which they are wanted, and their vectors."""
-        tol = KRYLOV_SHARE * self.tol * self.pencil.is_hermitian + KRYLOV_ROUNDING
+        tol = self.krylov_tol
         while True:
             inverses, vectors = largest(apply, size, dtype, self.wanted, self.count, tol, self.seed)
             kept = np.abs(inverses) > KRYLOV_ROUNDING * np.abs(inverses).max(initial=0.0)
@@ -76,8 +80,9 @@ class Search:
                     "give a larger size or tol=."
                 )
             order = np.argsort(self.distances(values), kind="stable")
-            if len(values) < self.wanted or self._covers(values[order]):
-                return values[order], vectors[:, order]
+            values, vectors = values[order], vectors[:, order]
+            if len(values) < self.wanted or (self._covers(values) and self._is_clear(values)):
+                return values, vectors
             self.wanted += self.wanted // 2
 
     def distances(self, values: Array) -> Array:
@@ -163,6 +168,13 @@ class Search:
             return True
         reach = np.abs(values - self.shift).max() - abs(self.shift - self.near)
         return bool(self.distances(values)[self.count - 1] <= reach)
+
+    def _is_clear(self, values: Array) -> bool:
+        """Whether the last guard lies beyond the cluster of the last value. No error is known of
+        those that follow it, so within a cluster one of them might be the lower."""
+        last, guard = self.distances(values)[[self.count - 1, -1]]
+        reach = CLEAR_LEAD * abs(values[self.count - 1] - self.shift)
+        return bool(guard - last > reach or self.wanted >= self._most)
 
     def _are_rigid(self, values: Array, errors: Array) -> Array:
         sizes = np.abs(values)

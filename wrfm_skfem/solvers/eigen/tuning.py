@@ -7,7 +7,6 @@ import numpy as np
 
 from ...adaptivity.estimator import Approximation
 from ...adaptivity.exact.plane import PlanePlanner
-from ...adaptivity.exact.planner import needs_exact_balance
 from ...adaptivity.exact.refiner import ExactRefiner
 from ...adaptivity.levels import Levels
 from ...adaptivity.parameters import ESTIMATOR
@@ -109,8 +108,6 @@ class Tuner:
         operators = {region: constant_operator(scheme, region) for region in self.regions}
         scheme.least_stiffness = min(own.kind.stiffness for own in operators.values() if own)
         scheme.has_free_modes = False
-        if needs_exact_balance(scheme, operators):
-            raise Unsuited
         planner = PlanePlanner(scheme, operators, self.tol, 1, self.seed)
         if self._last is not None:
             planner.sites, found = self._last.sites, self._last.sites.found

@@ -29,6 +29,7 @@ from ...spaces.features import count_of_degree
 from ...spaces.subdomain import Subdomain
 from .. import sizes
 from ..best import NEAR_ROUNDING
+from ..inverse import Inverse
 from ..iterate import Iterate
 from ..linear import MEMORY_MESSAGE, OVERTIME, has_stalled
 from ..options import SolveOptions
@@ -215,13 +216,13 @@ class _Solver:
         return _Round(system, shift, values, vectors, errors, verdict, [*sources, probe], excess)
 
     def _nearest(self, system: DiscreteSystem, level: LeastSquares) -> tuple[Array, Array]:
+        inverse = Inverse(system, level, self.search.krylov_tol)
+
         def apply(columns: Array) -> Array:
             if self._rows is not None:
-                return system.solve(level, self._rows @ columns)[0]
+                return inverse(self._rows @ columns)
             loaded = (self._loaded(system, column) for column in columns.T)
-            return system.solve(level, np.hstack([system.right_sides([None], p) for p in loaded]))[
-                0
-            ]
+            return inverse(np.hstack([system.right_sides([None], p) for p in loaded]))
 
         dtype = complex if np.issubdtype(system.matrix.dtype, np.complexfloating) else float
         return self.search.nearest(apply, system.matrix.shape[1], dtype)

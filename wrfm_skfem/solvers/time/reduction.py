@@ -13,8 +13,8 @@ from scipy.sparse import csr_array
 from ...adaptivity.levels import Levels
 from ...arrays import Array
 from ...assembly.discretization import DiscreteSystem
-from ...linalg.dense import adjoint, squares_of
-from ...linalg.least_squares import LeastSquares
+from ...linalg.dense import adjoint
+from ..inverse import Inverse
 from .radau import WEIGHTS, Model, Path
 
 # This many random combinations of a function's coordinates give its norm to about a tenth.
@@ -67,24 +67,6 @@ class _Growing:
             store[..., :used], self._stores[name] = old, store
         store[..., used:needed] = new
         return store[..., :needed]
-
-
-class Inverse:
-    """Solves on one level. If its first solutions show that the factor alone keeps a relative
-    `accuracy`, the later ones do without iterating, which halves their cost."""
-
-    def __init__(self, system: DiscreteSystem, level: LeastSquares, accuracy: float) -> None:
-        self.system, self.level, self.accuracy = system, level, accuracy
-        self._is_direct: bool | None = False if system.gauge.height else None
-
-    def __call__(self, targets: Array) -> Array:
-        if self._is_direct:
-            return self.level.roughly(targets)
-        vectors = self.system.solve(self.level, targets)[0]
-        if self._is_direct is None and vectors.any():
-            errors = squares_of(self.level.roughly(targets) - vectors)
-            self._is_direct = bool((errors <= self.accuracy**2 * squares_of(vectors)).all())
-        return vectors
 
 
 class Images:
