@@ -54,7 +54,8 @@ class Chains:
         for hold, chain in sorted(members.items()):
             unit = units.setdefault(hold, max(scale for _, _, scale in chain))
             multiplier, received = unknown(chain[0][0]), list[int]()
-            last = max(number for number, has_row, _ in chain if has_row)
+            # An operator that vanishes, as a Jacobian may, leaves a conductor no row at all.
+            last = max((number for number, has_row, _ in chain if has_row), default=None)
             for number, has_row, _ in chain:
                 self.stencils[number].append(multiplier)
                 if not has_row:

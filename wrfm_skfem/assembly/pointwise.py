@@ -131,7 +131,7 @@ def _projected(matrix: Array) -> Array:
 
 def _multiple(weights: Array, others: Array) -> float:
     """Return the factor between two sets of weights, or zero if there is none."""
-    factor = float(weights.sum() / others.sum())
+    factor = float(weights.sum() / (others.sum() or np.inf))
     return factor * bool((np.abs(weights - factor * others) <= 1e-13 * weights).all())
 
 
