@@ -87,3 +87,16 @@ def test_nodal_data_as_initial_data(solve):
 def test_refusals(basis, x, words):
     with pytest.raises(wrfm.WRFMError, match=words):
         wrfm.from_fem(basis, x)
+
+
+def test_data_on_a_polygon_serve_on_its_curves():
+    polygon = skfem.MeshTri.init_circle(2)
+    basis = skfem.Basis(polygon, skfem.ElementTriP1())
+    two = wrfm.from_fem(basis, np.full(basis.N, 2.0))
+    form = skfem.BilinearForm(lambda u, v, w: w.k * (u.grad * v.grad).sum(axis=0))
+    terms = wrfm.on(form, k=two.derive(lambda w: w.u**2)), skfem.LinearForm(lambda v, w: 16 * v)
+    u = wrfm.solve(wrfm.Problem(wrfm.curved(polygon), *terms, dirichlet=two))
+    assert u([0, 0]) == pytest.approx(3, rel=3e-4)
+    assert np.isnan(two([np.cos(0.1), np.sin(0.1)]))
+    with pytest.raises(wrfm.WRFMError, match="no values outside its own mesh"):
+        wrfm.Problem(polygon.scaled([2, 2]), *terms, dirichlet=0.0)

@@ -174,6 +174,7 @@ def test_refusals(tmp_path):
     u.save(tmp_path / "u.npz")
     for solution, where, words in [
         (u, "right", "Nothing holds"),
+        (u, wrfm.Periodic("left", "right"), "select one of them"),
         (u, "lft", "Unknown tag"),
         (u, wrfm.Support([0.5, 0.5]), "This support"),
         (wrfm.load(tmp_path / "u.npz"), "left", "before saving"),

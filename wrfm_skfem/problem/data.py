@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable
-from copy import copy
 from numbers import Number
 from typing import Any
 
@@ -34,9 +33,10 @@ class Function:
     """A user's callable of `(x)` or `(x, t)`; `name` says in messages what it is for."""
 
     def __init__(self, function: Callable[..., Any], name: str) -> None:
-        # A solution's copy forgets its problem, so a loop of solves keeps no chain of them alive.
-        self.function = copy(function) if hasattr(function, "report") else function
-        self.name = name
+        self.function, self.name = function, name
+        if hasattr(function, "_as_data"):
+            self.function = function._as_data()
+            self.name += ", which has no values outside its own mesh,"
         self.varies_in_time = takes_time(function)
 
     def __call__(self, x: Array, t: float | None) -> Any:

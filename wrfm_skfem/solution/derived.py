@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from math import prod
 from typing import Any
@@ -97,6 +98,12 @@ class DerivedField:
 
     def __repr__(self) -> str:
         return f"<Field of shape {self.shape} derived by {form_name(self._placed.form)}>"
+
+    def _as_data(self) -> "DerivedField":
+        data = copy(self)
+        data._solution = self._solution._as_data()
+        data._singularities = Singularities(data._solution)
+        return data
 
     def _values(self, points: Points, t: float | None) -> Array:
         """Return (*shape, n) at located points, NaN where the cell is -1."""

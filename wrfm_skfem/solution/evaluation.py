@@ -1,8 +1,9 @@
 """A field on its mesh, evaluated at any points and times."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from skfem import Mesh
@@ -23,6 +24,8 @@ CHUNK = 2**17
 LOCATED = 4 * CHUNK
 # A time may pass an end of the interval by this fraction of it, as a sum of steps does.
 TIME_ROUNDING = 1e-9
+# Two meshes of one curved domain differ by up to this fraction of a cell: a hexagon in its circle.
+MESH_GAP = 0.15
 
 
 class MeshFunction:
@@ -32,6 +35,8 @@ class MeshFunction:
     _origin: Origin | None = None
     # The shape of one value, for a derived field that was saved.
     _shape: tuple[int, ...] | None = None
+    # Whether a point just outside the mesh takes the value of the nearest one in it.
+    _bridges_gaps = False
 
     def __init__(
         self,
@@ -61,12 +66,39 @@ class MeshFunction:
     def _locator(self) -> Locator:
         return Locator(self.mesh)
 
+    def _as_data(self) -> Self:
+        """Return a copy for a problem, whose mesh may follow the same curves a little differently.
+
+        It forgets its own problem, so that a loop of solves keeps no chain of them alive.
+        """
+        data = copy(self)
+        data._bridges_gaps = True
+        return data
+
+    def _locate(self, x: Array) -> Points:
+        points = self._locator.locate(x)
+        if not self._bridges_gaps or (points.cells >= 0).all():
+            return points
+        rows, nearest = self._beside(points, np.zeros(len(points)))
+        order = np.arange(len(points))
+        order[rows] = len(points) + np.arange(len(rows))
+        return Points.join([points, nearest])[order]
+
+    def _beside(self, points: Points, widths: Array) -> tuple[Array, Points]:
+        """Return the located points that lie in the thin gap to another mesh, whose cells have
+        these widths, and the nearest points in this one."""
+        outside = np.flatnonzero((points.cells < 0) & np.isfinite(points.x).all(axis=0))
+        nearest = self._locator.nearest(points.x[:, outside])
+        reach = MESH_GAP * np.maximum(widths[outside], cell_widths(self.mesh, nearest.cells))
+        near = np.linalg.norm(points.x[:, outside] - nearest.x, axis=0) <= reach
+        return outside[near], nearest[near]
+
     def _located(self, x: Any, evaluate: Callable[[Points], Array]) -> Array:
         """Return `evaluate`, which gives (..., n) at located points, in the shape of the user's."""
         x = _coordinates(x, self._dim)
         flat = x.reshape(self._dim, -1)
         for start in range(0, max(flat.shape[1], 1), LOCATED):
-            part = evaluate(self._locator.locate(flat[:, start : start + LOCATED]))
+            part = evaluate(self._locate(flat[:, start : start + LOCATED]))
             if not start:
                 values = np.empty((*part.shape[:-1], flat.shape[1]))
             values = values.astype(np.result_type(values, part), copy=False)
@@ -106,6 +138,10 @@ class MeshFunction:
         if not start - slack <= t <= end + slack:
             raise WRFMError(f"t={t} lies outside the solution's time interval, {start} to {end}.")
         return float(min(max(t, start), end))
+
+
+def cell_widths(mesh: Mesh, cells: Array) -> Array:
+    return np.linalg.norm(np.ptp(mesh.p[:, mesh.t[:, cells]], axis=1), axis=0)
 
 
 def _coordinates(x: Any, dim: int) -> Array:

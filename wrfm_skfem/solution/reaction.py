@@ -17,7 +17,7 @@ from ..domain.triangulation import describe_point
 from ..errors import WRFMError, warn
 from ..problem.description import Description
 from ..problem.forms import Term, total
-from ..problem.holds import Support
+from ..problem.holds import Constraint, Interface, Periodic, Support
 from ..problem.linearisation import residual_terms
 from .evaluation import MeshFunction
 from .integrals import TOLERANCE, integral
@@ -42,6 +42,11 @@ def reaction(solution: MeshFunction, where: Any, t: float | None) -> Any:
                 "This support holds nothing of its own in the problem that was solved. Pass the "
                 "wrfm.Support that was given to wrfm.Problem."
             )
+    elif isinstance(where, Periodic | Interface | Constraint):
+        raise WRFMError(
+            f"reaction takes facets or a support, not a wrfm.{type(where).__name__}. For periodic "
+            "sides, select one of them. For any other flux, use u.integrate(..., facets=)."
+        )
     else:
         facets[select_facets(problem.mesh, where, boundary_only=True)] = True
         if not held[:, facets].any():

@@ -14,9 +14,8 @@ from ..domain.points import Points
 from ..domain.ridges import Ridges
 from ..domain.triangulation import describe_point
 from ..errors import is_called_by_user, warn
-from .evaluation import MeshFunction
+from .evaluation import MeshFunction, cell_widths
 from .faceting import FACETED
-from .transfer import cell_widths
 
 # A point this near a vertex or an edge, as a share of its cell, lies on it.
 ON_RIDGE = 1e-6

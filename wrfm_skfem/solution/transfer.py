@@ -9,20 +9,13 @@ import skfem
 from ..arrays import Array
 from ..domain.triangulation import describe_point
 from ..errors import WRFMError
-from .evaluation import MeshFunction
-
-# Two meshes of one curved domain differ by up to this fraction of a cell: a hexagon in its circle.
-MESH_GAP = 0.15
+from .evaluation import MeshFunction, cell_widths
 
 
 def same_mesh(first: skfem.Mesh, second: skfem.Mesh) -> bool:
     return first is second or (
         np.array_equal(first.t, second.t) and np.array_equal(first.doflocs, second.doflocs)
     )
-
-
-def cell_widths(mesh: skfem.Mesh, cells: Array) -> Array:
-    return np.linalg.norm(np.ptp(mesh.p[:, mesh.t[:, cells]], axis=1), axis=0)
 
 
 def continued_jets(solution: MeshFunction, x: Array, widths: Array, t: float | None) -> Array:
@@ -33,16 +26,12 @@ def continued_jets(solution: MeshFunction, x: Array, widths: Array, t: float | N
     """
     points = solution._locator.locate(x)
     jets = solution._jets(points, t, gradient=True)
-    outside = np.flatnonzero(points.cells < 0)
-    if len(outside):
-        nearest = solution._locator.nearest(x[:, outside])
-        gaps = x[:, outside] - nearest.x
-        reach = MESH_GAP * np.maximum(widths[outside], cell_widths(solution.mesh, nearest.cells))
-        near = np.linalg.norm(gaps, axis=0) <= reach
-        continued = solution._jets(nearest[near], t, gradient=True)
-        continued[:, 0] += (continued[:, 1:] * gaps[:, near]).sum(axis=1)
+    if (points.cells < 0).any():
+        rows, nearest = solution._beside(points, widths)
+        continued = solution._jets(nearest, t, gradient=True)
+        continued[:, 0] += (continued[:, 1:] * (x[:, rows] - nearest.x)).sum(axis=1)
         jets = jets.astype(np.result_type(jets, continued), copy=False)
-        jets[..., outside[near]] = continued
+        jets[..., rows] = continued
     return jets
 
 

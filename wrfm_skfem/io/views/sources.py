@@ -11,8 +11,9 @@ from ...domain.points import Points, Simplices
 from ...errors import WRFMError
 from ...problem.data import Function, Values
 from ...solution.derived import DerivedField
+from ...solution.evaluation import cell_widths
 from ...solution.solution import Solution
-from ...solution.transfer import cell_widths, continued_jets, same_mesh
+from ...solution.transfer import continued_jets, same_mesh
 
 # A derived field is read this share of a cell away from a point where it is unbounded.
 STAND_OFF = 1e-3
