@@ -103,3 +103,7 @@ class Interface:
     conductance: Any = None
     jump: Any = None
     cells: Selector = None
+
+
+# The holds that are terms of a problem.
+Hold = Support | Constraint | Periodic | Interface

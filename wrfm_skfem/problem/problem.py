@@ -50,7 +50,8 @@ class Problem:
         Args:
             mesh: A scikit-fem mesh. Time may be one of its axes.
             equations: A `sympy.Eq`, or a list with one per unknown. A `DiracDelta` in the data
-                is a source on a sheet of facets, or at a point.
+                is a source on a sheet of facets, or at a point. Up to second order, the list may
+                also hold `Periodic`, `Interface`, `Support` and `Constraint` terms.
             unknowns: An applied function such as `u(x, y)`, whose arguments are the mesh's axes
                 in order, or a list of them. A nested list makes a vector: `[[u, v], p]`.
             dirichlet: As for `Problem`. A value may also be a SymPy expression.

@@ -15,7 +15,7 @@ from .data import Values, values_of_time
 from .description import Description
 from .dirichlet import Dirichlet
 from .forms import Term, total
-from .holds import Constraint, Interface, Periodic, Support
+from .holds import Constraint, Hold, Interface, Periodic, Support
 from .joints import (
     pressure_load,
     require_apart,
@@ -39,7 +39,7 @@ def state_forms(
     time = (times[0], times[-1]) if times else None
     triangulation, size, start = Triangulation(mesh), sum(layout), time[0] if time else None
     listed = _flatten(terms)
-    holds = [t for t in listed if isinstance(t, Support | Constraint | Periodic | Interface)]
+    holds = [t for t in listed if isinstance(t, Hold)]
     sources = [locate_source(s, mesh, size, start) for s in listed if isinstance(s, PointSource)]
     forms, masses = (
         [_resolve(on(term), triangulation, layout, start) for term in some]
@@ -83,10 +83,10 @@ def state_forms(
         time=time,
         events=times[1:-1],
     )
-    return _with_holds(problem, holds) if holds else problem
+    return with_holds(problem, holds) if holds else problem
 
 
-def _with_holds(problem: Description, holds: list[Any]) -> Description:
+def with_holds(problem: Description, holds: list[Any]) -> Description:
     triangulation, has_trace, start = problem.triangulation, problem.has_trace, problem.start
     joints = [
         resolve(hold, triangulation, has_trace, start)  # type: ignore[arg-type]

@@ -72,15 +72,19 @@ class Jets:
         )
         return sp.Add(*parts)
 
-    def typical(self, expression: sp.Expr, points: Points) -> float:
-        """Return the mean size of an expression on facets, at some state."""
+    def sampled(self, expression: sp.Expr, points: Points, levels: Array | None = None) -> Array:
+        """Return an expression on facets at some state, or with the unknowns at these `levels`."""
         state = {symbol: 0.6 + 0.1 * np.sin(n) for n, symbol in enumerate(self._symbols.values())}
+        for b, level in enumerate([] if levels is None else levels):
+            state[self.symbol(b, (0,) * self.dim)] = level
         arguments = [*self.reader.axes, *NORMAL[: self.dim]]
         function = sp.lambdify(arguments, sp.S(expression).xreplace(state), ["scipy", "numpy"])
         with np.errstate(all="ignore"):
-            return float(
-                np.nan_to_num(np.abs(function(*points.x, *points.normals)), nan=1.0).mean()
-            )
+            return np.nan_to_num(function(*points.x, *points.normals) + np.zeros(1), nan=1.0)
+
+    def typical(self, expression: sp.Expr, points: Points) -> float:
+        """Return the mean size of an expression on facets, at some state."""
+        return float(np.abs(self.sampled(expression, points)).mean())
 
     def without_cancelled(self, expression: sp.Expr, points: Points, noise: float) -> sp.Expr:
         """Leave out the derivatives that cancel, since no rule could resolve their rounding."""

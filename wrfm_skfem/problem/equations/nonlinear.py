@@ -12,6 +12,7 @@ from ...domain.selectors import select_facets
 from ...errors import WRFMError
 from ..description import Description
 from ..dirichlet import Dirichlet, selector_pairs
+from ..holds import Hold
 from ..stating import state_forms
 from ..terms import ResidualForm, on
 from .fluxes import CANCELLED
@@ -25,6 +26,8 @@ from .system import EquationSystem
 # The factor of d_i v_a by (a, i), where i = 0 stands for the value.
 Factors = defaultdict[tuple[int, int], sp.Expr]
 
+# A coefficient that vanishes with the unknown shows its sign this far above it.
+ABOVE_ZERO = 1e-9
 NOT_ANALYTIC = (sp.Abs, sp.re, sp.im, sp.conjugate)
 NOT_A_DIVERGENCE = (
     "A nonlinear equation must be of at most second order, with its second derivatives in a "
@@ -54,7 +57,9 @@ class NonlinearEquations:
         if any(self._order(v) > 1 or v.has(sp.DiracDelta) for v in self.inside.values()):
             raise WRFMError(NOT_A_DIVERGENCE)
 
-    def described(self, layout: tuple[int, ...], dirichlet: Any, boundary: Any) -> Description:
+    def described(
+        self, layout: tuple[int, ...], dirichlet: Any, boundary: Any, holds: list[Hold]
+    ) -> Description:
         system, mesh = self.system, self.reader.pieces.mesh
         plain, sides = [], []
         for selector, equations in selector_pairs(boundary):
@@ -73,10 +78,9 @@ class NonlinearEquations:
                 "With a nonlinear equation, a condition without derivatives must give the value "
                 "of one unknown. For a slip wall, use dirichlet={side: wrfm.Normal()}."
             )
-        fixed = Dirichlet(
-            values, self.reader.pieces.triangulation, system.has_trace, None, layout
-        ).fixed
-        terms = [self._form(self.inside, layout), *self._on_sides(sides, fixed, layout)]
+        held = Dirichlet(values, self.reader.pieces.triangulation, system.has_trace, None, layout)
+        self._orient(held)
+        terms = [self._form(self.inside, layout), *self._on_sides(sides, held.fixed, layout), holds]
         problem = state_forms(mesh, terms, values, layout, None, None, None)
         if problem.dtype is complex and self._needs_real:
             raise WRFMError(
@@ -84,6 +88,25 @@ class NonlinearEquations:
                 "unknown. Write the whole flux as sympy.Derivative(flux, x)."
             )
         return problem
+
+    def _orient(self, dirichlet: Dirichlet) -> None:
+        """Make each equation's diffusion positive, on which the sign of a flux depends.
+
+        It is judged at the mean of the boundary data, which the solution does take.
+        """
+        pieces, levels = self.reader.pieces, np.full(self.system.size, ABOVE_ZERO)
+        for a, fixed in enumerate(dirichlet.fixed):
+            if fixed.any():
+                levels[a] += dirichlet(pieces.on_facets(np.flatnonzero(fixed)), None)[a].real.mean()
+        points = pieces.on_facets(pieces.mesh.boundary_facets())
+        for a in np.flatnonzero(self.system.has_trace).tolist():
+            if self.jets.sampled(self._stiffness(a)[1], points, levels).real.sum() < 0:
+                self.inside.update({key: -v for key, v in self.inside.items() if key[0] == a})
+
+    def _stiffness(self, a: int) -> tuple[sp.Expr, sp.Expr]:
+        """Return an equation's flux F·n, and its derivative by the normal derivative."""
+        flux = sum(NORMAL[i] * self.inside[a, i + 1] for i in range(self.system.dim))
+        return flux, self.jets.normal_slope(flux, a)
 
     def _order(self, expression: sp.Expr) -> int:
         """The gradient of a pressure counts as a second derivative."""
@@ -168,8 +191,7 @@ class NonlinearEquations:
         density: Factors = defaultdict(lambda: sp.S.Zero)
         for row, column in zip(rows, columns, strict=True):
             a = int(loose[column])
-            flux = sum(NORMAL[i] * self.inside[a, i + 1] for i in range(self.system.dim))
-            stiffness = jets.normal_slope(flux, a)
+            flux, stiffness = self._stiffness(a)
             if claims[row, column] and (size := jets.typical(stiffness, points)):
                 exchange = stiffness / slopes[row][column] * given[row] - flux
                 density[a, 0] = jets.without_cancelled(exchange, points, CANCELLED * size)

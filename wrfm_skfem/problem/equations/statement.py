@@ -13,7 +13,9 @@ from ...errors import WRFMError
 from ..derived import DerivedTerm
 from ..description import Description
 from ..dirichlet import Dirichlet
+from ..holds import Hold
 from ..sources import Source, locate_source
+from ..stating import with_holds
 from ..strong import Sheet, StrongForm, dirichlet_conditions
 from ..terms import PointSource
 from .counting import Count
@@ -35,6 +37,9 @@ ROUGH = (
 
 def state(mesh: Mesh, equations: Any, unknowns: Any, dirichlet: Any, boundary: Any) -> Description:
     """Check the arguments of `Problem.from_equations`, and derive the forms that they allow."""
+    listed = equations if isinstance(equations, list | tuple) else [equations]
+    holds = [each for each in listed if isinstance(each, Hold)]
+    equations = [each for each in listed if not isinstance(each, Hold)]
     triangulation = Triangulation(mesh)
     fields = [
         _flat(field) for field in (unknowns if isinstance(unknowns, list | tuple) else [unknowns])
@@ -45,13 +50,16 @@ def state(mesh: Mesh, equations: Any, unknowns: Any, dirichlet: Any, boundary: A
         values, sides = read_sides(system, dirichlet, boundary)
     except Nonlinear:
         nonlinear = NonlinearEquations(reader, residuals(equations, "An equation"))
-        return nonlinear.described(_layout(fields, nonlinear.system), dirichlet, boundary)
+        return nonlinear.described(_layout(fields, nonlinear.system), dirichlet, boundary, holds)
+    layout = _layout(fields, system)
     problem = Description(
         triangulation=triangulation,
-        layout=_layout(fields, system),
+        layout=layout,
         has_trace=system.has_trace,
-        dirichlet=Dirichlet(values, triangulation, system.has_trace, None),
+        dirichlet=Dirichlet(values, triangulation, system.has_trace, None, layout),
     )
+    if system.order > 2:
+        _refuse_holds(problem, holds)
     fixed = problem.dirichlet.fixed
     loads = [Deltas(load, reader.pieces, fixed[a]) for a, load in enumerate(system.loads)]
     weak = Divergence(system) if system.order <= 2 else None
@@ -65,13 +73,24 @@ def state(mesh: Mesh, equations: Any, unknowns: Any, dirichlet: Any, boundary: A
             problem = _with_terms(problem, weak, fluxes.terms, loads)
         elif (count.given + sum(side.mask for side in fluxes.natural) < count.least).any():
             raise count.too_few("Add the missing ones with boundary=.")
+    if not problem.operator:
+        _refuse_holds(problem, holds)
     if not any(map(is_singular, system.plain.values())):
         problem = replace(problem, strong=_strong(problem, system, sides, loads))
     elif problem.operator:
         problem = replace(problem, strong=ROUGH)
     else:
         raise WRFMError(f"These equations need their strong form, but {ROUGH}")
-    return replace(problem, dtype=complex if _is_complex(problem, reader.pieces) else float)
+    problem = replace(problem, dtype=complex if _is_complex(problem, reader.pieces) else float)
+    return with_holds(problem, holds) if holds else problem
+
+
+def _refuse_holds(problem: Description, holds: list[Hold]) -> None:
+    if names := problem.holds | {type(hold).__name__ for hold in holds}:
+        raise WRFMError(
+            f"wrfm.{min(names)} needs a weak form of second order, which these equations and "
+            "conditions do not have. State them as a system of second order, or use boundary=."
+        )
 
 
 def _flat(unknowns: Any) -> list[Any]:
