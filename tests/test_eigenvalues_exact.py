@@ -77,13 +77,13 @@ def test_the_modes_of_a_cluster_are_orthonormal(flaw):
     assert products(modes, problem.mesh.refined(4)) == pytest.approx(np.eye(5), abs=1e-3)
 
 
-@pytest.mark.slow
 def test_a_slender_body():
     mesh = skfem.MeshTri.init_lshaped().scaled([1.0, 30.0])
     problem = wrfm.Problem(mesh, laplace, mass=mass)
     modes = wrfm.eigensolve(problem, 2, tol=1e-3, method=PATIENT)
+    reference = wrfm.eigensolve_fem(problem, 2, tol=1e-3)
     assert modes.report.converged
-    assert modes.values == pytest.approx(wrfm.eigensolve_fem(problem, 2).values, rel=3e-3)
+    assert modes.values == pytest.approx(reference.values, rel=3e-3)
 
 
 @pytest.mark.slow

@@ -107,6 +107,14 @@ def test_a_body_that_only_radiation_cools(solve, width, ambient, flux):
 
 
 @both
+def test_a_conductivity_that_is_negative_at_zero(solve):
+    law = wrfm.ResidualForm(lambda u, v, w: (u - 1) * dot(grad(u), grad(v)))
+    sides = {"left": 2.0, "right": wrfm.Floating(6.0)}
+    problem = wrfm.Problem(skfem.MeshTri().with_defaults(), law, dirichlet=sides)
+    assert_kept(solve(problem, tol=1e-5), lambda x: 1 + np.sqrt(1 + 12 * x[0]), 1e-5)
+
+
+@both
 def test_a_solution_that_is_zero(solve):
     cubic = wrfm.ResidualForm(lambda u, v, w: u**3 * v)
     problem = wrfm.Problem(cases.square(), laplace, cubic, dirichlet=0.0)

@@ -23,7 +23,7 @@ from ..problem.linearisation import (
 from ..problem.nullspace import FreeMode
 from ..solution.elements import ElementField
 from ..solvers.failures import Diverged
-from ..solvers.guess import Guess, default_guesses
+from ..solvers.guess import Guess, default_guesses, first_levels, uniform
 from ..solvers.newton import ITERATION_SHARE, Correction, Newton, SingularJacobian
 from .assembly import assemble_vector
 from .estimate import Attempt
@@ -153,6 +153,7 @@ class NonlinearSteady:
         if last := self._last:
             yield equations.nearest(lambda points: last.evaluate(points, None, False)[:, 0])
         if self.guess is None:
-            yield np.zeros(equations.space.size, self.problem.dtype)
+            level = uniform(first_levels(self.problem))
+            yield equations.nearest(lambda points: level(points.x))
         for guess in [self.guess] if self.guess else default_guesses(self.problem):
             yield equations.nearest(lambda points: guess(points.x))  # noqa: B023

@@ -36,7 +36,7 @@ from ..problem.linearisation import (
 )
 from ..spaces.subdomain import Subdomain
 from .failures import Diverged, Failures
-from .guess import Guess, default_guesses
+from .guess import Guess, default_guesses, first_levels, level_state, uniform
 from .iterate import Iterate
 from .linear import Outcome, Round, assess, solve_steady
 from .newton import ITERATION_SHARE, Correction, Newton, SingularJacobian
@@ -49,10 +49,10 @@ FIXED_TOL = 1e-10
 # A round iterates to this share of the estimate before it, and goes on if what is left is above
 # the second share of its own.
 STRIDE, ITERATION_LEFT = 1e-2, 0.2
-# Subdomains are refined for the problem linearised at zero, which costs far less, until its error
-# is below this or so many rounds have passed.
+# Subdomains are refined for the problem linearised at a constant, which costs far less, until its
+# error is below this or so many rounds have passed.
 WORTH_ITERATING, MOST_LINEAR_ROUNDS = 0.03, 10
-NOT_BEGUN = "Newton's method had not begun, so this solves the problem linearised at zero."
+NOT_BEGUN = "Newton's method had not begun, so this solves the problem linearised at its start."
 
 
 def solve_nonlinear(
@@ -98,10 +98,13 @@ class _Equations:
         self._start = self.system.project(read).astype(self.problem.dtype)
         return self._start
 
-    def begin_at_zero(self) -> Array:
-        """Zero is the same in every basis, so the discretisation may be the one made for it."""
-        self._factorise(self.discretization, _zero_of(self.problem))
-        self._start = self._at = np.zeros(self.system.matrix.shape[1], self.problem.dtype)
+    def begin_level(self, levels: Array) -> Array:
+        """Every basis holds the constants, so the discretisation may be the one made for them."""
+        self._factorise(self.discretization, partial(level_state, levels))
+        start = np.zeros(self.system.matrix.shape[1])
+        if levels.any():
+            start = self.system.project(partial(_guessed, uniform(levels)))
+        self._start = self._at = start.astype(self.problem.dtype)
         return self._start
 
     def freeze(self, state: State, keep_rules: bool = True) -> None:
@@ -160,7 +163,7 @@ class _Rounds:
 
     def __init__(self, problem: Description, newton: Newton, guess: Guess | None) -> None:
         self.problem, self.guess, self.newton = problem, guess, newton
-        self._failures = Failures()
+        self._failures, self._levels = Failures(), first_levels(problem)
         self._discretization: Discretization | None = None
         self._last: Iterate | None = None
         self._estimate, self._is_linear = 0.0, guess is None
@@ -179,8 +182,8 @@ class _Rounds:
         )
         tight = FIXED_TOL if tol is None else ITERATION_SHARE * tol
         try:
-            zero = self._at_zero(equations)
-            if zero is not None and tol is not None and number < MOST_LINEAR_ROUNDS:
+            level = self._at_level(equations)
+            if level is not None and tol is not None and number < MOST_LINEAR_ROUNDS:
                 loads = equations.system.loads([Moment()] * len(subdomains))
                 solved = assess(equations.levels, loads, None, clock, Calibration(), 0)
                 if max(WORTH_ITERATING, tol) < solved.estimate < inf:
@@ -191,7 +194,7 @@ class _Rounds:
             u = self._from_last_round(equations, aim)
             if u is None:
                 u = self.newton.search(
-                    equations, self._starts(equations, discretization, zero), aim
+                    equations, self._starts(equations, discretization, level), aim
                 )
             while True:
                 levels, loads, before = equations.last
@@ -210,16 +213,16 @@ class _Rounds:
         self._last, self._estimate = Iterate(levels.system, vector), solved.estimate
         return replace(solved, estimate=solved.estimate + left)
 
-    def _at_zero(self, equations: _Equations) -> Array | None:
-        """Return zero with its Jacobian factorised, for as long as no iteration has begun."""
+    def _at_level(self, equations: _Equations) -> Array | None:
+        """Return the constant start with its Jacobian factorised, until an iteration has begun."""
         if not self._is_linear:
             return None
         plain = equations.discretization
         if self._discretization is None:
-            problem = linearised(self.problem, _zero_of(self.problem))
+            problem = linearised(self.problem, partial(level_state, self._levels))
             equations.discretization = plain.restated(problem, modes=plain.modes)
         try:
-            return equations.begin_at_zero()
+            return equations.begin_level(self._levels)
         except Inadmissible:
             equations.discretization = plain
             return None
@@ -236,17 +239,13 @@ class _Rounds:
             return None
 
     def _starts(
-        self, equations: _Equations, plain: Discretization, zero: Array | None
+        self, equations: _Equations, plain: Discretization, level: Array | None
     ) -> Iterator[Array]:
         if last := self._last:
             yield equations.begin(plain, lambda points, own: last.on(own)(points)[:, 0])
         if self.guess is None:
-            size = self.problem.size
-            yield (
-                equations.begin(plain, lambda p, _: np.zeros((size, len(p))))
-                if zero is None
-                else zero
-            )
+            read = partial(_guessed, uniform(self._levels))
+            yield equations.begin(plain, read) if level is None else level
         for guess in [self.guess] if self.guess else default_guesses(self.problem):
             yield equations.begin(plain, partial(_guessed, guess))
 
@@ -268,8 +267,3 @@ class _Rounds:
 
 def _guessed(guess: Guess, points: Points, _: Subdomain) -> Array:
     return guess(points.x)
-
-
-def _zero_of(problem: Description) -> State:
-    shape = problem.size, 1 + problem.dim
-    return lambda points: np.zeros((*shape, len(points)))
