@@ -176,6 +176,13 @@ class Cuts:
                 return marks[ranks.argmin()]
         return None
 
+    def leans_to_wall(self, patch: Patch, centre: Array) -> bool:
+        """Whether the corner nearest to a point may lie on a wall or a material interface."""
+        if patch.side_facets is None:
+            return True
+        sides = 2 * np.arange(len(centre)) + (2 * centre >= patch.lo + patch.hi)
+        return bool(self.scheme.kinds[patch.side_facets[sides]].any())
+
     def holds(self, patch: Patch, marks: Array) -> Array:
         """Return which of the points (..., dim) lie in the patch's box."""
         slack = 64 * self.chart.rounding

@@ -85,6 +85,9 @@ class Marked:
         near = REFINEMENT.corner_reach[2 if has_three_axes else self.rate > REFINEMENT.fair_rate]
         nearer = REFINEMENT.jump_reach[has_three_axes] * (self.rate > REFINEMENT.jump_rate)
         centre = self.smoothness.centre
+        if not (has_three_axes or self.is_cheap or subdomain.is_singular):
+            # A steep front passes many corners of boxes, and grading toward each is waste.
+            nearer *= self.cuts.leans_to_wall(subdomain.patch, centre)
         return self.cuts.focus(subdomain.patch, centre, self.rough_axes, near, nearer)
 
     def parts(self, patches: list[Patch], degree: int) -> list[Subdomain]:
