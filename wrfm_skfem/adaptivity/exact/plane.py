@@ -40,6 +40,9 @@ class PlanePlanner(Planner):
         # Reading a load on many cells is dear, so that waits until a singular point shows.
         if operator.load_varies and len(patch.roots) > LIMITS.many_cells and isinstance(step, list):
             return []
+        # A load that ripples too fast for the plain features fits no polynomial either.
+        if operator.load_varies and isinstance(step, list) and step[0].wave:
+            return []
         is_singular = (self.sites.digits[sites_in(self.sites, patch)] > 0).any()
         return self.tried(patch, Experience()) if is_singular else []
 
