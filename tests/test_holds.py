@@ -147,7 +147,8 @@ def test_nafems_le10_on_its_line_support(solve):
     held = {"bottom": (None, 0, None), "top": (0, None, None), "right": (0, 0, None)}
     terms = linear_elasticity(lam, mu), wrfm.on(pressure, facets="front"), rim
     problem = wrfm.Problem(mesh, *terms, dirichlet=held, components=3)
-    slopes = solve(problem, 1e-2).grad([2, 0, 0.3])
+    # A stress is ten times less accurate than the values. Elements start well below their tol.
+    slopes = solve(problem, 3e-3 if solve.name == "solve" else 1e-2).grad([2, 0, 0.3])
     assert lam * np.trace(slopes) + 2 * mu * slopes[1, 1] == pytest.approx(-5.38, rel=0.03)
 
 
