@@ -201,3 +201,10 @@ def test_a_loaded_solution_takes_its_problem_back(solve, tmp_path):
             wrfm.load(path, problem=other)
     with pytest.raises(wrfm.WRFMError, match="another mesh"):
         wrfm.load(path, problem=stated(rectangle(2)))
+
+
+@both
+def test_a_support_in_a_periodic_cell_carries_the_whole_load(solve):
+    pin, sides = wrfm.Support([0, 0.5]), wrfm.Periodic("left", "right")
+    u = solve(wrfm.Problem(SQUARE, laplace, unit_load, pin, sides), tol=1e-2)
+    assert u.reaction(pin) == approx(-1, rel=1e-6)

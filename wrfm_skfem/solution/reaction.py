@@ -19,10 +19,11 @@ from ..problem.description import Description
 from ..problem.forms import Term, total
 from ..problem.holds import Constraint, Interface, Periodic, Support
 from ..problem.linearisation import residual_terms
+from .elements import ElementField
 from .evaluation import MeshFunction
 from .integrals import TOLERANCE, integral
 from .tiles import faces_on_facets, with_local_degrees
-from .virtual import virtual_motions
+from .virtual import MET, virtual_motions
 
 # The integrals aim at this share of the solution's own error, and at no more than that.
 ERROR_SHARE, LOOSEST = 1e-2, 1e-6
@@ -117,6 +118,22 @@ def _warn_of_jumps(problem: Description, facets: Array, t: float | None) -> None
             return
 
 
+def _chosen_motions(
+    problem: Description, held: Array, facets: Array, asked: Array
+) -> tuple[Array, ElementField]:
+    """Return the virtual motions, and the facets on which they are prescribed.
+
+    A uniform motion repeats by itself. It may cross periodic sides, and then balances the loads.
+    """
+    others = problem.dirichlet.held
+    repeats = all(joint.factor == 1 for joint in problem.joints)
+    if repeats and (held != others).any() and not (held & ~others & facets).any():
+        motions = virtual_motions(problem, others, facets, asked)
+        if np.abs(motions.values - motions.values[..., :1]).max() < MET:
+            return others, motions
+    return held, virtual_motions(problem, held, facets, asked)
+
+
 class _Work:
     """The residual of a solution for the virtual motions, one per component."""
 
@@ -130,8 +147,8 @@ class _Work:
         t: float | None,
     ) -> None:
         self.solution, self.problem, self.t = solution, problem, t
-        self.held, self.facets = held, facets
-        self.motions = virtual_motions(problem, held, facets, asked)
+        self.facets = facets
+        self.held, self.motions = _chosen_motions(problem, held, facets, asked)
         self.quadrature = problem.triangulation.quadrature
         self.floors = np.array([[1.0]] + [[1 / np.ptp(problem.mesh.p, axis=1).max()]] * problem.dim)
         pieces = with_local_degrees(self.quadrature, solution._field.pieces(t))
