@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import skfem
 from holding import SQUARE, at, error, periodic_box
 from skfem.models import laplace
 from skfem.models.elasticity import linear_elasticity
@@ -79,3 +80,19 @@ def test_a_solution_with_a_jump_is_saved_whole(solve, tmp_path):
     u.save(tmp_path / "wall.npz")
     beside = [[0.499, 0.501], [0.3, 0.3]]
     assert wrfm.load(tmp_path / "wall.npz")(beside) == pytest.approx([0.499, 1.501], abs=1e-5)
+
+
+def test_a_support_stays_on_its_side_of_a_contact(solve):
+    contact, pin = wrfm.Interface(at(0, 0.5), conductance=1e-4), wrfm.Support([0.499, 0.5], 1.0)
+    u = solve(wrfm.Problem(SQUARE, laplace, contact, pin, dirichlet={"right": 0.0}), 1e-3)
+    assert u([[0.1, 0.9], [0.5, 0.5]]) == pytest.approx([1, 0], abs=3e-3)
+
+
+def test_a_support_holds_one_prong_of_a_fork(solve):
+    """No heat enters the other prong, so it keeps the temperature of the root."""
+    mesh = skfem.MeshTri.init_tensor([0, 5, 10], [0, 1, 1.005, 2])
+    mesh = mesh.restrict(lambda x: (x[0] < 5) | (abs(x[1] - 1.0025) > 0.0025))
+    pin = wrfm.Support([9, 1], 1.0, radius=0.1)
+    u = solve(wrfm.Problem(mesh, laplace, pin, dirichlet={at(0, 0): 0.0}), 1e-3)
+    assert u([9.5, 1.5]) == pytest.approx(u([7.5, 1.5]), abs=3e-3)
+    assert u([9.5, 1.5]) < 0.4

@@ -69,9 +69,15 @@ class LinearConstraint:
 
 
 def resolve_support(
-    support: Support, triangulation: Triangulation, bodies: Array, has_trace: Array, t: float | None
+    support: Support,
+    triangulation: Triangulation,
+    bodies: Array,
+    joints: list[Joint],
+    has_trace: Array,
+    t: float | None,
 ) -> list[LinearConstraint]:
-    patches = support_patches(support, triangulation, bodies)
+    cuts = np.concatenate([[-1], *(joint.source for joint in joints if not joint.periodic)])
+    patches = support_patches(support, triangulation, bodies, cuts)
     probe = np.tile(np.array([patch.node for patch in patches]).T, -(-7 // len(patches)))
     values = Values(support.value, len(has_trace), "The value of a support", probe, t)
     components = np.flatnonzero(values.given & (has_trace | (not values.uniform))).tolist()

@@ -105,7 +105,9 @@ def with_holds(problem: Description, holds: list[Any]) -> Description:
     constraints = []
     for hold in holds:
         if isinstance(hold, Support):
-            constraints += resolve_support(hold, triangulation, problem.bodies, has_trace, start)
+            constraints += resolve_support(
+                hold, triangulation, problem.bodies, joints, has_trace, start
+            )
         elif isinstance(hold, Constraint):
             constraints.append(_resolve_constraint(hold, problem))
     functionals = [term for each in constraints if each.patch is None for term in each.terms]

@@ -10,11 +10,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.edges import chains, picked_edges
+from ..domain.lattice import lattice
 from ..domain.locate import Locator
 from ..domain.point_groups import refuse_point_group
 from ..domain.points import Points, Simplices
 from ..domain.selectors import select_vertices
-from ..domain.triangulation import Triangulation, describe_point
+from ..domain.triangulation import Triangulation, connected_labels, describe_point
 from ..errors import WRFMError
 from .holds import Support
 
@@ -27,6 +28,9 @@ NODE_SPACING = 4.0
 # By dimension: a rule halves simplices down to this many radii, and gives them at least this
 # many points per axis. The weights then sum to one within about 1e-5, or 1e-3 in 3D.
 FINEST, LEAST_COUNT = {1: 1 / 16, 2: 1 / 4, 3: 1.5}, {1: 4, 2: 4, 3: 4}
+# A facet's distance is read at this many steps along it. A support within that share of its radius
+# from a cut lies on it.
+FACET_STEPS, ON_CUT = 16, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +138,12 @@ class SupportPatch:
 
 
 def support_patches(
-    support: Support, triangulation: Triangulation, bodies: Array
+    support: Support, triangulation: Triangulation, bodies: Array, cuts: Array
 ) -> list[SupportPatch]:
-    """Return one patch for each point of a support, and for each node along its edges."""
+    """Return one patch for each point of a support, and for each node along its edges.
+
+    None reaches across the facets `cuts`, on which the solution may jump.
+    """
     mesh, radius = triangulation.mesh, support.radius
     if radius is not None and not (isinstance(radius, Real) and 0 < float(radius) < np.inf):
         raise WRFMError(f"The radius of a support is a positive number, not {radius!r}.")
@@ -149,7 +156,8 @@ def support_patches(
         refuse_point_group(mesh, support.where)
         x = _coordinates(support.where, triangulation.dim)
     lines = [*x.T[:, None], *lines]
-    located = Locator(mesh).locate(np.array([line[0] for line in lines]).T)
+    locator = Locator(mesh)
+    located = locator.locate(np.array([line[0] for line in lines]).T)
     if (located.cells < 0).any():
         raise WRFMError(
             f"The support at {describe_point(located.x[:, located.cells.argmin()])} lies outside "
@@ -160,8 +168,31 @@ def support_patches(
         reach = float(radius or RADIUS_SHARE[triangulation.dim] * thicknesses[body])
         for ends, heights in _hats(line, NODE_SPACING * reach):
             cells = (bodies == body) & _cells_near(triangulation, ends, reach)
-            patches.append(SupportPatch(triangulation, ends, heights, reach, cells))
+            patch = SupportPatch(triangulation, ends, heights, reach, cells)
+            patches.append(replace(patch, cells=_reached(patch, locator, cuts)))
     return patches
+
+
+def _reached(patch: SupportPatch, locator: Locator, cuts: Array) -> Array:
+    """Mark the cells that a path from the support reaches within its radius, so not over a gap."""
+    triangulation, mesh = patch.triangulation, patch.triangulation.mesh
+    inner = np.append(patch.cells, False)[mesh.f2t].all(axis=0)
+    facets = np.setdiff1d(np.flatnonzero(inner), cuts)
+    if len(facets):
+        faces, dim = triangulation.facet_faces(facets), triangulation.dim
+        nodes = lattice(dim - 1, FACET_STEPS).points if dim > 1 else np.ones((1, 1))
+        x = triangulation.quadrature.place(faces, nodes).x
+        steps = np.linalg.norm(np.ptp(x.reshape(dim, len(faces), -1), axis=2), axis=0) / FACET_STEPS
+        gaps = patch.distance(x).reshape(len(faces), -1).min(axis=1)
+        facets = faces.facets[gaps <= patch.radius + steps]  # type: ignore[index]
+    parts = connected_labels(mesh.nelements, *mesh.f2t[:, facets])
+    # A support that lies on a cut holds both of its sides.
+    around = np.random.default_rng(0).normal(size=(mesh.dim(), 1, 8)) * ON_CUT * patch.radius
+    x = patch.ends.reshape(-1, mesh.dim()).T[..., None] + np.concatenate([around, -around], axis=2)
+    found = locator.locate(x.reshape(len(x), -1))
+    # The chords of a curved edge may lie just outside.
+    seeds = found.cells if (found.cells >= 0).any() else locator.nearest(found.x).cells
+    return patch.cells & np.isin(parts, parts[seeds[seeds >= 0]])
 
 
 def _coordinates(where: Any, dim: int) -> Array:
