@@ -42,6 +42,7 @@ from .linear import Outcome, Round, assess, solve_steady
 from .newton import ITERATION_SHARE, Correction, Newton, SingularJacobian
 from .options import SolveOptions
 from .rounds import Rounds
+from .sizes import with_spare_degrees
 from .weak import Weak
 
 # The tolerance of the iteration in a solve of a fixed size.
@@ -66,6 +67,9 @@ def solve_nonlinear(
 ) -> Outcome:
     setup = settings._prepare(structure(problem), options, pool, rounds, lasting=True)
     require_no_net_inflow(problem, setup.discretization.modes)
+    if options.tol and options.features is None and options.tests is None and problem.dim < 3:
+        room = setup.budget.unknowns // problem.size
+        setup = replace(setup, subdomains=with_spare_degrees(setup.subdomains, room))
     return solve_steady(setup, _Rounds(problem, newton, guess))
 
 
@@ -166,7 +170,7 @@ class _Rounds:
         self._failures, self._levels = Failures(), first_levels(problem)
         self._discretization: Discretization | None = None
         self._last: Iterate | None = None
-        self._estimate, self._is_linear = 0.0, guess is None
+        self._estimate, self._is_linear = 1.0, guess is None
 
     def __call__(
         self,
@@ -188,9 +192,8 @@ class _Rounds:
                 solved = assess(equations.levels, loads, None, clock, Calibration(), 0)
                 if max(WORTH_ITERATING, tol) < solved.estimate < inf:
                     return replace(solved, trouble=NOT_BEGUN)
-                self._estimate = solved.estimate
             self._is_linear = False
-            aim = max(tight, STRIDE * min(self._estimate, 1.0))
+            aim = tight if tol is None else max(tight, STRIDE * min(self._estimate, 1.0))
             u = self._from_last_round(equations, aim)
             if u is None:
                 u = self.newton.search(
@@ -206,7 +209,7 @@ class _Rounds:
                 aim = max(tight, STRIDE * min(solved.estimate, aim))
                 u = self.newton.solve(equations, u, aim, equations.correction())
         except Diverged as failure:
-            self._last, self._estimate = None, 0.0
+            self._last, self._estimate = None, 1.0
             return self._failed(equations, failure, tol)
         finally:
             self._discretization = equations.discretization
