@@ -99,3 +99,22 @@ def test_unbalanced_data_are_refused_by_name():
     with pytest.raises(wrfm.WRFMError, match="net inflow"):
         check(SQUARE, stokes(), components=(2, 1), dirichlet=(lambda x: 1 + x[0] / 1e3, 0, None))
     assert check(SQUARE, stokes(), components=(2, 1), dirichlet=(1, 0, None)) == 1
+
+
+@pytest.mark.parametrize(
+    ("source", "amount"),
+    [
+        (lambda x: 1.0 * (x[0] < 0.5004), 0.5004),
+        (lambda x: 1.0 * ((x[0] - 0.4) ** 2 + (x[1] - 0.6) ** 2 < 0.09), 0.09 * np.pi),
+        (lambda x: np.exp(-((x[0] - 0.31) ** 2 + (x[1] - 0.57) ** 2) / 1e-5), 1e-5 * np.pi),
+        (lambda x: x[0] ** -0.5, 2.0),
+    ],
+)
+def test_rough_sources_are_refused_only_if_they_do_not_balance(source, amount):
+    def drained(drain):
+        heating = load(lambda x: source(x) - drain)
+        check(MeshTri().refined(1), laplace, heating)
+
+    drained(amount)
+    with pytest.raises(wrfm.WRFMError, match="not compatible"):
+        drained(1.1 * amount)
