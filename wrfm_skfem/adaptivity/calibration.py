@@ -20,6 +20,11 @@ class Calibration:
         self._modal: dict[Patch, Array] = {}
         self._slow = self._rest = np.inf
 
+    @property
+    def last_estimate(self) -> float:
+        """That of the last round, before it was calibrated."""
+        return self._slow + self._rest
+
     def __call__(self, approximation: Approximation) -> Array:
         if approximation.is_unbounded:
             return approximation.indicators

@@ -212,10 +212,12 @@ def assess(
     """Solve a factorised system, and estimate the error."""
     solutions = levels.solve(loads)
     approximation = estimate(solutions)
+    has_risen = approximation.estimate > calibration.last_estimate
     approximation = replace(approximation, indicators=calibration(approximation))
     solved = Round(approximation, approximation.estimate, approximation.indicators)
+    is_poor = solved.estimate > POOR or has_risen
     # The check costs about as much as the estimate, so it waits until it matters.
-    if tol is None or solved.estimate <= tol or (solved.estimate > POOR and number > 1):
+    if tol is None or solved.estimate <= tol or (is_poor and number > 1):
         solved = _checked(approximation, solutions, tol or 0.0, number)
     clock.charge("solve")
     return solved
