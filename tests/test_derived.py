@@ -142,6 +142,22 @@ def test_le1_on_its_curves(needs_gmsh, solve):
     assert "curved" not in u.report.message
 
 
+def test_the_peak_stress_beside_a_hole_is_howlands_in_a_file_too(needs_gmsh):
+    """The peak lies in the corner between the hole and a plane of symmetry."""
+    import pygmsh
+
+    with pygmsh.occ.Geometry() as geometry:
+        strip, hole = geometry.add_rectangle([0, 0, 0], 200, 50), geometry.add_disk([0, 0], 10)
+        geometry.boolean_difference(strip, hole)
+        mesh = wrfm.geometry.from_pygmsh(geometry, mesh_size=15)
+    pull = wrfm.on(skfem.LinearForm(lambda v, w: v[0]), facets="right")
+    rollers = {("left", "bottom"): wrfm.Normal()}
+    problem = wrfm.Problem(mesh, linear_elasticity(*STEEL), pull, dirichlet=rollers, components=2)
+    along = wrfm.solve(problem).derive(lambda w: stress(w, STEEL)[0, 0])
+    assert along([0, 10]) == approx(3.14, rel=0.01)
+    assert wrfm.to_pyvista(along=along)["along"].max() == approx(3.14, rel=0.01)
+
+
 @pytest.mark.slow
 @both
 def test_le1_on_its_polygon_says_what_is_wrong(needs_gmsh, solve):

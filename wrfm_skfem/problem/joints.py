@@ -86,7 +86,10 @@ def resolve_periodic(
 
 def _translation(triangulation: Triangulation, source: Array, target: Array, name: str) -> Array:
     def mismatch(cause: str) -> WRFMError:
-        return WRFMError(f"{name} do not match: {cause}. One must be a translation of the other.")
+        return WRFMError(
+            f"{name} do not match: {cause}. One must be a translation of the other, so mesh curved "
+            "sides alike, as Gmsh's setPeriodic does."
+        )
 
     if len(np.intersect1d(source, target)):
         raise mismatch("they share facets")

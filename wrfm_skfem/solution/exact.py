@@ -25,6 +25,8 @@ STEPS_OFF = 1e-8, 1e-4, 0.16, 0.32, 0.48
 # A kink shows where the gradient changes between the first two steps by this share of its change
 # between the next two. A smooth one changes eight times less.
 SHOWING = 5e-3
+# A point this near a kink, as a share of the domain, lies on it. Pictures read beside vertices.
+ON_KINK = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +63,12 @@ class ExactField(FeatureField):
 
     def _singular_at(self, x: Array) -> tuple[Array, Array]:
         """Return the numbers of the points that lie on a singular one, and which are kinks."""
-        reach = 64 * self.cover.finder.chart.rounding.max()
-        gaps, nearest = self._tree.query(x.T, distance_upper_bound=reach)
-        return np.flatnonzero(gaps < np.inf), nearest[gaps < np.inf] >= len(self.points)
+        chart = self.cover.finder.chart
+        rounding, reach = 64 * chart.rounding.max(), ON_KINK * chart.diameter
+        gaps, nearest = self._tree.query(x.T, distance_upper_bound=max(rounding, reach))
+        is_kink = nearest >= len(self.points)
+        on = (gaps < np.inf) & (is_kink | (gaps <= rounding))
+        return np.flatnonzero(on), is_kink[on]
 
     @cached_property
     def _tree(self) -> KDTree:

@@ -76,7 +76,7 @@ class Singularities:
             if not self._is_smooth(points[[row]], t):
                 return row, self._cause(corner)
         for row in rows[corners < 0][:EXAMINED]:
-            if self._grows_like_a_power(points[[row]], t):
+            if not self._is_on_kink(points[[row]]) and self._grows_like_a_power(points[[row]], t):
                 return row, "It grows toward that point. Take an integral, or a point nearby."
         return None
 
@@ -149,6 +149,12 @@ class Singularities:
         value = np.abs(self.solution._jets(point, t, gradient=False)).max() / extent
         size = np.abs(wanted).max(initial=0)
         return bool(misfit <= SMOOTH_MISFIT * is_accurate * size + 1e-9 * (size + value))
+
+    def _is_on_kink(self, point: Points) -> bool:
+        """Whether the field bends there only because the arcs of a curve do not quite line up."""
+        kinks = getattr(self.solution._field, "kinks", np.empty((0, len(point.x))))
+        gaps = np.linalg.norm(kinks - point.x.T, axis=1)
+        return bool((gaps <= ON_RIDGE * cell_widths(self.mesh, point.cells)).any())
 
     def _grows_like_a_power(self, point: Points, t: float | None) -> bool:
         """Follow rays to the point from the middles of the cells around it."""
