@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from wrfm_skfem.domain.frame import Frame
 from wrfm_skfem.spaces.exact import draw
+from wrfm_skfem.spaces.exact.axial import AxialPoles, EdgePowers
 from wrfm_skfem.spaces.exact.characteristic import Sector
 from wrfm_skfem.spaces.exact.exponents import corner_exponents
 from wrfm_skfem.spaces.exact.features import Combination
@@ -146,3 +147,12 @@ def test_the_exponent_of_a_checkerboard():
     sectors = [Sector(k * np.pi / 2, np.pi / 2, diffusion(2) * 9.0 ** (k % 2)) for k in range(4)]
     found = corner_exponents(sectors, None, np.ones(1, bool))
     assert found[0] == pytest.approx(4 / np.pi * np.arctan(1 / 3), abs=1e-10)
+
+
+def test_powers_and_poles_about_a_line_are_harmonic():
+    rng = np.random.default_rng(0)
+    axes, origin = 1.3 * np.linalg.qr(rng.normal(size=(3, 3)))[0], rng.random(3)
+    shared = origin, axes, np.array([0.0, 0.5, 2 / 3, 3.0]), np.array([1, 1j, 0, 0])
+    x, degrees = origin[:, None] + np.linalg.solve(axes, 0.3 + rng.random((3, 9))), np.arange(3, 7)
+    assert_solves(diffusion(3), EdgePowers(*shared, degrees, degrees), x)
+    assert_solves(diffusion(3), AxialPoles(*shared, np.array([0, -0.4]), np.ones((2, 4), bool)), x)

@@ -22,13 +22,15 @@ class Ridges:
 
     `ends` (n, dim - 1) are sorted mesh vertices, and `facets` (2, n) the two sides. `simplices`
     lie behind the first side. Their vertices are the ends, then the rest of that side, then the
-    one off it.
+    one off it. `axes` (n, 2, dim) holds two directions across the ridge: along the first side, and
+    from there into the region.
     """
 
     ends: Array
     angles: Array
     facets: Array
     simplices: Simplices
+    axes: Array
 
     @classmethod
     def of(cls, triangulation: Triangulation, regions: Array) -> Self:
@@ -58,12 +60,12 @@ class Ridges:
         cosines, sines = ((a[first] * along[second]).sum(axis=1) for a in (along, inward))
         angles = (np.arctan2(sines, cosines) - CRACK) % (2 * np.pi) + CRACK
         facets = triangulation.facets[roots, sides]
-        return cls(ends[first], angles, facets[[first, second]], simplices[first])
+        across = np.stack([along[first], inward[first]], axis=1)
+        return cls(ends[first], angles, facets[[first, second]], simplices[first], across)
 
     def __getitem__(self, index: Array) -> "Ridges":
-        return Ridges(
-            self.ends[index], self.angles[index], self.facets[:, index], self.simplices[index]
-        )
+        ends, angles, facets = self.ends[index], self.angles[index], self.facets[:, index]
+        return Ridges(ends, angles, facets, self.simplices[index], self.axes[index])
 
     def __len__(self) -> int:
         return len(self.angles)

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Array
+from ..domain.arcs import coincident
+from ..domain.creases import distances
 from ..domain.patch import group_by
 from ..domain.points import Points, Simplices
 from ..domain.triangulation import Triangulation
@@ -32,13 +34,14 @@ ON_KINK = 1e-6
 @dataclass(frozen=True, eq=False)
 class ExactField(FeatureField):
     """`exact` holds the features and the coefficients of those patches, which have no others.
-    They are singular at the `points` (n, dim), and all but regular at the `kinks` between the
-    arcs of a curve."""
+    They are singular at the `points` (n, dim) and along the `edges` (n, 2, 3) of a solid, and all
+    but regular at the `kinks` between the arcs of a curve."""
 
     kind: ClassVar[str] = "exact"
     exact: dict[int, tuple[ExactFeatures, Array]]
     points: Array
     kinks: Array
+    edges: Array
 
     def evaluate(self, points: Points, t: float | None, gradient: bool) -> Array:
         shape = self.coefficients.shape[1], 1 + gradient * len(points.x), len(points)
@@ -68,7 +71,13 @@ class ExactField(FeatureField):
         gaps, nearest = self._tree.query(x.T, distance_upper_bound=max(rounding, reach))
         is_kink = nearest >= len(self.points)
         on = (gaps < np.inf) & (is_kink | (gaps <= rounding))
-        return np.flatnonzero(on), is_kink[on]
+        if len(self.edges):
+            on |= distances(x.T, self._lines).min(axis=1) < coincident(chart)
+        return np.flatnonzero(on), (is_kink & (gaps < np.inf))[on]
+
+    @cached_property
+    def _lines(self) -> Array:
+        return np.unique(self.edges, axis=0)
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -105,7 +114,8 @@ class ExactField(FeatureField):
         numbers: list[Array] = []
         described = {patch: flattened(own, numbers) for patch, own in self.exact.items()}
         own = {"exact": np.array(json.dumps(described)), "exact_numbers": np.concatenate(numbers)}
-        return super().to_arrays() | own | {"singular_points": self.points, "kinks": self.kinks}
+        places = {"singular_points": self.points, "kinks": self.kinks, "singular_edges": self.edges}
+        return super().to_arrays() | own | places
 
     @classmethod
     def from_arrays(cls, triangulation: Triangulation, arrays: dict[str, Array]) -> Self:
@@ -119,6 +129,7 @@ class ExactField(FeatureField):
             exact,
             arrays["singular_points"],
             arrays["kinks"],
+            arrays.get("singular_edges", np.zeros((0, 2, 3))),
         )
 
 

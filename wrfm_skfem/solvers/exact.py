@@ -3,15 +3,16 @@
 from contextlib import suppress
 
 from ..adaptivity.exact.plane import PlanePlanner
-from ..adaptivity.exact.planner import needs_exact_balance
+from ..adaptivity.exact.planner import Planner, needs_exact_balance
 from ..adaptivity.exact.refiner import ExactRefiner
 from ..adaptivity.exact.smooth import SmoothPlanner
+from ..adaptivity.exact.solid import SolidPlanner
 from ..adaptivity.refinement import Refiner
 from ..assembly.exact.materials import constant_operator
 from ..assembly.exact.scheme import ExactScheme
 from ..clock import OutOfTime
 from ..problem.description import Description
-from ..spaces.exact.operators import General
+from ..spaces.exact.operators import Diffusion, General, Kind
 from ..spaces.subdomain import Subdomain
 from .linear import Budget
 from .options import SolveOptions
@@ -50,14 +51,28 @@ def with_exact_features(
     scheme.least_stiffness = min((kind.stiffness for kind in kinds), default=0.0)
     if not kinds or needs_exact_balance(scheme, operators):
         return refiner, subdomains
-    is_plane = scheme.problem.dim == 2 and not any(isinstance(kind, General) for kind in kinds)
-    chosen = PlanePlanner if is_plane else SmoothPlanner
-    tol = options.tol
+    chosen = _planner(scheme.problem.dim, kinds)
+    starts, tol = subdomains, options.tol
+    if chosen is SolidPlanner:
+        # The first cuts of a plain solve pass along edges and through bores.
+        starts = [
+            Subdomain(patch, 1).with_degree(refiner.degree)
+            for patch in options.patches(scheme.cutter)
+        ]
     with suppress(OutOfTime):
         while tol <= max(options.tol, LOOSEST_PLAN):
             planner = chosen(scheme, operators, tol, refiner.degree, options.seed)
-            planned = planner.first(subdomains)
+            planned = planner.first(starts)
+            planned = planned if any(own.is_exact for own in planned) else subdomains
             if scheme.problem.size * sum(own.count for own in planned) <= budget.unknowns:
                 return ExactRefiner(planner), planned
             tol *= LOOSER
     return refiner, subdomains
+
+
+def _planner(dim: int, kinds: list[Kind]) -> type[Planner]:
+    """Return the one that has singular families for all the operators, if any has."""
+    if dim == 2 and not any(isinstance(kind, General) for kind in kinds):
+        return PlanePlanner
+    is_harmonic = all(isinstance(kind, Diffusion) and not kind.wave_squared for kind in kinds)
+    return SolidPlanner if dim == 3 and is_harmonic else SmoothPlanner

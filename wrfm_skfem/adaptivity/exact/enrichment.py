@@ -104,6 +104,8 @@ def _shares(
     of each site. A point counts against its nearest corner and against the holes that it lies
     on."""
     resolution = subdomain.resolution
+    if not len(subdomain.sites):
+        return 1.0, np.zeros(0)
     at_corners: Array = np.zeros(len(resolution.corners))
     if len(at_corners) and len(points):
         nearest = np.abs(points[:, None] - resolution.corners).argmin(axis=1)

@@ -128,4 +128,63 @@ class SolvingPolynomials:
     on_face: float = 1e-6
 
 
+@dataclass(frozen=True)
+class SolidSizing:
+    """The families of a subdomain in 3D. All follow the degree p of the smooth one.
+
+    Attributes:
+        least_degree: p before any digit.
+        degree_per_digit: What each digit adds to it.
+        first_digits: The first round aims at no more, since each digit triples its cost.
+        highest_degree: Beyond this the powers are dependent to rounding.
+        flatness: A narrower direction gets degrees by this power of its share of the width.
+        along_edge: The degree along an edge that spans the subdomain, as a share of p.
+        exponent: The highest exponent at an edge, as a share of p.
+        pole_order: The order of the poles in a bore, as a share of p.
+        image: The share of that order which the bore's image in a flat wall gets.
+        pole_spacing: The poles lie this many radii apart, divided by p,
+        overhang: up to this many radii beyond the bore's ends,
+        clearance: and at least this many from the subdomain.
+        vertex_levels: The number of poles on each line toward a vertex, as a share of p.
+        vertex_start: The first lies this share of the subdomain's radius away,
+        vertex_ratio: and each next one this share of the last one's distance.
+        vertex_order: Their order, as a share of p.
+        vertex_exponent: Behind an edge, its powers below this one join them.
+        reach: Edges and bores within this share of a subdomain's radius lend it their features.
+        most_columns: Cost grows with their square.
+        oblong: A subdomain that is so many times as long as it is wide is split.
+        most_blocked: The splits in a row that may be spent before any subdomain is made.
+        most_faces: Each face needs a row, so on more than these plain features are cheaper.
+        held_facets: Facets that meet at an angle θ leave about this times θ³ of error under
+            Dirichlet data,
+        free_facets: and this times θ² under a flux. Plain features serve a tighter tolerance.
+    """
+
+    least_degree: float = 2.0
+    degree_per_digit: float = 2.1
+    first_digits: float = 3.5
+    highest_degree: int = 20
+    flatness: float = 0.35
+    along_edge: float = 0.6
+    exponent: float = 0.3
+    pole_order: float = 0.4
+    image: float = 0.8
+    pole_spacing: float = 9.0
+    overhang: float = 1.1
+    clearance: float = 0.5
+    vertex_levels: float = 0.4
+    vertex_start: float = 0.6
+    vertex_ratio: float = 0.33
+    vertex_order: float = 0.1
+    vertex_exponent: float = 1.5
+    reach: float = 0.4
+    most_columns: int = 500
+    oblong: float = 3.5
+    most_blocked: int = 12
+    most_faces: int = 20_000
+    held_facets: float = 0.005
+    free_facets: float = 0.02
+
+
+SOLID = SolidSizing()
 SIZING, LIMITS, ENRICHMENT, POLYNOMIALS = Sizing(), Limits(), Enrichment(), SolvingPolynomials()

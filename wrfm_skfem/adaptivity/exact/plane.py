@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...assembly.exact.singularities import SingularPlaces
+from ...domain.arcs import as_real
 from ...domain.patch import Patch
 from ...spaces.exact.operators import General
 from ...spaces.exact.subdomain import ExactSubdomain, Experience, Material
@@ -17,31 +18,17 @@ from .design import PlaneDesign, Split
 from .parameters import LIMITS
 from .planner import Planner
 from .sites import Sites
-from .splitting import halves, holds_any, sites_in, through
+from .splitting import across, halves, holds_any, sites_in
 
 
 class PlanePlanner(Planner):
     """Every patch with a known kind of operator tries exact features."""
 
     def first(self, subdomains: list[Subdomain]) -> list[Subdomain]:
-        """A box whose load varies starts plain: its solution is often smooth, and then one plain
-        round is cheaper than a particular solution."""
-        return [
-            part
-            for own in subdomains
-            for part in ([] if self._waits(own.patch) else self.tried(own.patch, Experience()))
-            or [own]
-        ]
+        return self.where_they_suit(subdomains)
 
     def promoted(self, subdomain: Subdomain, step: Step) -> list[Subdomain]:
-        patch, is_cut = subdomain.patch, not isinstance(step, list) or len(step) > 1
-        if not is_cut or self.has_failed_on(patch) or not (operator := self.operator(patch)):
-            return []
-        # Reading a load on many cells is dear, so that waits until a singular point shows.
-        if operator.load_varies and len(patch.roots) > LIMITS.many_cells and isinstance(step, list):
-            return []
-        # A load that ripples too fast for the plain features fits no polynomial either.
-        if operator.load_varies and isinstance(step, list) and step[0].wave:
+        if not self.may_promote(patch := subdomain.patch, step):
             return []
         is_singular = (self.sites.digits[sites_in(self.sites, patch)] > 0).any()
         return self.tried(patch, Experience()) if is_singular else []
@@ -68,7 +55,7 @@ class PlanePlanner(Planner):
         if len(sites.found.crowded) and holds_any(self.cutter.chart, patch, sites.found.crowded):
             return []
         made: ExactSubdomain | Split | None = Split()
-        numbers, region = sites_in(sites, patch), int(self._region_of[patch.roots[0]])
+        numbers, region = sites_in(sites, patch), self.region_of(patch)
         numbers = numbers[sites.borders(numbers, region)]
         # A sharp wedge keeps its shape however often it is cut.
         is_oblong = LIMITS.oblong < aspect < LIMITS.rounder * earlier_aspect
@@ -81,18 +68,18 @@ class PlanePlanner(Planner):
             return [] if made is None else [made]
         # Few sites that overfill a patch will not spread out over its parts.
         blocked += made.point is not None or (len(numbers) < 3 and not is_oblong)
-        parts = (
-            [] if made.point is None else through(self.cutter, patch, made.point, made.direction)
-        )
+        parts = []
+        if made.point is not None:
+            parts = across(self.cutter, patch, *as_real(np.array([made.point, made.direction])).T)
         parts = parts if len(parts) > 1 else halves(self.cutter, sites, patch, known.kind.stretch)
         if blocked > LIMITS.most_blocked or len(parts) == 1:
             return []
         experience = replace(experience, smooth=experience.smooth / 2, errors=np.inf)
-        return self._parts(parts, experience, material, blocked, aspect)
+        return self.on_parts(parts, experience, material, blocked, aspect)
 
     def split(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:
         parts = halves(self.cutter, self.sites, subdomain.patch, subdomain.material.kind.stretch)
-        return self._parts(parts, experience, subdomain.material, 0, np.inf)
+        return self.on_parts(parts, experience, subdomain.material, 0, np.inf)
 
     def raise_digits(self, numbers: Array, digits: Array) -> None:
         wanted = np.zeros(len(self.sites.points))
@@ -105,32 +92,6 @@ class PlanePlanner(Planner):
         found = SingularPlaces(self.scheme, self.regions, kinds, self.tol)
         self.scheme.scan, self.scheme.facet_kinds = found.scan, found.facet_kinds
         return Sites(found, self.tol, self.seed)
-
-    @cached_property
-    def _region_of(self) -> Array:
-        numbers = np.zeros(len(self.cutter.chart.triangulation), int)
-        for number, region in enumerate(self.regions):
-            numbers[region.roots] = number
-        return numbers
-
-    def _waits(self, patch: Patch) -> bool:
-        operator = self.operator(patch) if patch.is_box and not self.problem.sources else None
-        return operator is not None and operator.load_varies
-
-    def _parts(
-        self,
-        parts: list[Patch],
-        experience: Experience,
-        material: Material | None,
-        blocked: int,
-        aspect: float,
-    ) -> list[Subdomain]:
-        kept = material and self.kept(material)
-        return [
-            own
-            for part in parts
-            for own in self.tried(part, experience, kept, blocked, aspect) or self.plain(part)
-        ]
 
 
 def _aspect(patch: Patch, stretch: Array) -> float:

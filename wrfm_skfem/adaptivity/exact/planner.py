@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,43 @@ class Planner(ABC):
     def split(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:
         """Return what takes the place of a subdomain whose error has stalled."""
 
+    def on_parts(
+        self, parts: list[Patch], experience: Experience, material: Material | None, *splits: Any
+    ) -> list[Subdomain]:
+        """Try each part of a patch, with what `tried` takes on the `splits` that led to it."""
+        kept = material and self.kept(material)
+        return [
+            own
+            for part in parts
+            for own in self.tried(part, experience, kept, *splits) or self.plain(part)
+        ]
+
+    def where_they_suit(self, subdomains: list[Subdomain]) -> list[Subdomain]:
+        """Try exact features on each subdomain. A box whose load varies starts plain: its solution
+        is often smooth, and then one plain round is cheaper than a particular solution."""
+
+        def waits(patch: Patch) -> bool:
+            operator = self.operator(patch) if patch.is_box and not self.problem.sources else None
+            return operator is not None and operator.load_varies
+
+        return [
+            part
+            for own in subdomains
+            for part in ([] if waits(own.patch) else self.tried(own.patch, Experience())) or [own]
+        ]
+
+    def may_promote(self, patch: Patch, step: Step) -> bool:
+        """Return whether exact features are worth a try on a plain patch that is to be cut."""
+        is_cut = not isinstance(step, list) or len(step) > 1
+        if not is_cut or self.has_failed_on(patch) or not (operator := self.operator(patch)):
+            return False
+        # A load that ripples too fast for the plain features fits no polynomial either.
+        if operator.load_varies and isinstance(step, list) and step[0].wave:
+            return False
+        # Reading a load on many cells is dear, so that waits until a singular point shows.
+        is_dear = operator.load_varies and len(patch.roots) > LIMITS.many_cells
+        return not (is_dear and isinstance(step, list))
+
     def enriched(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:
         found = self.tried(subdomain.patch, experience, self.kept(subdomain.material))
         return found or self.given_up(subdomain.patch)
@@ -92,6 +130,16 @@ class Planner(ABC):
     def kept(self, material: Material) -> Material | None:
         """Return a material unless its load has to be fitted more closely."""
         return None if material.is_fitted else material
+
+    def region_of(self, patch: Patch) -> int:
+        return int(self._region_numbers[patch.roots[0]])
+
+    @cached_property
+    def _region_numbers(self) -> Array:
+        numbers = np.zeros(len(self.cutter.chart.triangulation), int)
+        for number, region in enumerate(self.regions):
+            numbers[region.roots] = number
+        return numbers
 
     def sources_in(self, patch: Patch) -> Array:
         """Return the numbers of the point sources in a patch, or on its faces."""

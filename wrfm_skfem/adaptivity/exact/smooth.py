@@ -15,7 +15,7 @@ from ...spaces.exact.polynomials import solving_polynomials
 from ...spaces.exact.subdomain import ExactSubdomain, Experience, Material, Resolution
 from ...spaces.subdomain import Subdomain
 from ..rules import Step
-from .mirrors import images
+from .mirrors import Mirrors
 from .parameters import POLYNOMIALS
 from .planner import LOAD_SHARE, Planner
 
@@ -53,26 +53,16 @@ class SmoothPlanner(Planner):
             or (material := material or self.material(patch, experience)) is None
         ):
             return []
-        degree, kind, frame = min(degree, highest), material.kind, patch.frame
-        sources = [self.problem.sources[number] for number in self.sources_in(patch)]
-        if sources and (
-            isinstance(kind, General) or self.problem.dim < 3 or not self._clearances(patch).all()
-        ):
+        degree, frame = min(degree, highest), patch.frame
+        if (around := self.source_features(patch, material)) is None:
             return []
+        known, mirrored, points = around
         smooth = solving_polynomials(
             material.tensor, self.problem.has_trace, frame, degree, LOAD_SHARE * self.tol
         )
         if smooth is None:
             return []
-        known: list[FeatureFamily] = [material.particular] if material.particular else []
-        points = np.reshape([source.point.x for source in sources], (-1, self.problem.dim))
-        free: list[FeatureFamily] = [smooth]
-        if sources and not isinstance(kind, General):
-            weights = source_weights(kind, np.array([source() for source in sources]))
-            known.append(Combination(poles_at(kind, points), weights))
-            if len(mirrored := images(self.cutter.chart, patch, points, kind.stretch)):
-                free.append(poles_at(kind, mirrored))
-        features = ExactFeatures((*known, *free))
+        features = ExactFeatures((*known, smooth, *mirrored))
         made = ExactSubdomain(
             patch=patch,
             count=ceil(len(features) / self.problem.size),
@@ -85,6 +75,24 @@ class SmoothPlanner(Planner):
             experience=experience,
         )
         return [made]
+
+    def source_features(
+        self, patch: Patch, material: Material
+    ) -> tuple[list[FeatureFamily], list[FeatureFamily], Array] | None:
+        """Return the known features for the load and the sources, the free ones at the sources'
+        images, and the sources' places. None where a source has no fundamental solution."""
+        sources = [self.problem.sources[number] for number in self.sources_in(patch)]
+        known: list[FeatureFamily] = [material.particular] if material.particular else []
+        points = np.reshape([source.point.x for source in sources], (-1, self.problem.dim))
+        if not sources:
+            return known, [], points
+        kind = material.kind
+        if isinstance(kind, General) or self.problem.dim < 3 or not self._clearances(patch).all():
+            return None
+        weights = source_weights(kind, np.array([source() for source in sources]))
+        known.append(Combination(poles_at(kind, points), weights))
+        mirrored = Mirrors(self.cutter.chart, patch, kind.stretch).of_points(points)
+        return known, [poles_at(kind, mirrored)] * (len(mirrored) > 0), points
 
     def split(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:
         patch = subdomain.patch

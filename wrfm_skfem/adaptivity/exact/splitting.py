@@ -61,9 +61,9 @@ def halves(cutter: Cutter, sites: Sites, patch: Patch, stretch: Array) -> list[P
     return cutter.slices(patch, int(axis), [positions[axis, place, 0]])
 
 
-def through(cutter: Cutter, patch: Patch, point: complex, direction: complex) -> list[Patch]:
+def across(cutter: Cutter, patch: Patch, point: Array, direction: Array) -> list[Patch]:
     """Cut through a point, across the axis that is nearest to a direction."""
-    place, way = as_real(np.array([point, direction])).T @ cutter.chart.rotation
+    place, way = np.array([point, direction]) @ cutter.chart.rotation
     axis = int(np.abs(way).argmax())
     # The chart may have moved a vertex by a rounding error, and a cut beside it would leave
     # slivers.

@@ -18,6 +18,7 @@ from ...spaces.exact.subdomain import Material, Resolution
 from ..blocks import Moment
 from ..facet_data import FacetData
 from .rules import FaceRule
+from .tile_rules import local_means
 
 # The rim of a hole lies within so many radii of the centre of its disc.
 HOLE_RIM = 2.5
@@ -26,6 +27,8 @@ HOLE_BALANCE = 10.0
 # Ripples in values and in fluxes weigh less by these powers of their length. Their own L2 norm
 # would allow 1/2 and 3/2, but they also shift the solution by their energy.
 RIPPLE_POWERS = 0.5, 1.0
+# On a surface no features can follow the ripple, so it weighs less by this factor too.
+SURFACE_RIPPLE = 0.08
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,9 @@ class Conditions:
     weights: Array
     measures: Array
 
-    def rows(self) -> Array:
-        """Return the weighted rows, with the right side as their last column."""
+    def rows(self, kinds: Array) -> Array:
+        """Return the weighted rows, with the right side as their last column. Those of the points
+        come first. `kinds` are those of the facets."""
         rows = np.empty(
             (*self.data.shape, self.images.shape[2] + 1), np.result_type(self.images, self.data)
         )
@@ -53,6 +57,14 @@ class Conditions:
         if self.rule.counts.any():
             self.rule.to_modes(rows)
             rows *= (self.rule.ripples ** np.where(self.is_value, *RIPPLE_POWERS))[:, :, None]
+        elif (is_faceted := self.rule.ripples < 1).any():
+            matrix = local_means(self.rule, kinds)
+            means = [matrix @ own for own in rows]
+            powers = np.where(self.is_value, *RIPPLE_POWERS)
+            rows *= np.where(is_faceted, SURFACE_RIPPLE * self.rule.ripples**powers, 1.0)[
+                :, :, None
+            ]
+            return np.vstack([*rows, *means])
         return rows.reshape(-1, rows.shape[2])
 
     def moments(self, frame: Frame, of_values: bool) -> Array:

@@ -23,7 +23,9 @@ RIDGE = 3e-14
 # The rows that hold the known features' coefficients at one outweigh their columns by this much.
 PIN = 100.0
 # Points inside the subdomain for its norms, which only have to be right within a fifth.
-SAMPLES = 64
+SAMPLES = (0, 64, 64, 256)
+# Of the points on the faces, so many are enough for that.
+MOST_ON_FACES = 1000
 # An error at the finest scale fades within this share of a resolved length of the boundary.
 LAYER = 0.5
 # Exact subdomains outrank plain ones, and so hold all their joints.
@@ -61,7 +63,7 @@ def exact_local(
     chart, problem, material = facets.survey.chart, facets.problem, subdomain.material
     points, kind, count = rule.points, material.kind, int(problem.has_trace.sum())
     is_wall = facets.survey.walls[points.facets]
-    inside = spread_points(chart, subdomain.patch, SAMPLES)
+    inside = spread_points(chart, subdomain.patch, SAMPLES[chart.dim])
     x = np.hstack([points.x, inside.x])
     inward = np.hstack([-points.normals, np.ones_like(inside.x)])
     needs_flux = not problem.dirichlet.fixed[:count, points.facets].all()
@@ -74,7 +76,7 @@ def exact_local(
     if len(walls):
         own = jets[:, :, : len(points)] if is_wall.all() else jets[:, :, walls]
         conditions = wall_conditions(facets, material, rule[walls], own)
-        rows = conditions.rows()
+        rows = conditions.rows(facets.survey.kinds)
         if len(subdomain.resolution.poles):
             on_holes = conditions.around_holes(subdomain.resolution, kind.stiffness)
         flux_moments, value_moments = (
@@ -83,13 +85,15 @@ def exact_local(
 
     layer = LAYER * points.weights * rule.reaches
     share = min(layer.sum() / subdomain.patch.volume, 0.5)
+    some = np.arange(0, len(points), 1 + len(points) // MOST_ON_FACES)
+    layer, some = layer[some], np.append(some, np.arange(len(points), x.shape[1]))
     weights = np.append(
         layer * (share * subdomain.patch.volume / layer.sum()), (1 - share) * inside.weights
     )
-    samples = np.sqrt(weights)[:, None, None] * jets[:, 0].swapaxes(0, 1)
+    samples = np.sqrt(weights)[:, None, None] * jets[:, 0, some].swapaxes(0, 1)
     units = kind.units(chart.diameter, problem.size)
     softest = kind.stiffness * (1 / chart.diameter**2 + abs(kind.wave_squared)) / units**2
-    others = [(samples[len(points) :] * np.sqrt(softest)[:, None]).reshape(-1, jets.shape[3])]
+    others = [(samples[len(layer) :] * np.sqrt(softest)[:, None]).reshape(-1, jets.shape[3])]
     if len(openings):
         open_rule, own = rule[openings], jets[:, :, openings]
         fluxes = applied(flux_factors(material, open_rule.points, count), own)
@@ -102,7 +106,7 @@ def exact_local(
     affine = None
     if accuracy is not None:
         affine, samples = _with_exact_means(
-            chart, subdomain, Points(x, x[0], None, weights), samples, accuracy
+            chart, subdomain, Points(x[:, some], some, None, weights), samples, accuracy
         )
     length = float(np.exp(points.weights @ np.log(rule.lengths) / points.weights.sum()))
     space = ExactSpace(
@@ -124,7 +128,7 @@ def exact_local(
         compressed,
         fluxes,
         values,
-        rows,
+        rows[: count * len(walls)],
         where,
         ((rule.ripples == 1) & (rule.counts != 0))[walls],
     )

@@ -1,6 +1,6 @@
-"""Rules on the faces of subdomains with exact features, dense where the features vary fast."""
+"""Rules on the arcs around subdomains with exact features, dense where the features vary fast."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -9,16 +9,11 @@ from ...arrays import Array
 from ...domain.arcs import Arcs, as_real
 from ...domain.points import Points
 from ...domain.rules import gauss
-from ...quadrature.adaptive import Data, leanest, plain_rule
-from ...quadrature.tiles import Order, Tiles
 from ...spaces.exact.levels import members
 from ...spaces.exact.subdomain import ExactSubdomain
 from ...spaces.subdomain import Subdomain
 from ...spaces.tests import legendre
-from ..blocks import Moment
-from ..facet_data import DIRICHLET_TOLERANCE, FacetData
 from ..subdomain_boundary import depth
-from ..times import named
 from .boundary_data import Scan
 
 # A panel is at most so many times as long as its distance from a singular point.
@@ -127,39 +122,6 @@ def rule_on_arcs(arcs: Arcs, subdomains: list[Subdomain], scan: Scan, slack: flo
     # The data between a corner and a jump that counts as on it are not to be read.
     is_clear = (np.abs(z[:, None] - scan.points) >= scan.gaps).all(axis=1) | (rule.counts != 0)
     return rule if is_clear.all() else rule[is_clear]
-
-
-def rule_on_tiles(facets: FacetData, tiles: list[Tiles], subdomains: list[Subdomain]) -> FaceRule:
-    """Return a rule for polynomials, which also resolves the data."""
-    frame, dirichlet = subdomains[0].patch.frame, facets.problem.dirichlet
-    is_varying = any(term.varies_in_space for term in facets.survey.facet_terms)
-    is_varying |= not all(values.constant for values in dirichlet.values)
-
-    sources = np.vstack(
-        [own.resolution.sources for own in subdomains if isinstance(own, ExactSubdomain)]
-    )
-    is_varying |= len(sources) > 0
-
-    def evaluate(at: Points) -> Data:
-        data = named("load", facets.load(at, Moment())) | named("exchange", facets.operator(at))
-        for number, source in enumerate(sources):
-            data["source", number] = 1 / np.linalg.norm(at.x.T - source, axis=1)
-        return data | {("value", a): row for a, row in enumerate(dirichlet(at))}
-
-    order = Order(facets.order.most, DIRICHLET_TOLERANCE)
-    narrow = min((own.patch for own in subdomains), key=lambda patch: patch.volume).frame
-    rules = [
-        leanest(own, order, frame, evaluate, order.error).points
-        if is_varying
-        else plain_rule(own, order)
-        for own in (some.thinned(narrow) for some in tiles)
-    ]
-    points = Points.join([replace(rule, reference=None) for rule in rules])
-    points = replace(points, weights=np.abs(points.weights))
-    lengths = np.min(
-        [depth(own.patch, points.normals) / (2 * own.degree) for own in subdomains], axis=0
-    )
-    return FaceRule(points, lengths, lengths, np.zeros(len(points), int), np.ones(len(points)))
 
 
 def _near(points: Array, arcs: Arcs) -> Array:

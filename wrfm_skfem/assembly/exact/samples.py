@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...domain.chart import Chart
+from ...domain.creases import distances
 from ...domain.patch import Patch
 from ...domain.points import Points, Simplices, determinant
 from ...solution.tiles import bisect
@@ -48,9 +49,13 @@ def graded_rule(
     sites = resolution.with_sources(
         np.append(resolution.corners[resolution.terms > 1], resolution.poles), dim
     )
+    sites = np.vstack([sites, resolution.stations.reshape(-1, dim)])
     # Gauss points miss about a hundredth of the integral at a singular point. That falls as the
     # square of the size, or as the power 3/2 for a pressure.
     smallest = chart.diameter * (100 * accuracy) ** (2 / 3 if has_pressure else 1 / 2)
+    if len(resolution.edges):
+        # Along an edge the power is nearer to three.
+        smallest = chart.diameter * (100 * accuracy) ** 0.4
     while len(simplices):
         corners = quadrature.place(simplices, np.eye(dim + 1)).x.T.reshape(-1, dim + 1, dim)
         centres = corners.mean(axis=1)
@@ -58,6 +63,8 @@ def graded_rule(
         reach = SMOOTH_REACH * resolution.length + radii
         if len(sites):
             reach = np.minimum(reach, KDTree(sites).query(centres)[0])
+        if len(resolution.edges):
+            reach = np.minimum(reach, distances(centres, resolution.edges).min(axis=1))
         counts = np.ceil(digits / 2 / np.log10(2 * np.maximum(reach / radii, 1.0)) + 0.5)
         is_done = (radii < smallest) | ((counts <= MOST_POINTS) & (reach > radii))
         counts = np.clip(counts, 2, np.where(radii < smallest, 4, MOST_POINTS)).astype(int)

@@ -29,8 +29,9 @@ from .conditions import (
     with_exchange,
 )
 from .local import ExactLocal, exact_local
-from .rules import FaceRule, rule_on_arcs, rule_on_tiles
+from .rules import FaceRule, rule_on_arcs
 from .space import ExactSpace
+from .tile_rules import rule_on_tiles
 
 # The net force and moment on a subdomain, and the mean jumps, outweigh their share of the energy by
 # this much. That keeps bodies of moderate slenderness in balance.
@@ -93,7 +94,10 @@ class ExactScheme(WeakScheme):
             return wide
 
         parts = [spread(local.rows, 0)]
-        parts += [spread(own.rows(), place) for place, own in enumerate(joints.values(), 1)]
+        parts += [
+            spread(own.rows(self.survey.kinds), place)
+            for place, own in enumerate(joints.values(), 1)
+        ]
         radius = patch.frame.half_widths.max()
         if abs(space.subdomain.material.kind.wave_squared) * radius**2 < SOFT_WAVE**2:
             values = [spread(local.value_moments, 0)]

@@ -46,14 +46,13 @@ class ExactSpace(Space):
     def features(self) -> Features:
         return Features(np.zeros((self.subdomain.axes, 0)), np.zeros(0), "sin")
 
-    def singular_points(self) -> tuple[Array, Array]:
-        """Return the corners and the sources, and the kinks, as rows."""
+    def singular_points(self) -> tuple[Array, Array, Array]:
+        """Return the corners and the sources, the kinks, and the edges, as rows."""
         own, dim = self.subdomain.resolution, self.subdomain.axes
         is_active = own.terms > 0
         points = np.append(own.corners[(own.terms > 1) & ~own.is_kink], own.poles[own.radii == 0])
-        return own.with_sources(points, dim), own.corners[is_active & own.is_kink].view(
-            float
-        ).reshape(-1, dim)
+        kinks = own.corners[is_active & own.is_kink].view(float).reshape(-1, dim)
+        return own.with_sources(points, dim), kinks, own.edges
 
     def coefficients(self, part: Array) -> Array:
         return np.zeros((0, self.size), part.dtype)

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...domain.frame import Frame
 from .analytic import Exponentials, Poles, Powers
+from .axial import AxialPoles, EdgePowers
 from .families import Elastic, FeatureFamily, Harmonic, Helmholtz
 from .fundamental import Monopoles, PointForces
 from .polynomials import Polynomials
@@ -16,6 +17,8 @@ from .waves import BesselPoles, BesselPowers, PlaneWaves
 
 # Entries per temporary array that stay in the processor's cache.
 CACHED_ENTRIES = 2**16
+# The temporary arrays for more points than these would each need fresh memory.
+POINTS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +50,18 @@ class ExactFeatures:
 
     def jets(self, x: Array, inward: Array, gradient: bool) -> Array:
         """Return (components, 1 or 1 + dim, n, features), as a `FeatureFamily` does."""
-        parts = [family.jets(x, inward, gradient) for family in self.families]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=3)
+        jets = None
+        for start in range(0, max(x.shape[1], 1), POINTS_AT_ONCE):
+            some = slice(start, start + POINTS_AT_ONCE)
+            parts = [own.jets(x[:, some], inward[:, some], gradient) for own in self.families]
+            if jets is None:
+                if len(parts) == 1 and x.shape[1] <= POINTS_AT_ONCE:
+                    return parts[0]
+                shape = *parts[0].shape[:2], x.shape[1], len(self)
+                jets = np.empty(shape, np.result_type(*parts))
+            np.concatenate(parts, axis=3, out=jets[:, :, some])
+        assert jets is not None
+        return jets
 
     def sums(self, x: Array, inward: Array, coefficients: Array, gradient: bool) -> Array:
         """Return (components, 1 or 1 + dim, n) for coefficients (features,)."""
@@ -77,7 +90,7 @@ SAVED_CLASSES = {
     kind.__name__: kind
     for kind in (
         *(ExactFeatures, Combination, Harmonic, Elastic, Helmholtz, Polynomials, Frame),
-        *(Monopoles, PointForces),
+        *(Monopoles, PointForces, EdgePowers, AxialPoles),
         *(Exponentials, Powers, Poles, PlaneWaves, BesselPowers, BesselPoles),
     )
 }

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...domain.kinks import Kinks
 from ..subdomain import Subdomain
 from .features import ExactFeatures
 from .operators import Kind
@@ -45,7 +46,10 @@ class Resolution:
     The features of points outside mimic smooth ones, which makes those `crowding` times as many.
     Points are complex numbers x + iy. Each of the `corners` has so many `terms`, which may be
     none. Each of the `poles` lies in a disc of one of the `radii`, and has one of the `orders`.
-    A corner that `is_kink` has all but the exponent one. In 3D there are only `sources` (n, 3).
+    A corner that `is_kink` has all but the exponent one.
+
+    In 3D there are instead `sources` (n, 3), singular `edges` (n, 2, 3) from end to end, and the
+    `stations` (n, 3) of poles, which have the `orders`. `kinks` are those of the whole solid.
     """
 
     length: float
@@ -57,6 +61,9 @@ class Resolution:
     orders: Array = field(default_factory=_no_counts)
     is_kink: Array = field(default_factory=lambda: np.zeros(0, bool))
     sources: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    edges: Array = field(default_factory=lambda: np.zeros((0, 2, 3)))
+    stations: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    kinks: Kinks | None = None
 
     def with_sources(self, points: Array, dim: int) -> Array:
         """Return complex points and the `sources`, as rows."""
