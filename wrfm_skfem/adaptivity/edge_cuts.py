@@ -46,6 +46,8 @@ def through(cuts: Cuts, patch: Patch, edges: SingularEdges) -> list[Patch]:
     across = np.where(parallel.is_flat, widths, np.inf).min(axis=1, keepdims=True)
     depths = np.minimum(places - patch.lo, patch.hi - places)
     depths *= parallel.is_flat & (depths > LAYERS.on_side * np.minimum(across, cuts.thickness))
+    # A blunt edge needs one cut. The other would graze the wall, and leave a sliver.
+    depths *= (parallel.tangents[:, None] == np.arange(3)) | (parallel.tangents[:, None] < 0)
     if not depths.any():
         return [patch]
     number, axis = np.unravel_index(depths.argmax(), depths.shape)

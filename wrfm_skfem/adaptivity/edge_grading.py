@@ -50,7 +50,7 @@ class EdgeGrading:
         for outer, inner in pairwise(depths.tolist()):
             parts = [piece for part in parts for piece in wrapped(cuts, part, self.edges, inner)]
             is_core = [bool(len(edges_in(part, self.edges))) for part in parts]
-            degree = self._ring_degree(outer, inner)
+            degree = self._ring_degree(outer)
             children += [
                 (p, min(degree, highest_degree(p)))
                 for p, core in zip(parts, is_core, strict=True)
@@ -67,13 +67,11 @@ class EdgeGrading:
         degree = ceil(EDGES.core_degree * excess**0.5 - 2 * EDGES.shortfall)
         return min(max(degree, EDGES.core_degree), EDGES.highest_degree)
 
-    def _ring_degree(self, outer: float, inner: float) -> int:
-        """A singularity at a distance sets the rate at which the degrees fall (Bernstein)."""
-        gap = inner / (outer - inner) if outer > inner else 1.0
-        rate = (np.sqrt(gap) + np.sqrt(gap + 1)) ** -EDGES.ring_power
+    def _ring_degree(self, outer: float) -> int:
         scale = min(outer / self.width, 1.0) * (self.degree / EDGES.core_degree) ** 2
         error = EDGES.ring_error * scale ** (2 * self.edges.powers.min())
-        return max(ceil(log(self.fall / error) / log(rate) - EDGES.shortfall), EDGES.core_degree)
+        degree = ceil(log(self.fall / error) / log(EDGES.ring_rate) - EDGES.shortfall)
+        return min(max(degree, EDGES.core_degree), EDGES.highest_ring - 1)
 
 
 def highest_degree(patch: Patch) -> int:
@@ -95,6 +93,8 @@ def along_edges_in_step(
         own, numbers = parts_in(subdomain.patch, edges)
         if len(own) and not subdomain.is_exact:
             lead = min((leads[n] for n in owners[numbers]), key=lambda lead: lead.depth)
-            if number in gradings or reach(subdomain.patch, own) > EDGES.lag * lead.depth:
-                found[number] = replace(gradings.get(number, lead), edges=own, depth=lead.depth)
+            if number in gradings:
+                found[number] = replace(gradings[number], edges=own, depth=lead.depth)
+            elif reach(subdomain.patch, own) > EDGES.lag * lead.depth:
+                found[number] = replace(lead, edges=own, fall=1.0)
     return found

@@ -51,14 +51,13 @@ class EdgeParameters:
         fast_fall: A residual that falls faster than this shows no singularity.
         slow_fall: One that falls less than this is put down to the edges.
         futile_fall: One that falls less than this gains nothing by degrees.
-        like_powers: Edges whose power exceeds the strongest one's by more than this wait.
         lag: A subdomain that is not marked may reach this many depths from the edge.
         ratios: No layer is thinner than this share of the one around it.
         least_shares, largest_shares: One round leaves between these shares of a core's depth.
         core_degree: The lowest degree of a core or a ring. One less doubles the error.
         core_share: The cores' share of the error that may remain.
         ring_error: The error of a ring at degree 0, as a multiple of the uncut one.
-        ring_power: It falls per degree by this power of the rate along one axis.
+        ring_rate: It falls by this factor per degree.
         highest_degree: Beyond this degree cuts are cheaper,
         highest_ring: and in a box without an edge beyond this one.
         shortfall: A degree is rounded down from up to this fraction.
@@ -69,15 +68,14 @@ class EdgeParameters:
     fast_fall: float = 0.18
     slow_fall: float = 0.4
     futile_fall: float = 0.55
-    like_powers: float = 0.12
     lag: float = 2.5
     ratios: tuple[float, float] = (0.14, 0.24)
     least_shares: tuple[float, float] = (0.03, 0.15)
     largest_shares: tuple[float, float] = (0.3, 0.4)
     core_degree: int = 5
     core_share: float = 0.9
-    ring_error: float = 250.0
-    ring_power: float = 2.4
+    ring_error: float = 100.0
+    ring_rate: float = 0.33
     highest_degree: int = 7
     highest_ring: int = 9
     shortfall: float = 0.2

@@ -9,7 +9,7 @@ from math import ceil, log
 import numpy as np
 
 from ..assembly.balance import bends
-from .edge_cuts import edges_in
+from .edge_cuts import edges_in, through
 from .edge_grading import EdgeGrading, highest_degree
 from .marked import Marked, Step
 from .parameters import SLENDER
@@ -23,6 +23,9 @@ def grade_toward_edges(marked: Marked) -> Step:
         return []
     if not len(edges := edges_in(subdomain.patch, edges)):
         return []
+    edges = edges.strongest
+    if edges.tangents[0] >= 0 and len(parts := through(marked.cuts, subdomain.patch, edges)) > 1:
+        return marked.parts(parts, min(subdomain.degree, EDGES.highest_degree - 1))
     power = edges.powers.min()
     wanted = ceil(min(subdomain.degrees) * marked.fall ** (-0.25 / power) - EDGES.shortfall)
     if marked.residual_fall < EDGES.slow_fall:
@@ -31,7 +34,7 @@ def grade_toward_edges(marked: Marked) -> Step:
             return []
     if wanted <= EDGES.highest_degree and not subdomain.uneven:
         return marked.raised(max(wanted, subdomain.degree + 1))
-    return EdgeGrading.of(subdomain, edges[edges.powers < power + EDGES.like_powers], marked.fall)
+    return EdgeGrading.of(subdomain, edges, marked.fall)
 
 
 def cut_off_ends(marked: Marked) -> Step:

@@ -19,6 +19,10 @@ ELASTIC_REENTRANT, ELASTIC_CLAMP = 1.5, 0.72
 CRACK_POWER, JUNCTION_POWER = 0.5, 0.75
 # An interface is flat, or meets a wall squarely, within this angle.
 SQUARE = np.radians(20)
+# A wall that only bends, to less than this angle, makes a faint singularity whatever its power.
+BLUNT = np.radians(238)
+# Edges whose powers differ by less than this are alike.
+LIKE_POWERS = 0.12
 # A segment has no extent along an axis below this share of its length.
 FLAT = 1e-6
 # Segments belong to one curve if they turn by less than this.
@@ -34,6 +38,8 @@ class SingularEdges:
 
     Segments that follow a curve or a slanted line share its number in `curves`, and have the
     `curvatures` of the cells' own edges. Those of lines along an axis have the number -1.
+    A blunt edge, as between the facets of a hole, has in `tangents` the axis that runs most nearly
+    along the wall across it, and any other has -1.
     """
 
     ends: Array
@@ -41,36 +47,31 @@ class SingularEdges:
     angles: Array
     curves: Array
     curvatures: Array
+    tangents: Array
 
     @classmethod
     def of(cls, chart: Chart, ridges: Ridges, held: Array, is_elastic: bool) -> "SingularEdges":
         """`held` (components, facets + 1) marks where values are given."""
-        is_interior = np.append(chart.triangulation.mesh.f2t[1] >= 0, False)
-        angles, is_clamp = ridges.angles, held[:, ridges.facets].all(axis=0)
-        # A roller is a plane of symmetry, which doubles the angle as a clamp beside it does.
-        is_mixed = np.not_equal(*held[:, ridges.facets].transpose(1, 0, 2)).any(axis=0)
-        powers = np.pi / angles / (1 + is_mixed)
-        if is_elastic:
-            is_free = ~held[:, ridges.facets].any(axis=0)
-            ends_clamp = is_clamp.any(axis=0) & is_free.any(axis=0)
-            powers = np.where(ends_clamp, ELASTIC_CLAMP * powers, powers**ELASTIC_REENTRANT)
-        is_interface = (is_interior & ~held.any(axis=0))[ridges.facets]
-        is_plain = np.abs(angles - np.pi / np.where(is_interface.all(axis=0), 1, 2)) < SQUARE
-        is_plain &= is_interface.all(axis=0) | (not is_elastic)
-        at_junction = np.where(is_plain, 1.0, JUNCTION_POWER)
-        powers = np.where(is_interface.any(axis=0), at_junction, np.maximum(powers, CRACK_POWER))
-        ridges, powers = ridges[powers < HARMLESS], powers[powers < HARMLESS]
-        ends = chart.nodes[ridges.ends]
+        mesh = chart.triangulation.mesh
+        powers, is_uniform = _powers(ridges, held, mesh.f2t[1, ridges.facets] >= 0, is_elastic)
+        is_blunt = is_uniform & (ridges.angles < BLUNT)
+        is_along_axis = _flat(chart.nodes[ridges.ends]).sum(axis=1) == 2
+        kept = (powers < HARMLESS) & (is_along_axis | ~is_blunt)
+        ridges, powers, is_blunt = ridges[kept], powers[kept], is_blunt[kept]
+        ends, none = chart.nodes[ridges.ends], np.full(len(ridges), -1)
         if not len(ridges):
-            return cls(ends, powers, powers, np.zeros(0, int), powers)
-        middles = ridges.approach(chart.triangulation, np.zeros(1)).x.T @ chart.rotation
+            return cls(ends, powers, powers, none, powers, none)
         steps = ends[:, 1] - ends[:, 0]
         lengths = np.linalg.norm(steps, axis=1)
+        middles = ridges.approach(chart.triangulation, np.zeros(1)).x.T @ chart.rotation
         bends = np.linalg.norm(np.cross(middles - ends[:, 0], steps), axis=1) / lengths**2
         curves = _curves(ridges.ends, steps / lengths[:, None])
-        is_askew = (_flat(ends).sum(axis=1) < 2) | (bends > FLAT)
-        curves = np.where(np.isin(curves, curves[is_askew]), curves, -1)
-        return cls(ends, powers, ridges.angles, curves, 8 * bends * (bends > FLAT) / lengths)
+        is_askew = ~is_along_axis[kept] | (bends > FLAT)
+        curves = np.where(np.isin(curves, curves[is_askew]), curves, none)
+        sides = chart.nodes[mesh.facets[:, ridges.facets]].mean(axis=0)
+        tangents = np.where(is_blunt, np.abs((sides[1] - sides[0]) * _flat(ends)).argmax(1), none)
+        curvatures = 8 * bends * (bends > FLAT) / lengths
+        return cls(ends, powers, ridges.angles, curves, curvatures, tangents)
 
     @classmethod
     def join(cls, many: list["SingularEdges"]) -> "SingularEdges":
@@ -91,6 +92,12 @@ class SingularEdges:
     def is_parallel(self) -> Array:
         """Which segments belong to a line along an axis."""
         return self.curves < 0
+
+    @property
+    def strongest(self) -> "SingularEdges":
+        """Those that set the pace here. The others can wait for a later round."""
+        ranks = self.powers + (self.tangents >= 0)
+        return self[ranks < ranks.min() + LIKE_POWERS]
 
     def distances(self, y: Array) -> Array:
         """Return how far points (m, 3) lie from the nearest segment."""
@@ -114,6 +121,22 @@ class SingularEdges:
         shares = np.column_stack([first, last])[kept, :, None]
         ends = np.clip(starts[kept, None] + shares * steps[kept, None], lo, hi)
         return replace(self[kept], ends=ends), kept
+
+
+def _powers(ridges: Ridges, held: Array, is_inner: Array, is_elastic: bool) -> tuple[Array, Array]:
+    """Return each ridge's power, and whether one condition holds on both of its sides.
+    `is_inner` (2, n) marks the sides that are interior facets."""
+    angles, held = ridges.angles, held[:, ridges.facets]
+    is_free, is_mixed = ~held.any(axis=0), (held[:, 0] != held[:, 1]).any(axis=0)
+    # A change of condition doubles the angle, as a plane of symmetry does.
+    powers = np.pi / angles / (1 + is_mixed)
+    if is_elastic:
+        ends_clamp = held.all(axis=0).any(axis=0) & is_free.any(axis=0)
+        powers = np.where(ends_clamp, ELASTIC_CLAMP * powers, powers**ELASTIC_REENTRANT)
+    sides = (is_inner & is_free).sum(axis=0)
+    is_square = np.abs(angles - sides * np.pi / 2) < SQUARE
+    at_junction = np.where(is_square & (sides > is_elastic), 1.0, JUNCTION_POWER)
+    return np.where(sides, at_junction, np.maximum(powers, CRACK_POWER)), ~is_mixed & (sides == 0)
 
 
 def _flat(ends: Array) -> Array:
