@@ -2,6 +2,7 @@
 
 from copy import copy
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from .subtrees import subtrees
 
 # Reading an entry of a matrix takes as long as this many flops.
 READ_FLOPS = 20
+# A part with more entries is not copied to restrict it. The copies of both levels would double the
+# memory of the rows, and save a third of each product.
+LARGE_PART = 500_000
 
 
 class BlockMatrix:
@@ -65,7 +69,7 @@ class BlockMatrix:
     def times(self, vector: Array) -> Array:
         """Return A @ vector, for a vector of shape (columns, k)."""
         calls = [(part, vector[columns]) for part, _, columns in self._filled]
-        pieces = self.pool.fetch(Part.times, calls, self._flops)
+        pieces = self.pool.fetch(_times, calls, self._flops)
         result = np.empty((self.shape[0], vector.shape[1]), np.result_type(self.dtype, vector))
         for (_, lines, _), piece in zip(self._filled, pieces, strict=True):
             result[lines] = piece
@@ -73,7 +77,7 @@ class BlockMatrix:
 
     def adjoint_times(self, vector: Array) -> Array:
         calls = [(part, vector[lines].conj()) for part, lines, _ in self._filled]
-        pieces = self.pool.fetch(Part.transpose_times, calls, self._flops)
+        pieces = self.pool.fetch(_transpose_times, calls, self._flops)
         result = np.zeros((self.shape[1], vector.shape[1]), np.result_type(self.dtype, vector))
         for (_, _, columns), piece in zip(self._filled, pieces, strict=True):
             result[columns] += piece
@@ -115,16 +119,12 @@ class Part:
         self.blocks = [(gather(places, stencil), matrix) for stencil, matrix in self.rows.values()]
         self.dtype = np.result_type(float, *{matrix.dtype for matrix in matrices})
 
-    def restricted(self, subspaces: dict[int, Subspace]) -> "Part":
-        matrices = []
-        for stencil, matrix in self.rows.values():
-            strips, start = [], 0
-            for block in stencil:
-                strips.append(subspaces[block].of_rows(matrix[:, start:]))
-                start += self.sizes[block]
-            matrices.append(np.concatenate(strips, axis=1))
-        sizes = {block: subspace.size for block, subspace in subspaces.items()}
-        return Part(list(self.rows), [own for own, _ in self.rows.values()], matrices, sizes)
+    def restricted(self, subspaces: dict[int, Subspace]) -> "Part | RestrictedPart":
+        view = RestrictedPart(self, subspaces)
+        if sum(matrix.size for _, matrix in self.blocks) > LARGE_PART:
+            return view
+        rows = [view.row(number) for number in self.rows]
+        return Part(list(self.rows), [s for s, _ in rows], [m for _, m in rows], view.sizes)
 
     def times(self, vector: Array) -> Array:
         return np.concatenate([matrix.dot(vector.take(at, axis=0)) for at, matrix in self.blocks])
@@ -140,4 +140,54 @@ class Part:
     def factorise(
         self, nodes: list[Node], updates: list[Update], layout: Layout, team: Pool
     ) -> tuple[list[Front], Update]:
-        return factorise(self.rows, nodes, updates, layout, team)
+        return factorise(self.rows.__getitem__, self.dtype, nodes, updates, layout, team)
+
+
+class RestrictedPart:
+    """A part over the directions of `subspaces`. A row block is formed only when it is needed."""
+
+    def __init__(self, whole: Part, subspaces: dict[int, Subspace]) -> None:
+        self.whole, self.subspaces = whole, subspaces
+        self.sizes = {block: subspace.size for block, subspace in subspaces.items()}
+        kinds = {own.directions.dtype for own in subspaces.values() if own.directions is not None}
+        self.dtype = np.result_type(whole.dtype, *kinds)
+
+    def row(self, number: int) -> tuple[list[int], Array]:
+        stencil, matrix = self.whole.rows[number]
+        return stencil, self._of_rows(stencil, matrix)
+
+    def times(self, vector: Array) -> Array:
+        whole = np.zeros((self.whole.width, vector.shape[1]), np.result_type(self.dtype, vector))
+        start = first = 0
+        for block, width in self.whole.sizes.items():
+            moved = self.subspaces[block].along(vector[first : first + self.sizes[block]])
+            whole[start : start + len(moved)] = moved
+            start, first = start + width, first + self.sizes[block]
+        return self.whole.times(whole)
+
+    def transpose_times(self, vector: Array) -> Array:
+        return self._of_rows(list(self.whole.sizes), self.whole.transpose_times(vector).T).T
+
+    def factorise(
+        self, nodes: list[Node], updates: list[Update], layout: Layout, team: Pool
+    ) -> tuple[list[Front], Update]:
+        return factorise(self.row, self.dtype, nodes, updates, layout, team)
+
+    def _of_rows(self, blocks: list[int], matrix: Array) -> Array:
+        strips, start = [], 0
+        for block in blocks:
+            strips.append(self.subspaces[block].of_rows(matrix[:, start:]))
+            start += self.whole.sizes[block]
+        return np.concatenate(strips, axis=1)
+
+
+def _times(part: Part | RestrictedPart, vector: Array) -> Array:
+    return part.times(vector)
+
+
+def _transpose_times(part: Part | RestrictedPart, vector: Array) -> Array:
+    return part.transpose_times(vector)
+
+
+def factorise_part(part: Part | RestrictedPart, *arguments: Any) -> tuple[list[Front], Update]:
+    return part.factorise(*arguments)

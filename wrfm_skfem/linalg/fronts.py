@@ -4,6 +4,7 @@ Read by columns, a row-major block is its own transpose. So what is factorised i
 conjugate of the normal matrix. With constraints it is L D L^H, where D is -1 for the multipliers.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
 from operator import iadd
@@ -193,19 +194,20 @@ def _shifted_cholesky(matrix: Array, scale: Array | float, team: Pool) -> None:
 
 
 def factorise(
-    rows: dict[int, tuple[list[int], Array]],
+    rows: Callable[[int], tuple[list[int], Array]],
+    dtype: np.dtype,
     nodes: list[Node],
     updates: list[Update],
     layout: Layout,
     team: Pool,
 ) -> tuple[list[Front], Update]:
-    """Eliminate nodes in order. `updates` come from children outside this list.
+    """Eliminate nodes in order. `rows` gives a row block with its stencil, and `updates` come from
+    children outside this list.
 
     The vector of a subtree holds the unknowns of its nodes' blocks, and then of its border.
     """
     fronts, waiting = [], {update.node: update for update in updates}
-    matrices = [matrix for _, matrix in rows.values()] + [update.matrix for update in updates]
-    dtype = np.result_type(float, *{matrix.dtype for matrix in matrices})
+    dtype = np.result_type(dtype, *{update.matrix.dtype for update in updates})
     blocks = [block for node in nodes for block in node.blocks] + nodes[-1].border
     places = spread(blocks, layout.used)
     done = 0
@@ -213,7 +215,7 @@ def factorise(
         check_deadline()
         frontal = _Frontal(node, layout, dtype)
         for row in node.rows:
-            stencil, matrix = rows[row]
+            stencil, matrix = rows(row)
             frontal.add_rows(row, stencil, np.ascontiguousarray(matrix, dtype))
         frontal.note_diagonal()
         for child in node.children:

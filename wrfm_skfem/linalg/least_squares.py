@@ -12,7 +12,7 @@ from operator import getitem
 import numpy as np
 
 from ..arrays import Array
-from .block_matrix import READ_FLOPS, BlockMatrix, Part
+from .block_matrix import READ_FLOPS, BlockMatrix, factorise_part
 from .dissection import Node
 from .fronts import Layout, backward, forward, gather, spread
 from .iteration import conjugate_gradients, refine
@@ -95,7 +95,7 @@ class LeastSquares:
             flops = tasks[level[0]].flops
             # Threads share a task only where there are too few tasks to go round.
             rest = layout, pool.team if len(level) <= FEW_TASKS else Pool()
-            done = pool.map(Part.factorise, [(*call, *rest) for call in calls], flops)
+            done = pool.map(factorise_part, [(*call, *rest) for call in calls], flops)
             del calls
             halves = pool.map(getitem, [(result, half) for half in (0, 1) for result in done])
             self._fronts.update(zip(level, halves, strict=False))
