@@ -43,7 +43,7 @@ class EdgeGrading:
             farthest = self.edges.distances(subdomain.patch.inside.y.mean(axis=1)).max()
             width, ratio = max(width, farthest), EDGES.ratios[1]
         # Degrees make up for a last layer that would be thin.
-        widest = self.depth * (EDGES.highest_degree / EDGES.core_degree) ** 2
+        widest = self.depth * (highest_core(self.edges) / EDGES.core_degree) ** 2
         levels = max(ceil(log(widest / width) / log(ratio)), 1)
         depths = np.geomspace(width, max(self.depth, width * ratio**levels), levels + 1)
         children = []
@@ -65,13 +65,18 @@ class EdgeGrading:
     def _core_degree(self, patch: Patch) -> int:
         excess = reach(patch, edges_in(patch, self.edges)) / self.depth
         degree = ceil(EDGES.core_degree * excess**0.5 - 2 * EDGES.shortfall)
-        return min(max(degree, EDGES.core_degree), EDGES.highest_degree)
+        return min(max(degree, EDGES.core_degree), highest_core(self.edges))
 
     def _ring_degree(self, outer: float) -> int:
         scale = min(outer / self.width, 1.0) * (self.degree / EDGES.core_degree) ** 2
         error = EDGES.ring_error * scale ** (2 * self.edges.powers.min())
         degree = ceil(log(self.fall / error) / log(EDGES.ring_rate) - EDGES.shortfall)
         return min(max(degree, EDGES.core_degree), EDGES.highest_ring - 1)
+
+
+def highest_core(edges: SingularEdges) -> int:
+    """Return the highest degree of a part that holds edges. On a curved tube they gain little."""
+    return EDGES.highest_degree - (not edges.is_parallel.all())
 
 
 def highest_degree(patch: Patch) -> int:

@@ -52,7 +52,7 @@ class EstimatorParameters:
     exact_alignment: float = 0.8
     least_alignment: float = 0.06
     solid_alignment: float = 0.3
-    fastest_dual_fall: float = 0.12
+    fastest_dual_fall: float = 0.17
     neighbour_blame: float = 0.2
     spread: float = 0.1
     largest_defect: float = 10.0

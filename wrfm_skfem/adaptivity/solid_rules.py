@@ -10,7 +10,7 @@ import numpy as np
 
 from ..assembly.balance import bends
 from .edge_cuts import edges_in, through
-from .edge_grading import EdgeGrading, highest_degree
+from .edge_grading import EdgeGrading, highest_core, highest_degree
 from .marked import Marked, Step
 from .parameters import SLENDER
 from .solid_parameters import EDGES
@@ -32,7 +32,7 @@ def grade_toward_edges(marked: Marked) -> Step:
         wanted = min(wanted, _degree_by_residual(marked))
         if subdomain.uneven or wanted <= EDGES.highest_degree:
             return []
-    if wanted <= EDGES.highest_degree and not subdomain.uneven:
+    if wanted <= highest_core(edges) and not subdomain.uneven:
         return marked.raised(max(wanted, subdomain.degree + 1))
     return EdgeGrading.of(subdomain, edges, marked.fall)
 

@@ -18,8 +18,9 @@ from .times import stacked
 WORTH_COMPRESSING = 6
 # The same for rows without data, which are only projected, and how many there must be in all.
 WORTH_PROJECTING, FEW_ROWS = 0.7, 60
-# Jumps this small beside the largest that the basis can make are left unseen.
-NEGLIGIBLE = 1e-5
+# Jumps this small beside the largest that the basis can make are left unseen. With three
+# components rows are dear, and those below the second share only hold the features' stray powers.
+NEGLIGIBLE = (1e-5, 1e-3)
 # A mode slides along a wall if less than this share of it points across.
 SLIDING = 1e-2
 
@@ -109,7 +110,7 @@ def compressed(
     height, width = matrix.shape
     if not has_target:
         is_worth = height > FEW_ROWS and height * spread > WORTH_PROJECTING * width
-        return _projected(matrix) if is_worth else matrix, None
+        return _projected(matrix, spread) if is_worth else matrix, None
     if height <= max(WORTH_COMPRESSING / spread**2, 1.5) * width:
         return matrix, None
     geqrt = get_lapack_funcs("geqrt", (matrix,))
@@ -117,14 +118,16 @@ def compressed(
     return np.triu(reflectors[: width + 1]), (reflectors, factors)
 
 
-def _projected(matrix: Array) -> Array:
+def _projected(matrix: Array, spread: float) -> Array:
     """Return the rows' combinations along the matrix's range, of which a flat face has little.
 
     Any combination of them vanishes on a solution, so the basis need not be exact.
     """
     gram = adjoint(matrix) @ matrix
     pstrf = get_lapack_funcs("pstrf", (gram,))
-    upper, pivots, rank, _ = pstrf(gram, tol=NEGLIGIBLE**2 * gram.diagonal().real.max())
+    upper, pivots, rank, _ = pstrf(
+        gram, tol=NEGLIGIBLE[spread > 2] ** 2 * gram.diagonal().real.max()
+    )
     span = matrix[:, pivots[:rank] - 1] @ invert_lower(np.tril(upper[:rank, :rank].T)).T
     return adjoint(span) @ matrix
 
