@@ -5,7 +5,8 @@ import pytest
 import skfem
 from promise import PLAIN, PROMISE, converged, kept, slow
 from skfem import Functional
-from skfem.models import laplace
+from skfem.helpers import dot
+from skfem.models import laplace, unit_load
 
 import wrfm_skfem as wrfm
 from demos.catalogue import CASES
@@ -49,3 +50,20 @@ def test_an_edge_is_resolved_with_few_unknowns_and_the_solution_saves(lean, tmp_
 )
 def test_clamped_solids_converge_within_few_unknowns(name, tol, unknowns):
     kept(CASES[name], tol, method=wrfm.Weak(max_unknowns=unknowns, max_seconds=3600))
+
+
+@pytest.mark.slow
+def test_edges_that_meet_inside_are_graded_toward_their_vertex():
+    """Heat leaves a block through a pad."""
+    grid = np.linspace(0, 2, 3)
+    mesh = skfem.MeshHex.init_tensor(grid, grid, np.array([0.0, 1.0]))
+
+    def pad(x):
+        return (x[2] == 0) & (x[0] < 1) & (x[1] < 1)
+
+    problem = wrfm.Problem(mesh, laplace, unit_load, dirichlet={pad: 0.0})
+    u = converged(problem, 3e-2, PLAIN)
+    assert u.report.unknowns < 5000
+    # The energy equals the work of the load, which a wrong level would break.
+    energy = u.integrate(Functional(lambda w: dot(w.u.grad, w.u.grad)))
+    assert energy == pytest.approx(u.integrate(Functional(lambda w: 1.0 * w.u)), rel=0.05)

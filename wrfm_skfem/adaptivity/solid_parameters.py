@@ -69,7 +69,7 @@ class EdgeParameters:
     slow_fall: float = 0.4
     futile_fall: float = 0.55
     lag: float = 2.5
-    ratios: tuple[float, float] = (0.14, 0.24)
+    ratios: tuple[float, float] = (0.16, 0.24)
     least_shares: tuple[float, float] = (0.03, 0.15)
     largest_shares: tuple[float, float] = (0.3, 0.4)
     core_degree: int = 5

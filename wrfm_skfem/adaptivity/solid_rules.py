@@ -30,9 +30,9 @@ def grade_toward_edges(marked: Marked) -> Step:
     wanted = ceil(min(subdomain.degrees) * marked.fall ** (-0.25 / power) - EDGES.shortfall)
     if marked.residual_fall < EDGES.slow_fall:
         wanted = min(wanted, _degree_by_residual(marked))
-        if subdomain.uneven or wanted <= EDGES.highest_degree:
+        if subdomain.uneven:
             return []
-    if wanted <= highest_core(edges) and not subdomain.uneven:
+    if wanted <= highest_core(edges) > subdomain.degree and not subdomain.uneven:
         return marked.raised(max(wanted, subdomain.degree + 1))
     return EdgeGrading.of(subdomain, edges, marked.fall)
 
@@ -58,7 +58,7 @@ def cut_off_ends(marked: Marked) -> Step:
 
 def refine_beside_edges(marked: Marked) -> Step:
     """Add a few degrees, or else halve the long sides. High degrees and many parts are dear."""
-    if not _is_bent(marked):
+    if not (_is_bent(marked) or _is_near_edge(marked)):
         return []
     patch, degree, fall = marked.subdomain.patch, marked.subdomain.degree, marked.residual_fall
     wanted, highest = _degree_by_residual(marked), highest_degree(patch)
@@ -83,6 +83,14 @@ def _is_in_solid(marked: Marked) -> bool:
 
 def _is_bent(marked: Marked) -> bool:
     return _is_in_solid(marked) and bends(marked.space)
+
+
+def _is_near_edge(marked: Marked) -> bool:
+    patch, edges = marked.subdomain.patch, marked.cuts.edges
+    if edges is None or not _is_in_solid(marked) or marked.residual_fall < EDGES.fast_fall:
+        return False
+    margin = (patch.hi - patch.lo).max() / 2
+    return bool(edges.clipped(patch.lo - margin, patch.hi + margin)[0])
 
 
 def _degree_by_residual(marked: Marked) -> int:

@@ -37,7 +37,8 @@ class SingularEdges:
     the distance to one of the `powers` (n,), and the material fills one of the `angles` (n,).
 
     Segments that follow a curve or a slanted line share its number in `curves`, and have the
-    `curvatures` of the cells' own edges. Those of lines along an axis have the number -1.
+    `curvatures` of the cells' own edges. Those of lines along an axis have the number -1,
+    and so do the points at which such lines meet, which count as segments.
     A blunt edge, as between the facets of a hole, has in `tangents` the axis that runs most nearly
     along the wall across it, and any other has -1.
     """
@@ -71,7 +72,17 @@ class SingularEdges:
         sides = chart.nodes[mesh.facets[:, ridges.facets]].mean(axis=0)
         tangents = np.where(is_blunt, np.abs((sides[1] - sides[0]) * _flat(ends)).argmax(1), none)
         curvatures = 8 * bends * (bends > FLAT) / lengths
-        return cls(ends, powers, ridges.angles, curves, curvatures, tangents)
+        edges = cls(ends, powers, ridges.angles, curves, curvatures, tangents)
+        is_sharp = (curves < 0) & ~is_blunt
+        return cls.join([edges, edges[is_sharp]._junctions(ridges.ends[is_sharp])])
+
+    def _junctions(self, vertices: Array) -> "SingularEdges":
+        """Return the `vertices` (n, 2) where two lines meet, as segments of no length."""
+        _, first, numbers = np.unique(vertices.ravel(), return_index=True, return_inverse=True)
+        axes = np.zeros((len(first), 3), dtype=bool)
+        axes[numbers, self.is_flat.argmin(axis=1).repeat(2)] = True
+        first = first[axes.sum(axis=1) > 1]
+        return replace(self[first // 2], ends=self.ends.reshape(-1, 1, 3)[first].repeat(2, axis=1))
 
     @classmethod
     def join(cls, many: list["SingularEdges"]) -> "SingularEdges":
@@ -105,7 +116,7 @@ class SingularEdges:
         samples = starts[:, None] + SAMPLES[:, None] * steps[:, None]
         nearest = KDTree(samples.reshape(-1, 3)).query(y)[1] // len(SAMPLES)
         offsets, steps = y - starts[nearest], steps[nearest]
-        shares = np.clip((offsets * steps).sum(axis=1) / (steps**2).sum(axis=1), 0, 1)
+        shares = np.clip((offsets * steps).sum(axis=1) / ((steps**2).sum(axis=1) + 1e-300), 0, 1)
         return np.linalg.norm(offsets - shares[:, None] * steps, axis=1)
 
     def clipped(self, lo: Array, hi: Array) -> tuple["SingularEdges", Array]:
@@ -117,7 +128,7 @@ class SingularEdges:
         last = np.where(is_flat, 1.0, times.max(axis=0)).min(axis=1, initial=1.0)
         is_outside = is_flat & ((starts < lo - slack) | (starts > hi + slack))
         is_long = (last - first) * np.abs(steps).max(axis=1, initial=0.0) > slack
-        kept = np.flatnonzero(is_long & ~is_outside.any(axis=1))
+        kept = np.flatnonzero((is_long | is_flat.all(axis=1)) & ~is_outside.any(axis=1))
         shares = np.column_stack([first, last])[kept, :, None]
         ends = np.clip(starts[kept, None] + shares * steps[kept, None], lo, hi)
         return replace(self[kept], ends=ends), kept
