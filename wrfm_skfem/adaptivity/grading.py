@@ -76,7 +76,8 @@ class Grading:
                 degree = min(ceil(log(self.fall / error) / log(GRADING.ring_rate)), highest)
                 # Far from the focus, the rest of the solution needs its degrees too.
                 degree = max(degree, lowest, core - 2 * cuts.depth(part))
-            if subdomain.axes == 2:
+            # Under an operator of higher order, small parts of a high degree drown in rounding.
+            if subdomain.axes == cuts.scheme.order == 2:
                 degree = _with_margin(degree, subdomain, part, usual)
             child = subdomain.with_degree(degree)
             children.append(replace(child, patch=part, wave=0.0, is_singular=width is None))

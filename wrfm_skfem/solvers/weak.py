@@ -102,7 +102,7 @@ class Weak:
                     refiner, scheme, subdomains, options, budget
                 )
         is_free = tol is not None and options.features is None and options.tests is None
-        if is_free and not lasting and (axes < 3 or problem.size == 1):
+        if is_free and not lasting and scheme.order == 2 and (axes < 3 or problem.size == 1):
             subdomains = sizes.with_spare_degrees(subdomains, budget.unknowns // problem.size)
         rounds.clock.charge("prepare")
         discretization = Discretization(scheme, modes, pool)
