@@ -94,7 +94,7 @@ def _adapt(
         # With the mass among its terms, a space also has the facets that this lies on.
         both = search.pencil.shifted(search.shift)
         spaces = [ElementSpace(both, grid, each, lowered) for each in (degree, other)]
-        solved = _Round(search, spaces, earlier, clock)
+        solved = _ElementRound(search, spaces, earlier, clock)
         history.append((spaces[0].size, float(solved.verdict.errors.max())))
         excesses.append((spaces[0].size, search.tol * solved.verdict.excess.max()))
         if excesses[-1][1] <= search.tol:
@@ -136,7 +136,7 @@ class _Inverse:
         return search.nearest(self, self.space.size, self.space.problem.dtype)
 
 
-class _Round:
+class _ElementRound:
     """The values on one grid, with absolute `errors` from those of another degree."""
 
     def __init__(

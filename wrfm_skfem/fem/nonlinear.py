@@ -83,7 +83,7 @@ def restated(space: ElementSpace, problem: Description) -> ElementSpace:
     return other
 
 
-class _Equations:
+class _ElementEquations:
     def __init__(self, problem: Description, space: ElementSpace, modes: list[FreeMode]) -> None:
         self.space, self.nonlinear = space, Nonlinearity(problem, space)
         self.constraints, self.boundary = Constraints(space, modes), space.boundary_values(None)
@@ -133,7 +133,7 @@ class NonlinearSteady:
         self._last: ElementField | None = None
 
     def __call__(self, space: ElementSpace, check: ElementSpace | None) -> Attempt:
-        equations = _Equations(self.problem, space, self.modes)
+        equations = _ElementEquations(self.problem, space, self.modes)
         try:
             u = self.newton.search(equations, self._starts(equations), ITERATION_SHARE * self.tol)
         except Diverged as failure:
@@ -149,7 +149,7 @@ class NonlinearSteady:
         self._last = attempt.field
         return attempt
 
-    def _starts(self, equations: _Equations) -> Iterator[Array]:
+    def _starts(self, equations: _ElementEquations) -> Iterator[Array]:
         if last := self._last:
             yield equations.nearest(lambda points: last.evaluate(points, None, False)[:, 0])
         if self.guess is None:

@@ -17,14 +17,14 @@ NEGLIGIBLE = 1e-13
 PATIENCE = 3
 
 
-class Operator(Protocol):
+class LinearMap(Protocol):
     def times(self, vector: Array) -> Array: ...
 
     def adjoint_times(self, vector: Array) -> Array: ...
 
 
 def conjugate_gradients(
-    matrix: Operator, precondition: Callable[[Array], Array], target: Array
+    matrix: LinearMap, precondition: Callable[[Array], Array], target: Array
 ) -> tuple[Array, Array]:
     """Minimise |A z - target| for each column of `target`; return z and the residuals."""
     residual, floor = target.copy(), 1e-31 * squares_of(target)

@@ -45,7 +45,7 @@ UNFINISHED_MESSAGE = (
 )
 
 # The values (rows, points) of some data at a time.
-Reader = Callable[[float], Array]
+Signal = Callable[[float], Array]
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Schedule:
 class _Scan:
     """One number per time stands for each reader. `sizes` are what their errors are relative to."""
 
-    def __init__(self, readers: list[Reader], marks: Array, accuracy: float) -> None:
+    def __init__(self, readers: list[Signal], marks: Array, accuracy: float) -> None:
         self.readers, self.ends, length = readers, marks[[0, -1]], marks[-1] - marks[0]
         self.closest = max(CLOSEST * length, 64 * np.spacing(np.abs(marks).max()))
         self.accuracy, self.fronts = max(accuracy, 1e-11), 0
@@ -216,11 +216,11 @@ def _interpolation() -> tuple[Array, Array]:
     return nodes, np.linalg.inv(chebyshev.chebvander(nodes, DEGREE))
 
 
-def _readers(problem: Description) -> list[Reader]:
+def _readers(problem: Description) -> list[Signal]:
     """Return one for each piece of data that varies in time."""
     terms = problem.operator + problem.mass + problem.load + problem.residual
     terms = terms + problem.facet_operator + problem.facet_load
-    readers: list[Reader] = [
+    readers: list[Signal] = [
         partial(_of_term, term, _probe(problem, term)) for term in terms if term.varies_in_time
     ]
     strengths = [(s.strength, s.point.x) for s in problem.sources if s.strength.varies_in_time]

@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...clock import check_deadline
 
 # Takes columns (n, k) to columns.
-Operator = Callable[[Array], Array]
+ColumnMap = Callable[[Array], Array]
 
 # Up to this size, or this many times the number of values, the operator is taken as a matrix.
 DENSE_SIZE, DENSE_SHARE = 120, 4
@@ -22,7 +22,7 @@ DEPENDENT = 1e-7
 
 
 def largest(
-    apply: Operator, size: int, dtype: type, count: int, needed: int, tol: float, seed: int
+    apply: ColumnMap, size: int, dtype: type, count: int, needed: int, tol: float, seed: int
 ) -> tuple[Array, Array]:
     """Return up to `count` values by falling magnitude, and their vectors.
 
@@ -64,7 +64,7 @@ def largest(
         wanted = 2
 
 
-def _ritz(apply: Operator, basis: Array, count: int) -> tuple[Array, Array]:
+def _ritz(apply: ColumnMap, basis: Array, count: int) -> tuple[Array, Array]:
     values, vectors = np.linalg.eig(basis.conj().T @ apply(basis))
     order = np.argsort(-np.abs(values), kind="stable")[:count]
     return values[order], basis @ vectors[:, order]

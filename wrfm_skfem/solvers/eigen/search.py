@@ -16,7 +16,7 @@ from ...arrays import Array
 from ...errors import WRFMError
 from ...problem.pencil import Pencil
 from ..options import whole_number
-from .arnoldi import Operator, largest
+from .arnoldi import ColumnMap, largest
 
 FEWEST_GUARDS, GUARD_SHARE = 2, 0.15
 # A guard's error may be this share of its lead over the last value that was asked for.
@@ -67,7 +67,7 @@ class Search:
             else:
                 self.shift = self.near + 1j * (FIRST_OFFSET * abs(self.near) + pencil.scale)
 
-    def nearest(self, apply: Operator, size: int, dtype: type) -> tuple[Array, Array]:
+    def nearest(self, apply: ColumnMap, size: int, dtype: type) -> tuple[Array, Array]:
         """Return the values in the order in which they are wanted, and their vectors."""
         tol = self.krylov_tol
         while True:

@@ -17,7 +17,7 @@ FAINT_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
-class Step:
+class TimeStep:
     """`stages` (columns, stages) with the norms (components, 1) of the solution, and of the
     errors from time, from the space, and from earlier steps."""
 
@@ -40,7 +40,7 @@ class CarriedErrors:
         self.context, self.aim = context, aim
         self.vectors = np.hstack([initial, 0 * initial, 0 * initial])
 
-    def through(self, swept: Swept, state: Array) -> Step:
+    def through(self, swept: Swept, state: Array) -> TimeStep:
         """Follow them through a step that starts from a state, and add its own."""
         reduction, path, stages = swept.reduction, swept.path, swept.stages
         (start, end), stored = path.ends.tolist(), self.context.stored[:, None]
@@ -64,7 +64,7 @@ class CarriedErrors:
         norms = (norms_of(reduction.system, v) for v in (stages, in_time, in_space, remnant))
         size, earlier, passed_on, initial = norms
         time_error = swept.time_error + stored * earlier
-        return Step(
+        return TimeStep(
             end, stages, size, time_error, arising, stored * passed_on, stored * initial, look
         )
 

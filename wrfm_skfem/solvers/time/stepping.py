@@ -11,7 +11,7 @@ from ...errors import WRFMError
 from ...linalg.dense import adjoint
 from ...problem.linearisation import Inadmissible
 from ...spaces.subdomain import Subdomain
-from .carried import CarriedErrors, Step
+from .carried import CarriedErrors, TimeStep
 from .errors import blamed, initial_state
 from .radau import SERIES, STAGES, Path
 from .reduction import Reduction, step_norms
@@ -89,7 +89,7 @@ class _March:
         self.initial = initial_state(self.system, self.problem)
         self.state = self.initial[0].astype(np.result_type(self.problem.dtype, self.initial[0]))
         self.errors = CarriedErrors(context, self.initial[1] + 0 * self.state, aim)
-        self.time, self.steps = float(context.schedule.marks[0]), list[Step]()
+        self.time, self.steps = float(context.schedule.marks[0]), list[TimeStep]()
         self.peaks = norms_of(self.system, self.state)[:, 0]
 
     def run(self, is_first: bool) -> str:
