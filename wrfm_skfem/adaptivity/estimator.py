@@ -129,6 +129,10 @@ class _Terms:
         # Exact features converge so fast that the two levels may have unlike errors.
         is_exact = np.array([space.is_exact for space in system.spaces])
         bound = ESTIMATOR.exact_alignment * ratio(influence * self.residuals, self.gap)
+        if is_exact.any() and system.finder.chart.dim == 3:
+            # In a solid the levels lie close, and may share an error along the solution itself.
+            along = ESTIMATOR.exact_alignment * self._influence(self.modal) * self.residuals
+            bound = np.maximum(bound, along)
         indicators = np.maximum(indicators, is_exact * bound)
         if any(bends(space) for space in system.spaces):
             indicators = self._of_bent_body(indicators, remaining, is_exact)
