@@ -128,21 +128,19 @@ class Cuts:
             lo, width, place = patch.lo[axis], patch.hi[axis] - patch.lo[axis], places[axis]
             at_end = min(place, 1 - place) < GRADING.at_end
             position = lo + width * (_graded(place) if at_end else 0.5)
-            gaps = np.abs(marks[:, axis] - position)
-            if gaps.min(initial=np.inf) < GRADING.snap * width:
-                position = marks[gaps.argmin(), axis]
-            cuts.append((axis, [position]))
+            cuts.append((axis, [_snapped(marks[:, axis], position, width)]))
         return self.at(patch, cuts)
 
     def layers(self, patch: Patch, layers: list[tuple[int, int, float]]) -> list[Patch]:
         """Cut off layers, each given by its axis, its end (0 or 1) and its depth."""
-        cuts = []
+        marks, cuts = self._inside(patch), []
+        widths = (patch.hi - patch.lo) * GRADING.deepest_layers[patch.is_box]
         for axis, end, depth in layers:
-            if self.narrowest[axis] < depth < (patch.hi[axis] - patch.lo[axis]) / 2:
+            if self.narrowest[axis] < depth < widths[axis]:
                 depths = depth * np.array([GRADING.inner_layer, 1.0])
-                cuts.append(
-                    (axis, sorted(patch.hi[axis] - depths if end else patch.lo[axis] + depths))
-                )
+                positions = patch.hi[axis] - depths if end else patch.lo[axis] + depths
+                pairs = zip(positions, depths, strict=True)
+                cuts.append((axis, sorted(_snapped(marks[:, axis], *pair) for pair in pairs)))
         return self.at(patch, cuts)
 
     def focus(
@@ -221,6 +219,13 @@ class Cuts:
 
     def _inside(self, patch: Patch) -> Array:
         return self.corners[self.holds(patch, self.corners)]
+
+
+def _snapped(marks: Array, position: float, width: float) -> float:
+    """Move a cut onto a corner nearby. Beside one it would leave both parts rough."""
+    gaps = np.abs(marks - position)
+    is_near = gaps.min(initial=np.inf) < GRADING.snap * width
+    return float(marks[gaps.argmin()] if is_near else position)
 
 
 def _graded(place: float) -> float:

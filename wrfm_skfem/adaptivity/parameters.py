@@ -179,6 +179,8 @@ class GradingParameters:
         on_end: A singular point within this share of an end counts as lying on it.
         snap: A cut moves by up to this share of the width, to pass through a corner.
         inner_layer: A layer is cut again at this share of its depth.
+        deepest_layers: The largest share of the width that is cut off as a layer: of any patch, and
+            of a box. The first gains more from a cut through its corners.
         long_side: Around a point, sides below this share of the longest wait for it.
         narrow_side: Sides below this share are graded too, though they look smooth.
         powers: The error goes as the width to a power between these.
@@ -198,6 +200,7 @@ class GradingParameters:
     on_end: float = 0.08
     snap: float = 0.15
     inner_layer: float = 0.3
+    deepest_layers: tuple[float, float] = (1 / 3, 1 / 2)
     long_side: float = 0.3
     narrow_side: float = 0.6
     powers: tuple[float, float] = (1.0, 3.0)
