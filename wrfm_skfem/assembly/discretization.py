@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from operator import attrgetter, getitem
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -185,7 +185,7 @@ class Discretization:
         pairs = zip(batches, earlier, strict=True)
         calls = [(self._shared, batch, t, own, self._keeps_rules) for batch, own in pairs]
         done = zip(self.pool.map(_locals, calls, flops), batches, strict=True)
-        return self.pool.map(getitem, [(own, n) for own, batch in done for n in range(len(batch))])
+        return self.pool.map(_local, [(own, n) for own, batch in done for n in range(len(batch))])
 
     def _interior(
         self, spaces: list[Space], has_source: Array, flops: float
@@ -239,6 +239,10 @@ def _ordering_keys(finder: PatchFinder) -> Array:
 
 def _locals(scheme: Scheme, *arguments: Any) -> list[Any]:
     return scheme.locals(*arguments)
+
+
+def _local(batch: list[Any], number: int) -> Any:
+    return batch[number]
 
 
 def _block(

@@ -31,6 +31,7 @@ class Forms(Formulation):
         self.survey, self.cutter, self.order = survey, survey.cutter, 2
         self.sources, self._may_have_flux = survey.problem.sources, lasting or survey.load_has_flux
         self._test_norms: dict[Any, InverseCholesky] = {}
+        self._scales: dict[Any, Scales] = {}
         self._thickness = body_thickness(survey.chart) if survey.problem.size > 1 else np.inf
         self._require_supported()
 
@@ -38,11 +39,15 @@ class Forms(Formulation):
         return free_modes(self.survey.problem)
 
     def norms(self, volume: Volume) -> tuple[Scales, float]:
-        size, diameter = volume.problem.size, self.survey.chart.diameter
-        weights = volume.region.weights
-        scales = Scales.of(
-            volume.subdomain, volume.operator, weights, size, diameter, self._thickness
-        )
+        subdomain, operator = volume.subdomain, volume.operator
+        # Congruent boxes of one material have the same norms.
+        is_alike = volume.is_constant and subdomain.patch.is_box
+        entries = ((name, complex(value)) for name, value in operator.items())
+        key = (subdomain.scaling.tobytes(), *entries) if is_alike else None
+        if (scales := self._scales.get(key)) is None:
+            body = volume.problem.size, self.survey.chart.diameter, self._thickness
+            scales = Scales.of(subdomain, operator, volume.region.weights, *body)
+            self._scales |= {key: scales} if is_alike else {}
         return scales, max(WAVE_MARGIN * scales.wave, volume.wave())
 
     def suited(self, basis: Basis, norms: Scales) -> Basis:
