@@ -218,3 +218,11 @@ def test_slanted_rollers_move_in_time(solve):
     rollers = wrfm.Normal(lambda x, t: np.sin(t))
     u = solve(wrfm.Problem(mesh, *terms, dirichlet=rollers, components=2, **run), 1e-4)
     assert error(u, lambda x, t: np.sin(t) * x, mesh, 0.8) <= 3e-4
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_mean_of_a_support_is_exact_for_an_even_slope(solve, dim):
+    """The rule for its weight has only a few digits, which would shift the whole solution."""
+    mesh, flux = box(*[UNIT] * dim, cells=1), LinearForm(lambda v, w: w.n[0] * v)
+    terms = laplace, wrfm.on(flux, facets=("left", "right")), wrfm.Support([0.1, 0.3, 0][:dim], 0.1)
+    assert error(solve(wrfm.Problem(mesh, *terms), 1e-9), lambda x: x[0], mesh) <= 3e-9

@@ -163,7 +163,8 @@ class Summand:
     `column` is the block's right side for a unit of the hold's unknown. The hold's equation says
     that the `row`s of all subdomains, less their `own` right sides, add up to the `whole` one.
     `weight` suits the row to the block's others. `units` are the sizes of the unknown and of the
-    sum for a solution of size one.
+    sum for a solution of size one. A support has `moments`, and a stack of rows and of columns,
+    which the moments of all its parts combine.
     """
 
     hold: int
@@ -173,6 +174,7 @@ class Summand:
     whole: Reader
     weight: float
     units: tuple[float, float]
+    moments: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,18 +11,22 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
+from ..problem.supports import exact_tilt
 from .blocks import Block, Load, Moment, Summand
 
-# What is known of a summand without its block: the hold, whether there is a row, and the units.
-Summary = tuple[int, bool, tuple[float, float]]
+# What is known of a summand without its block: the hold, whether there is a row, the units, and
+# the moments.
+Summary = tuple[int, bool, tuple[float, float], Array | None]
 
 
 @dataclass(frozen=True)
 class Link:
     """A summand's place in its chain. It has columns for the hold's unknown, for the sum that it
-    `receives` and for the one that it `passes` on. The last `closes` the chain with the value."""
+    `receives` and for the one that it `passes` on. The last `closes` the chain with the value.
+    The `tilt` combines the rows and the columns of a support."""
 
     units: tuple[float, float]
+    tilt: Array | None
     receives: bool = False
     passes: bool = False
     closes: bool = False
@@ -43,9 +47,11 @@ class Chains:
         self.stencils: dict[int, list[int]] = defaultdict(list)
         self.links: dict[int, list[Link]] = defaultdict(list)
         members = defaultdict(list)
+        moments: dict[int, list[Array]] = defaultdict(list)
         for number, own in enumerate(summaries):
-            for hold, has_row, scale in own:
+            for hold, has_row, scale, part in own:
                 members[hold].append((number, has_row, scale))
+                moments[hold] += [] if part is None else [part]
 
         def unknown(home: int) -> int:
             self.homes.append(home)
@@ -53,27 +59,32 @@ class Chains:
 
         for hold, chain in sorted(members.items()):
             unit = units.setdefault(hold, max(scale for _, _, scale in chain))
+            tilt = exact_tilt(np.sum(moments[hold], axis=0)) if moments[hold] else None
             multiplier, received = unknown(chain[0][0]), list[int]()
             # An operator that vanishes, as a Jacobian may, leaves a conductor no row at all.
             last = max((number for number, has_row, _ in chain if has_row), default=None)
             for number, has_row, _ in chain:
                 self.stencils[number].append(multiplier)
                 if not has_row:
-                    self.links[number].append(Link(unit))
+                    self.links[number].append(Link(unit, tilt))
                     continue
                 passed = [] if number == last else [unknown(number)]
                 self.stencils[number] += received + passed
-                self.links[number].append(Link(unit, bool(received), bool(passed), not passed))
+                self.links[number].append(
+                    Link(unit, tilt, bool(received), bool(passed), not passed)
+                )
                 received = passed
 
 
 def summaries_of(block: Block) -> list[Summary]:
-    return [(each.hold, bool(each.row.any()), each.units) for each in block.summands]
+    return [(each.hold, bool(each.row.any()), each.units, each.moments) for each in block.summands]
 
 
 def chained(block: Block, links: list[Link]) -> Block:
     """Return the block with the columns and the exact rows of its summands."""
-    pairs = list(zip(block.summands, links, strict=True))
+    pairs = [
+        (_tilted(each, link.tilt), link) for each, link in zip(block.summands, links, strict=True)
+    ]
     summed = [(summand, link) for summand, link in pairs if summand.row.any()]
     row, column = block.matrix.shape
     width = column + sum(1 + link.receives + link.passes for link in links)
@@ -90,6 +101,13 @@ def chained(block: Block, links: list[Link]) -> Block:
             row, column = row + 1, column + len(signs)
     exact = np.append(block.constraints, np.arange(len(block.matrix), row))
     return replace(block, matrix=matrix, load=partial(_load, block, summed), constraints=exact)
+
+
+def _tilted(summand: Summand, tilt: Array | None) -> Summand:
+    if tilt is None:
+        return summand
+    column = summand.column if summand.column.ndim == 1 else tilt @ summand.column
+    return replace(summand, column=column, row=tilt @ summand.row)
 
 
 def _load(block: Block, summed: list[tuple[Summand, Link]], moment: Moment) -> Load:

@@ -60,17 +60,15 @@ class HoldRows:
                 on_facets = [term for term in constraint.terms if term.on_facets]
                 on_cells = [term for term in constraint.terms if not term.on_facets]
                 column = response(replace(self._unloaded, load=on_cells, facet_load=on_facets))
-                row, share = self._functional(constraint, local, facets), 0.0
+                row, moments = self._functional(constraint, local, facets), None
             else:
-                column, row, share = self._support(constraint, local, facets.order, ends)
-                column = np.pad(column, (0, len(block.matrix) - len(column)))
+                column, row, moments = self._support(constraint, local, facets.order, ends)
             if column.any() or row.any():
                 size, weight = self._sizes[number].sum(), 1 / (self._sizes[number] @ energy**-0.5)
-                # A support's weights sum to one only nearly, so each part takes its own share.
-                own = partial(_value, self.problem, number, share)
-                whole = partial(_value, self.problem, number, float(constraint.patch is None))
-                units = weight**2 * size, size
-                found.append(Summand(number, column, row, own, whole, float(weight), units))
+                whole, units = partial(_value, self.problem, number), (weight**2 * size, size)
+                found.append(
+                    Summand(number, column, row, _nothing, whole, float(weight), units, moments)
+                )
         for n, (row, load) in local.net_fluxes.items():
             own = energy[self.problem.dirichlet.conductors[n].component]
             column, number = response(self._unloaded, n), len(self.problem.constraints) + n
@@ -109,13 +107,16 @@ class HoldRows:
                 row = row + np.outer(integrals, np.arange(space.size) == a)
         return row.ravel()
 
-    def _mean(self, support: LinearConstraint, local: Local, order: Order) -> tuple[Array, Array]:
-        """Return what a subdomain adds to a support's mean of each test and basis function."""
+    def _mean(self, support: LinearConstraint, local: Local, order: Order) -> tuple[Array, ...]:
+        """Return what a subdomain adds to a support's mean of each test and basis function, for a
+        unit of each coefficient of the tilt, and what it adds to the moments."""
         space, chart, patch = local.space, self.survey.chart, support.patch
         assert patch is not None
         frame, tests = space.subdomain.patch.frame, space.basis.tests
+        widths = len(tests), len(space.basis), 1 + chart.dim
+        nothing = tuple(np.zeros((1 + chart.dim, width)) for width in widths)
         if not reaches(patch, frame):
-            return np.zeros(len(tests)), np.zeros(len(space.basis))
+            return nothing
         share = np.array([FINEST[chart.dim] * patch.radius / (2 * frame.half_widths.min())])
         # The weight has a kink at its rim, which costs about a point for each digit. In 3D it is
         # known to three digits only.
@@ -124,30 +125,30 @@ class HoldRows:
             if chart.dim == 3
             else max(order(share)[0], ceil(-log10(order.error)))
         )
-        points = patch.rule(space.subdomain.patch.inside.simplices(chart), count)[0]
+        inside = space.subdomain.patch.inside.simplices(chart)
+        points, _, weights, moments = patch.part(inside, count)
         if not len(points):
-            return np.zeros(len(tests)), np.zeros(len(space.basis))
-        nodes = local.count - tests.degree
-        weights = fold(frame.local(points.x), points.weights, nodes).ravel()
+            return nothing
+        nodes, xi = local.count - tests.degree, frame.local(points.x)
+        weights = np.array([fold(xi, own, nodes).ravel() for own in weights])
         x = tensor_points([gauss(nodes)[0]] * chart.dim)
-        return tests.values(x) @ weights, weights @ space.features.series(x, 0)[
-            0
-        ] @ space.basis.transform
+        rows = weights @ space.features.series(x, 0)[0] @ space.basis.transform
+        return weights @ tests.values(x).T, rows, moments
 
     def _support(
         self, support: LinearConstraint, local: Local, order: Order, ends: list[tuple[Array, Array]]
-    ) -> tuple[Array, Array, float]:
-        """Return the load of a support, its row, and the share of its weight that lies here."""
+    ) -> tuple[Array, Array, Array]:
+        """Return the columns of a support's load, its rows, and its moments here."""
         chart, patch, space = self.survey.chart, support.patch, local.space
         assert patch is not None
         if patch not in local.means:
             local.means[patch] = self._mean(support, local, order)
-        load, row = local.means[patch]
-        share, unit = load[0], np.eye(space.size)[support.component]
-        if chart.dim == 1 and patch.radius < POINTLIKE * chart.diameter:
-            load = self._point_load(patch, local, ends, load)
-        column = local.tested(np.outer(unit, load).reshape(-1, 1))[:, 0] if load.any() else load[:0]
-        return column, np.outer(row, unit).ravel(), share
+        loads, rows, moments = local.means[patch]
+        unit = np.eye(space.size)[support.component]
+        if is_point := chart.dim == 1 and patch.radius < POINTLIKE * chart.diameter:
+            loads = self._point_load(patch, local, ends, patch.tilt @ loads)[None]
+        columns = local.tested(np.kron(unit, loads).T).T if loads.any() else loads[:, :0]
+        return columns[0] if is_point else columns, np.kron(rows, unit), moments
 
     def _point_load(
         self, patch: SupportPatch, local: Local, ends: list[tuple[Array, Array]], load: Array
@@ -168,9 +169,13 @@ def reaches(support: SupportPatch, frame: Frame) -> bool:
     return bool(distance <= support.radius + np.linalg.norm(frame.half_widths))
 
 
-def _value(problem: Description, number: int, share: float, moment: Moment) -> Array:
+def _nothing(moment: Moment) -> float:
+    return 0.0
+
+
+def _value(problem: Description, number: int, moment: Moment) -> Array:
     constraint = (moment.problem or problem).constraints[number]
-    return share * values_at(constraint.value, constraint.varies_in_time, moment)
+    return values_at(constraint.value, constraint.varies_in_time, moment)
 
 
 def _flux(problem: Description, number: int, moment: Moment) -> Array:

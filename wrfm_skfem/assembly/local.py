@@ -44,7 +44,7 @@ class Local:
     count: int
     rules: dict[Any, Points]
     net_fluxes: dict[int, tuple[Array, Reader]]
-    means: dict[Any, tuple[Array, Array]] = field(default_factory=dict)
+    means: dict[Any, tuple[Array, ...]] = field(default_factory=dict)
 
     def tested(self, weak: Array) -> Array:
         """Return the first rows of a block: weak rows in the test norm, and then their balance."""

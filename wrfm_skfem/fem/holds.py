@@ -234,7 +234,7 @@ class Holds:
         """Return the elements under the points of a support's mean, and those points."""
         grid = self.grid
         points, elements = patch.rule(Simplices(grid.cells, grid.reference), self.count - 1)
-        return elements, patch.made_exact(points)
+        return elements, points
 
     def _mean(self, elements: Array, points: Points, component: int) -> csr_array:
         dofs, grid = self.dofs[component], self.grid

@@ -26,7 +26,7 @@ RADIUS_SHARE = {1: 1e-8, 2: 1 / 50, 3: 1 / 2}
 # The reaction along an edge is linear between nodes that are at most this many radii apart.
 NODE_SPACING = 4.0
 # By dimension: a rule halves simplices down to this many radii, and gives them at least this
-# many points per axis. The weights then sum to one within about 1e-5, or 1e-3 in 3D.
+# many points per axis. It is exact for affine functions, and else good to 1e-5, or 1e-3 in 3D.
 FINEST, LEAST_COUNT = {1: 1 / 16, 2: 1 / 4, 3: 1.5}, {1: 4, 2: 4, 3: 4}
 # A facet's distance is read at this many steps along it. A support within that share of its radius
 # from a cut lies on it.
@@ -67,22 +67,25 @@ class SupportPatch:
 
     def weight(self, x: Array) -> Array:
         """Return the weight at points (dim, n) of the `cells`."""
-        return self._bump(x) * (self._tilt @ self._affine(x))
+        return self._bump(x) * (self.tilt @ self._affine(x))
 
-    def rule(self, simplices: Simplices, count: int = 0) -> tuple[Points, Array]:
-        """Return points whose weights take the simplices' part of the mean, and their simplices."""
+    def rule(self, simplices: Simplices, count: int) -> tuple[Points, Array]:
+        """Return points whose weights take the mean, and their simplices, which cover the patch."""
+        points, owners, weights, moments = self.part(simplices, count)
+        return replace(points, weights=exact_tilt(moments) @ weights), owners
+
+    def part(self, simplices: Simplices, count: int) -> tuple[Points, Array, Array, Array]:
+        """Return points in some simplices, the simplex of each, their weights (1 + dim, n) for a
+        unit of a and of b, and the affine moments of those.
+
+        The rule is not exact, so a and b must come from the moments of all parts.
+        """
         points, owners = self._cover(simplices, count)
-        points.weights[:] *= self.weight(points.x)
-        inside = points.weights != 0
-        return points[inside], owners[inside]
-
-    def made_exact(self, points: Points) -> Points:
-        """Return a `rule` over the whole patch, tilted to be exact for affine functions."""
-        affine = self._affine(points.x)
-        missed = np.eye(len(affine))[0] - affine @ points.weights
-        shares = np.abs(points.weights) * affine
-        tilt = np.linalg.solve(shares @ affine.T, missed)
-        return replace(points, weights=points.weights + tilt @ shares)
+        bump = points.weights * self._bump(points.x)
+        inside = bump != 0
+        affine = self._affine(points.x[:, inside])
+        weights = bump[inside] * affine
+        return points[inside], owners[inside], weights, weights @ affine.T
 
     def _nearest(self, x: Array) -> tuple[Array, Array]:
         """Return the distance to the segments, and the height at the nearest point."""
@@ -103,11 +106,8 @@ class SupportPatch:
         return np.vstack([np.ones(x.shape[1]), (x - self.centre[:, None]) / self.radius])
 
     @cached_property
-    def _tilt(self) -> Array:
-        points, _ = self._cover(self.triangulation.simplices(), 0)
-        affine = self._affine(points.x)
-        moments = affine * (points.weights * self._bump(points.x)) @ affine.T
-        return np.linalg.solve(moments, np.eye(len(moments))[0])
+    def tilt(self) -> Array:
+        return exact_tilt(self.part(self.triangulation.simplices(), 0)[3])
 
     def _cover(self, simplices: Simplices, count: int) -> tuple[Points, Array]:
         """Return a rule that resolves the weight, from halving the simplices that it may reach."""
@@ -135,6 +135,11 @@ class SupportPatch:
         pieces = Simplices(simplices.cells[owners], vertices)
         points = quadrature.rule(pieces, max(count, LEAST_COUNT[dim]))
         return points, owners.repeat(len(points) // len(owners))
+
+
+def exact_tilt(moments: Array) -> Array:
+    """Return a and b of a patch, from the moments of a rule on all of it."""
+    return np.linalg.solve(moments, np.eye(len(moments))[0])
 
 
 def support_patches(

@@ -138,7 +138,7 @@ class _Space:
         samples: list[tuple[Points, Coefficients]] = []
         if constraint.patch is not None:
             points = constraint.patch.rule(triangulation.simplices(), self.degree + 2)[0]
-            samples = [(points, {(constraint.component or 0, 0): 1 / points.weights.sum()})]
+            samples = [(points, {(constraint.component or 0, 0): 1.0})]
         else:
             for term in constraint.terms:
                 mask = (
