@@ -116,7 +116,11 @@ class Cuts:
         if slenderness(patch, self.thickness) < SLENDER.aspect:
             return subdomain
         widths, along = patch.hi - patch.lo, max(degree, SLENDER.least_along)
-        across = max(along - SLENDER.lag, SLENDER.least_across + (subdomain.axes > 2))
+        # A layer around an edge varies most across its length.
+        is_layer = subdomain.axes > 2 and widths.min() < SLENDER.layer * self.thickness
+        across = max(
+            along - (1 if is_layer else SLENDER.lag), SLENDER.least_across + (subdomain.axes > 2)
+        )
         return subdomain.with_degrees(
             np.where(SLENDER.aspect * widths < widths.max(), across, along).tolist()
         )

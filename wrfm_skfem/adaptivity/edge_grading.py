@@ -29,7 +29,7 @@ class EdgeGrading:
     def of(cls, subdomain: Subdomain, edges: SingularEdges, fall: float) -> "EdgeGrading":
         """The error goes as width / degree**2 to twice the power of the singularity."""
         width, degree = reach(subdomain.patch, edges), min(subdomain.degrees)
-        share = (EDGES.core_share * fall) ** (0.5 / edges.powers.min())
+        share = (EDGES.core_slack * fall) ** (0.5 / edges.powers.min())
         share *= (EDGES.core_degree / degree) ** 2
         kind = not edges.is_parallel.all()
         least, most = EDGES.least_shares[kind], EDGES.largest_shares[kind]
@@ -52,7 +52,7 @@ class EdgeGrading:
             is_core = [bool(len(edges_in(part, self.edges))) for part in parts]
             degree = self._ring_degree(outer)
             children += [
-                (p, min(degree, highest_degree(p)))
+                (p, min(degree, highest_degree(p) - 1))
                 for p, core in zip(parts, is_core, strict=True)
                 if not core
             ]
@@ -71,17 +71,17 @@ class EdgeGrading:
         scale = min(outer / self.width, 1.0) * (self.degree / EDGES.core_degree) ** 2
         error = EDGES.ring_error * scale ** (2 * self.edges.powers.min())
         degree = ceil(log(self.fall / error) / log(EDGES.ring_rate) - EDGES.shortfall)
-        return min(max(degree, EDGES.core_degree), EDGES.highest_ring - 1)
+        return max(degree, EDGES.core_degree)
 
 
 def highest_core(edges: SingularEdges) -> int:
     """Return the highest degree of a part that holds edges. On a curved tube they gain little."""
-    return EDGES.highest_degree - (not edges.is_parallel.all())
+    return EDGES.highest_cores[not edges.is_parallel.all()]
 
 
 def highest_degree(patch: Patch) -> int:
     """Return the degree beyond which cuts are cheaper, near singular edges."""
-    return EDGES.highest_ring if patch.is_box else EDGES.highest_degree
+    return EDGES.highest_rings[not patch.is_box]
 
 
 def along_edges_in_step(

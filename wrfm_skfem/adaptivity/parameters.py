@@ -223,6 +223,7 @@ class SlenderParameters:
         least_along: The coarser level needs four degrees to bend under a load,
         least_across: and two to contract sideways. In 3D it gets one more, to shear.
         lag: Beyond that, the degree across stays this far behind the one along.
+        layer: A box below this share of the thickness is a layer, whose degrees differ by one.
         end_fall: In 3D, a residual that falls less than this is put down to the ends.
         end_depth: These are cut off this many thicknesses deep,
         lean: where the rough part sits this share of the length off the middle.
@@ -232,6 +233,7 @@ class SlenderParameters:
     least_along: int = 6
     least_across: int = 4
     lag: int = 3
+    layer: float = 0.5
     end_fall: float = 0.25
     end_depth: float = 1.5
     lean: float = 0.1

@@ -55,31 +55,31 @@ class EdgeParameters:
         ratios: No layer is thinner than this share of the one around it.
         least_shares, largest_shares: One round leaves between these shares of a core's depth.
         core_degree: The lowest degree of a core or a ring. One less doubles the error.
-        core_share: The cores' share of the error that may remain.
+        core_slack: Cores aim this many times higher, since part of their error goes to the rings.
         ring_error: The error of a ring at degree 0, as a multiple of the uncut one.
         ring_rate: It falls by this factor per degree.
-        highest_degree: Beyond this degree cuts are cheaper,
-        highest_ring: and in a box without an edge beyond this one.
+        highest_cores: Beyond these degrees cuts are cheaper,
+        highest_rings: and beyond these in a ring that is a box, or is none.
         shortfall: A degree is rounded down from up to this fraction.
-        long_side: A cut in two spares the sides below this share of the longest.
+        rough_side: A cut in two spares the axes whose roughness times width is below this share.
         halving_gain: The halves need this many degrees less than the whole would.
     """
 
     fast_fall: float = 0.18
     slow_fall: float = 0.4
-    futile_fall: float = 0.55
+    futile_fall: float = 0.47
     lag: float = 2.5
     ratios: tuple[float, float] = (0.16, 0.24)
     least_shares: tuple[float, float] = (0.03, 0.15)
     largest_shares: tuple[float, float] = (0.3, 0.4)
     core_degree: int = 5
-    core_share: float = 0.9
+    core_slack: float = 1.7
     ring_error: float = 100.0
     ring_rate: float = 0.33
-    highest_degree: int = 7
-    highest_ring: int = 9
+    highest_cores: tuple[int, int] = (7, 6)
+    highest_rings: tuple[int, int] = (9, 8)
     shortfall: float = 0.2
-    long_side: float = 0.65
+    rough_side: float = 0.35
     halving_gain: int = 3
 
 

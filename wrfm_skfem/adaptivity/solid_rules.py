@@ -25,7 +25,7 @@ def grade_toward_edges(marked: Marked) -> Step:
         return []
     edges = edges.strongest
     if edges.tangents[0] >= 0 and len(parts := through(marked.cuts, subdomain.patch, edges)) > 1:
-        return marked.parts(parts, min(subdomain.degree, EDGES.highest_degree - 1))
+        return marked.parts(parts, min(subdomain.degree, EDGES.highest_cores[1]))
     power = edges.powers.min()
     wanted = ceil(min(subdomain.degrees) * marked.fall ** (-0.25 / power) - EDGES.shortfall)
     if marked.residual_fall < EDGES.slow_fall:
@@ -57,20 +57,20 @@ def cut_off_ends(marked: Marked) -> Step:
 
 
 def refine_beside_edges(marked: Marked) -> Step:
-    """Add a few degrees, or else halve the long sides. High degrees and many parts are dear."""
+    """Add a few degrees, or else halve the rough sides. High degrees and many parts are dear."""
     if not (_is_bent(marked) or _is_near_edge(marked)):
         return []
     patch, degree, fall = marked.subdomain.patch, marked.subdomain.degree, marked.residual_fall
     wanted, highest = _degree_by_residual(marked), highest_degree(patch)
-    if degree < highest and fall < EDGES.futile_fall and wanted <= highest + 1:
+    if degree < highest and fall < EDGES.futile_fall and wanted <= highest + 2:
         return marked.raised(min(wanted, highest))
     if fall < EDGES.fast_fall:
         return []
-    widths = (patch.hi - patch.lo)[marked.rough_axes]
+    scores = ((patch.hi - patch.lo) * marked.smoothness.roughness)[marked.rough_axes]
     # A third cut through a curved part would leave slivers.
-    longest = np.argsort(-widths)[: 2 + patch.is_box]
-    longest = longest[widths[longest] > EDGES.long_side * widths.max(initial=0.0)]
-    parts = marked.cuts.in_two(patch, marked.rough_axes[longest], marked.places)
+    best = np.argsort(-scores)[: 2 + patch.is_box]
+    best = best[scores[best] > EDGES.rough_side * scores.max(initial=0.0)]
+    parts = marked.cuts.in_two(patch, marked.rough_axes[best], marked.places)
     degree = min(max(wanted - EDGES.halving_gain, degree - 1, EDGES.core_degree), highest - 1)
     return marked.parts(parts, degree) if len(parts) > 1 else []
 
