@@ -117,7 +117,8 @@ class Volume:
         # A constraint's load and row are true integrals. In 3D, a support's have three digits only.
         is_strict = survey.load_has_flux or bool(survey.functionals)
         is_strict = is_strict or (bool(problem.constraints) and problem.dim < 3)
-        if not is_strict and not any(t.varies_in_space for t in problem.operator):
+        # On a box the operator's integrals are exact, so the load's must be so too.
+        if not (is_strict or is_box) and not any(t.varies_in_space for t in problem.operator):
             order = Order(order.most, max(accuracy, STRONG_RESIDUAL_ERROR))
             tiles = tiles.thinned(patch.frame)
         if varies_inside(survey):
