@@ -14,7 +14,11 @@ from .solid_rules import cut_off_ends, grade_toward_edges, refine_beside_edges
 
 def cut_at_jumps(marked: Marked) -> Step:
     """Cut along the planes on which data jump inside cells."""
-    return marked.like_parts(marked.cuts.at(marked.subdomain.patch, list(marked.space.planes)))
+    subdomain = marked.subdomain
+    patches = marked.cuts.at(subdomain.patch, list(marked.space.planes))
+    if subdomain.uneven or len(patches) == 1:
+        return marked.like_parts(patches)
+    return marked.parts(patches, min(subdomain.degree, marked.usual))
 
 
 def cut_off_layers(marked: Marked) -> Step:
