@@ -220,3 +220,8 @@ def test_facet_numbers_are_not(name):
     singles = mesh.boundary_facets()[:, None]
     for facets in (mesh.boundary_facets(), *planes, np.append(planes[0], planes[2]), *singles):
         wrfm.Problem(mesh, laplace, dirichlet=[(facets, 0.0)])
+
+
+def test_a_support_along_a_side_says_that_it_holds_only_the_vertices():
+    with pytest.warns(wrfm.WRFMWarning, match="row of pins.*dirichlet="):
+        wrfm.Problem(SQUARE, laplace, wrfm.Support(lambda x: x[0] == 0))

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from skfem import Mesh
 
 from ..arrays import Array
 from ..domain.edges import chains, picked_edges
@@ -14,9 +15,9 @@ from ..domain.lattice import lattice
 from ..domain.locate import Locator
 from ..domain.point_groups import refuse_point_group
 from ..domain.points import Points, Simplices
-from ..domain.selectors import select_vertices
+from ..domain.selectors import evaluate_predicate, select_vertices
 from ..domain.triangulation import Triangulation, connected_labels, describe_point
-from ..errors import WRFMError
+from ..errors import WRFMError, warn
 from .holds import Support
 
 # The default radius by dimension, as a share of the thickness. A support yields like log r in 2D,
@@ -157,6 +158,7 @@ def support_patches(
         vertices = select_vertices(mesh, support.where)
         edges, middles = picked_edges(mesh, vertices, support.where)
         x, lines = mesh.p[:, np.setdiff1d(vertices, edges)], chains(mesh, edges, middles)
+        _warn_of_a_side(mesh, vertices, support.where)
     else:
         refuse_point_group(mesh, support.where)
         x = _coordinates(support.where, triangulation.dim)
@@ -176,6 +178,18 @@ def support_patches(
             patch = SupportPatch(triangulation, ends, heights, reach, cells)
             patches.append(replace(patch, cells=_reached(patch, locator, cuts)))
     return patches
+
+
+def _warn_of_a_side(mesh: Mesh, vertices: Array, predicate: Any) -> None:
+    """A solid's whole facets are refused. In the plane, a row of pins may be meant."""
+    whole = mesh.facets[:, np.isin(mesh.facets, vertices).all(axis=0)]
+    if mesh.dim() != 2 or whole.shape[1] < 2:
+        return
+    if evaluate_predicate(predicate, mesh.p[:, whole].mean(axis=1), "vertices").sum() > 1:
+        warn(
+            f"The predicate of a support picks whole facets, but only their {len(vertices)} "
+            "vertices are held, as by a row of pins. To hold the facets, use dirichlet=."
+        )
 
 
 def _reached(patch: SupportPatch, locator: Locator, cuts: Array) -> Array:
