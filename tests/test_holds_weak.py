@@ -239,3 +239,12 @@ def test_the_modes_of_a_string_on_a_prop():
     problem = wrfm.Problem(box(UNIT), laplace, wrfm.Support([0.25]), mass=mass)
     values = wrfm.eigensolve(problem, 2, tol=1e-5).values
     assert values == pytest.approx([(np.pi / 1.5) ** 2, (2 * np.pi) ** 2], rel=3e-5)
+
+
+def test_the_estimate_counts_what_a_rule_misses_of_a_constraint():
+    """The mean of u = x over a disc inside the cells fixes the level, and leaves no residual."""
+    disc = wrfm.on(source, f=lambda x: 1.0 * (np.hypot(x[0] - 0.4, x[1] - 0.45) < 0.2))
+    flux = wrfm.on(skfem.LinearForm(lambda v, w: w.n[0] * v), facets=("left", "right"))
+    problem = wrfm.Problem(box(UNIT, UNIT), laplace, flux, wrfm.Constraint(disc, 0.016 * np.pi))
+    u = converged(problem, 1e-3)
+    assert wrfm.compare(u, lambda x: x[0]).l2 <= PROMISE * u.report.estimated_error

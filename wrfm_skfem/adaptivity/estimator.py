@@ -166,16 +166,17 @@ class _Terms:
         return _as_indicators(local) + spreading
 
     def quadrature(self) -> Array | float:
-        """The response to the quadrature errors of the loads."""
+        """The response to the quadrature errors of the loads, and those of the constraints."""
         system = self.system
+        missed = np.array([space.constraint_error for space in system.spaces])
         errors = np.concatenate([load.quadrature_error for load in self.solutions.loads])
         if not errors.any():
-            return 0.0
+            return missed
         errors = np.pad(errors, (0, system.matrix.shape[0] - len(errors)))[:, None]
         response = self.levels.fine.roughly(errors)
         size = np.sqrt(sum(squares_of(part) for part in system.modal(response)) @ self.weights**2)
         squares = system.by_block(errors) ** 2
-        return size * ratio(squares, squares.sum())
+        return missed + size * ratio(squares, squares.sum())
 
     def rounding(self) -> float:
         rounding = ESTIMATOR.rounding + self.levels.fine.unsettled

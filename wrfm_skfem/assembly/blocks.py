@@ -34,7 +34,7 @@ class Space:
     `constant` is the operator if it does not vary here, and `cell` is one of the mesh's cells.
     If it varies smoothly, `series` may hold it as a Legendre series. `has_strong_rows` says that
     the volume's rows test the strong residual. `slit` is the length of a gap between two walls that
-    the features reach across.
+    the features reach across. `constraint_error` is the share of a constraint that the rule misses.
     """
 
     subdomain: Subdomain
@@ -51,6 +51,7 @@ class Space:
     cell: int = 0
     layers: tuple[tuple[int, int, float], ...] = ()
     slit: float = 0.0
+    constraint_error: float = 0.0
     planes: tuple[tuple[int, list[float]], ...] = ()
     coefficient_oscillation: tuple[Array, Array] | None = None
 

@@ -21,7 +21,7 @@ from ..domain.rules import gauss, tensor_points
 from ..problem.constraints import LinearConstraint
 from ..problem.data import Values
 from ..problem.description import Description
-from ..problem.forms import total
+from ..problem.forms import Coefficients, total
 from ..problem.supports import FINEST, SupportPatch
 from ..quadrature.tiles import Order
 from ..spaces.moments import fold
@@ -75,6 +75,18 @@ class HoldRows:
             whole = partial(_flux, self.problem, n)
             found.append(Summand(number, column, row, load, whole, own**-0.5, (1.0, own)))
         return found
+
+    def missed_share(self, errors: Coefficients) -> float:
+        """Return the errors of a rule in the constraints over cells, as a share of those.
+
+        The solution shifts by about that share of itself, and no residual shows it.
+        """
+        if not errors:
+            return 0.0
+        diameter, size = self.survey.chart.diameter, 0.0
+        for each, own in zip(self.problem.constraints, self._sizes, strict=True):
+            size += own.sum() * any(term in self.survey.functionals for term in each.terms)
+        return sum(abs(error) / diameter ** min(i, 1) for (_, i), error in errors.items()) / size
 
     def _size(self, constraint: LinearConstraint) -> Array:
         """Return the most that l makes of a smooth function of size one in each component."""

@@ -137,11 +137,12 @@ class WeakScheme:
             target, oscillation = volume.load(projector, None if moment == Moment(t) else moment)
             return target + sum(part(moment) for part in on_facets), oscillation / response
 
+        missed = self.holds.missed_share(volume.functional_errors) if self.holds else 0.0
         errors = volume.quadrature_errors
         errors = errors + np.copysign(facets.load_errors, errors)
         constant = np.eye(1, len(basis.tests))[0] if basis.gram is None else basis.gram[0]
         return Local(
-            replace(space, layers=terms.layers, slit=terms.slit),
+            replace(space, layers=terms.layers, slit=terms.slit, constraint_error=missed),
             boundary,
             t,
             formulation.test_norm(space),

@@ -88,6 +88,7 @@ class Volume:
         self.quadrature_errors = np.array(errors)
         errors = [self._errors.get(("initial", a), 0.0) for a in range(problem.size)]
         self.initial_errors = np.array(errors)
+        self.functional_errors = part("functional", self._errors)
 
     def _smoothed_sample(
         self, survey: Survey, first: Sample, evaluate: Callable[[Points], Data]
