@@ -19,15 +19,22 @@ def inertia(u, p, v, q, w):
     return dot(mul(grad(u), u), v)
 
 
-def channel():
+def channel(mesh_size=None, hole_segments=32):
     return wrfm.geometry.perforated_rectangle(
-        bounds=((0, LENGTH), (0, HEIGHT)), holes=[(0.2, 0.2, RADIUS)], hole_segments=32
+        bounds=((0, LENGTH), (0, HEIGHT)),
+        holes=[(0.2, 0.2, RADIUS)],
+        mesh_size=mesh_size,
+        hole_segments=hole_segments,
     )
+
+
+def inflow(x):
+    return 6 * MEAN_SPEED * x[1] * (HEIGHT - x[1]) / HEIGHT**2
 
 
 def state(mesh):
     sides = {
-        "left": (lambda x: 6 * MEAN_SPEED * x[1] * (HEIGHT - x[1]) / HEIGHT**2, 0.0, None),
+        "left": (inflow, 0.0, None),
         ("bottom", "top", "holes"): (0.0, 0.0, None),
     }
     terms = wrfm.on(stokes, viscosity=VISCOSITY), inertia

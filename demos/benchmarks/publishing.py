@@ -21,7 +21,7 @@ PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "ngsolve", "pyrfm")
 HEADLINES = (
     *("l_shape", "static_heat", "cook", "perforated_plate", "holes_100", "kellogg", "waves"),
     *("point_source", "graded_l_shape", "helmholtz", "poisson_3d_tight", "fine_mesh"),
-    *("bracket", "cantilever_3d", "torch", "l_shape_value"),
+    *("bracket", "cantilever_3d", "torch", "cylinder", "l_shape_value"),
 )
 
 

@@ -1,17 +1,20 @@
 """Nonlinear problems and eigenvalues."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import skfem
-from skfem.helpers import dot, grad
-from skfem.models import laplace, mass
+from scipy.sparse import bmat
+from skfem.helpers import dot, grad, mul
+from skfem.models import laplace, mass, vector_laplace
+from skfem.models.general import divergence
 
 import wrfm_skfem as wrfm
 from demos import cylinder
 from demos.catalogue.rules import box_rule
 
-from ..case import Benchmark, formula, stating
+from ..case import Benchmark, Peer, formula, stating
 
 L_SHAPE_VALUE = 9.6397238440219
 
@@ -43,7 +46,48 @@ def surface(name, title, form):
 
 
 def drag_error(flow, published):
-    return abs(cylinder.measure(flow)["drag"] / published - 1)
+    drag = -flow.reaction("holes")[0] / (cylinder.MEAN_SPEED**2 * cylinder.RADIUS)
+    return abs(drag / published - 1)
+
+
+def taylor_hood(size, segments):
+    """Newton's method from Stokes flow on curved cells. The force comes from the residual."""
+    mesh = cylinder.channel(mesh_size=size, hole_segments=segments)
+
+    def run():
+        velocity = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementTriP2()))
+        pressure = velocity.with_element(skfem.ElementTriP1())
+        viscous, coupling = (
+            vector_laplace.assemble(velocity),
+            divergence.assemble(velocity, pressure),
+        )
+        stokes = bmat([[cylinder.VISCOSITY * viscous, -coupling.T], [-coupling, None]], "csr")
+        held = velocity.get_dofs(["left", "bottom", "top", "holes"]).all()
+        state, inlet = np.zeros(stokes.shape[0]), velocity.get_dofs("left").all("u^1")
+        state[inlet] = cylinder.inflow(velocity.doflocs[:, inlet])
+        matrix, load, change = stokes, 0 * state, np.inf
+        # The error after a step is about the square of its length.
+        while change > 1e-2:
+            following = skfem.solve(*skfem.condense(matrix, load, x=state, D=held))
+            change, state = np.linalg.norm(following - state) / np.linalg.norm(following), following
+            inertia = carried.assemble(velocity, flow=state[: velocity.N])
+            inertia.resize(stokes.shape)
+            matrix, load = stokes + inertia, inertia @ state / 2
+        force = (matrix @ state - load)[velocity.get_dofs("holes").all("u^1")].sum()
+        return len(state), SimpleNamespace(reaction=lambda _: [force])
+
+    return run
+
+
+@skfem.BilinearForm
+def carried(u, v, w):
+    return dot(mul(grad(u), w.flow) + mul(grad(w.flow), u), v)
+
+
+CHANNELS = [
+    [{"size": size, "segments": segments} for size in (0.2, 0.14, 0.1, 0.07, 0.05, 0.035, 0.025)]
+    for segments in (12, 16, 24, 32)
+]
 
 
 ROWS = [
@@ -55,6 +99,7 @@ ROWS = [
         1e-3,
         stating(cylinder.channel, cylinder.state),
         lambda: cylinder.PUBLISHED["drag"],
+        (Peer("scikit-fem", taylor_hood, CHANNELS),),
         measure=drag_error,
     ),
     Benchmark(
