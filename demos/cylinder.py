@@ -48,7 +48,7 @@ def measure(flow):
     return {"drag": drag, "lift": lift, "pressure drop": front - back}
 
 
-def main(tol=1e-3, folder="output"):
+def main(tol=2e-4, folder="output"):
     flow = wrfm.solve(state(channel()), tol=tol)
     print(flow.report)
     measured = measure(flow)

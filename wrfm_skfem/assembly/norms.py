@@ -82,6 +82,11 @@ class Scales:
         slender = min(slenderness(subdomain.patch, thickness), LONGEST)
         slender = slender if modes[:, :, 1:].any() else 1.0
         is_held = bulk * width**2 > FAINT_BULK * least
+        # Least squares would let an incompressible flow leak, so its mass is balanced as well. That
+        # takes the mean jumps of the velocity, whatever carries it.
+        is_constraint = (most + reaction + carried.diagonal() == 0) & (carried @ least > 0)
+        levels = np.eye(size)[is_constraint, :, None] * np.eye(1, 1 + dim)
+        is_held &= is_constraint @ carried == 0
         along = np.einsum("ki,aij,kj->ak", scaling, conduction, scaling)
         principal = np.einsum("aiai->a", means[:, space, :, space])
         turning = -(means[:, 0, :, 0].diagonal() * principal.conj()).real
@@ -100,7 +105,7 @@ class Scales:
             least,
             np.sign(principal),
             float(wave),
-            modes[~modes[:, is_held].any(axis=(1, 2))],
+            np.concatenate([modes[~modes[:, is_held].any(axis=(1, 2))], levels]),
         )
 
     def whiten(
