@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import skfem
 from promise import PLAIN, PROMISE, converged, kept, slow
-from skfem import Functional
-from skfem.helpers import dot
+from skfem import Functional, LinearForm
+from skfem.helpers import dot, mul
 from skfem.models import laplace, unit_load
 
 import wrfm_skfem as wrfm
 from demos.catalogue import CASES
 from demos.catalogue.rules import mesh_rule
+from demos.catalogue.solids import LAME, SOLID
 
 
 def leaning_notch(lean):
@@ -67,3 +68,34 @@ def test_edges_that_meet_inside_are_graded_toward_their_vertex():
     # The energy equals the work of the load, which a wrong level would break.
     energy = u.integrate(Functional(lambda w: dot(w.u.grad, w.u.grad)))
     assert energy == pytest.approx(u.integrate(Functional(lambda w: 1.0 * w.u)), rel=0.05)
+
+
+@pytest.mark.parametrize("seed", [0, 6, 16, *map(slow, range(30, 36))])
+def test_the_estimate_holds_where_only_the_dual_solution_is_singular(seed):
+    """A beam or an angle, clamped at one end, in the field of a force beside it (Kelvin)."""
+    rng = np.random.default_rng(seed)
+    length, width, height, thickness = rng.uniform([2, 0.5, 1.5, 0.2], [7, 3, 4, 0.7])
+    force = rng.normal(size=3)
+    source = rng.uniform([thickness + 1, -1, thickness + 1], [length + 1, width + 1, thickness + 3])
+
+    def kelvin(x):
+        r = x.T - source
+        squares = (r**2).sum(axis=-1, keepdims=True)
+        return (((3 - 4 * 0.3) * force + r * (r @ force)[..., None] / squares) / squares**0.5).T
+
+    @LinearForm
+    def traction(v, w):
+        steps = 1e-20j * np.eye(3)[:, :, None, None]
+        slopes = np.array([kelvin(w.x + step).imag for step in steps]) / 1e-20
+        stress = LAME[1] * (slopes + slopes.swapaxes(0, 1))
+        return dot(mul(stress, w.n) + LAME[0] * np.trace(slopes) * w.n, v)
+
+    lines = [0, thickness, length], [0, width], [0, thickness, height]
+    mesh = skfem.MeshHex.init_tensor(*map(np.array, lines))
+    mesh = mesh.restrict(lambda x: (x[2] < thickness) | (x[0] < thickness * (seed % 3 > 0)))
+    load = wrfm.on(traction, facets=mesh.boundary_facets())
+    clamp = {lambda x: np.isclose(x[0], length): kelvin}
+    u = converged(wrfm.Problem(mesh, SOLID, load, dirichlet=clamp, components=3), 0.9, PLAIN)
+    x, weights = mesh_rule(mesh, 3000)
+    squares = ((u(x) - kelvin(x)) ** 2 @ weights).sum() / (kelvin(x) ** 2 @ weights).sum()
+    assert squares**0.5 < 2 * u.report.estimated_error

@@ -194,9 +194,14 @@ class _Terms:
         parts = zip(system.spaces, system.parts(self.solutions.fine), strict=True)
         fine = np.sqrt(self.weights**2 @ sum(space.fine_squares(part) for space, part in parts))
         local = np.where(is_exact, 1.0, np.minimum(ratio(fine, self.gap), 1.0))
-        dual = np.maximum(self.falls, ESTIMATOR.fastest_dual_fall) / (1 + self.falls)
-        indicators = indicators * (local + (1 - local) * dual)
-        return np.maximum(indicators, ESTIMATOR.solid_alignment * dual * bound)
+        in_gap, in_turn = (
+            np.maximum(self.falls, f) / (1 + self.falls) for f in ESTIMATOR.dual_falls
+        )
+        least = np.maximum(
+            ESTIMATOR.solid_alignment * in_turn * bound,
+            ESTIMATOR.lone_alignment * _as_indicators(bound),
+        )
+        return np.maximum(indicators * (local + (1 - local) * in_gap), least)
 
     def _influence(self, modal: list[Array]) -> Array:
         """Return by how much a unit of each subdomain's residual moves the solution along a

@@ -22,7 +22,10 @@ class EstimatorParameters:
             it would if all residuals pushed the same way. Measured shares lie from 0.02 to 0.25.
         solid_alignment: The same in 3D, for a dual residual that falls too. Measured shares lie
             from 0.03 to 0.55.
-        fastest_dual_fall: That residual is taken to fall no faster than this.
+        dual_falls: That residual falls no faster than these: for the gap, and for the solution.
+            A smooth solution may have a dual one that is singular at the edges.
+        lone_alignment: The share for one subdomain alone, which no others even out. Those of
+            several add by their squares. The largest of 80 measured was 0.4.
         neighbour_blame: Neighbours take part of the indicator of a subdomain's rows, with this
             weight.
         spread: A misjudged flux in one place shifts the solution everywhere, by this share of
@@ -52,7 +55,8 @@ class EstimatorParameters:
     exact_alignment: float = 0.8
     least_alignment: float = 0.06
     solid_alignment: float = 0.3
-    fastest_dual_fall: float = 0.17
+    dual_falls: tuple[float, float] = (0.45, 0.3)
+    lone_alignment: float = 0.33
     neighbour_blame: float = 0.2
     spread: float = 0.1
     largest_defect: float = 10.0
