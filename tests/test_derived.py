@@ -200,3 +200,10 @@ def test_a_derived_field_is_saved_at_one_time(tmp_path):
         waves.save(tmp_path / "w.npz")
     waves.save(tmp_path / "w.npz", t=0.5)
     assert wrfm.load(tmp_path / "w.npz")(0.3) == approx(np.exp(43.6j))
+
+
+def test_a_saved_jump_within_cells_says_how_much_it_misses(tmp_path):
+    step = stretched(2).derive(lambda w: 1.0 * (w.x[0] > w.x[1] ** 2))
+    with pytest.warns(wrfm.WRFMWarning, match="misses by"):
+        step.save(tmp_path / "step.npz")
+    assert wrfm.load(tmp_path / "step.npz")([[0.3, 0.2], [0.5, 0.5]]) == approx([1, 0], abs=1e-6)

@@ -17,8 +17,8 @@ from .tiles import bisect
 DEGREE = {1: 8, 2: 6, 3: 4}
 # Toward a singular point pieces are halved this often per axis, to a millionth of their width.
 HALVINGS = 20
-# Halving ends before the file holds this many numbers.
-MOST_VALUES = 4_000_000
+# Halving reads at most this many points, which take some seconds. Along a jump it has no other end.
+MOST_POINTS = 500_000
 # A piece below this share of its cell is the rounding of a cut.
 SPECK = 1e-30
 
@@ -35,7 +35,7 @@ def sampled(
     shapes = shape_functions(degree, barycentric[1:])[0]
     projection = np.linalg.solve(shapes * weights @ shapes.T, shapes * weights).T
     tree, pieces = _tree_of(triangulation, pieces)
-    nodes, size = np.arange(len(tree) - len(pieces), len(tree)), 0.0
+    nodes, size, spent = np.arange(len(tree) - len(pieces), len(tree)), 0.0, 0
     kept: list[tuple[Array, Array, Array, tuple[float, float]]] = []
     for left in reversed(range(dim * HALVINGS)):
         points = quadrature.rule(pieces, degree + 2)
@@ -46,8 +46,8 @@ def sampled(
         )
         size, misses = size or squares.sum() / measures.sum(), misses.sum(axis=1)
         cut = misses > aim**2 * (size * measures + squares).sum(axis=1)
-        stored = sum(own.size for _, _, own, _ in kept) + fits.size * (1 + cut.mean())
-        cut &= left > 0 and stored <= MOST_VALUES
+        spent += 2 * cut.sum() * len(weights)
+        cut &= left > 0 and spent <= MOST_POINTS
         sums = misses[~cut].sum(), squares[~cut].sum()
         kept.append((nodes[~cut], pieces.cells[~cut], fits[:, ~cut], sums))
         if not cut.any():
