@@ -1,5 +1,8 @@
 """Values that exact features polish, against finite elements and known values."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
 import eigen_cases as cases
 import numpy as np
 import pytest
@@ -108,3 +111,19 @@ def test_a_mode_is_normalised_on_a_fine_curved_mesh():
     assert mode(basis.global_coordinates().reshape(2, -1)) ** 2 @ basis.dx.ravel() == pytest.approx(
         1, abs=3e-6
     )
+
+
+@pytest.mark.slow
+def test_other_processes_give_the_same_value():
+    problem, truth = cases.l_shape()
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        modes = wrfm.eigensolve(problem, 1, tol=1e-8, method=PATIENT, executor=executor)
+    assert modes.report.unknowns < 400
+    assert modes.values[0] == pytest.approx(truth[0], rel=1e-8)
+
+
+def test_a_tolerance_beyond_rounding_gives_the_best_value():
+    problem, truth = cases.l_shape()
+    with pytest.warns(wrfm.WRFMWarning, match="stopped falling"):
+        modes = wrfm.eigensolve(problem, 1, tol=1e-14, method=PATIENT)
+    assert abs(modes.values[0] / truth[0] - 1) < modes.estimated_errors[0] < 1e-9

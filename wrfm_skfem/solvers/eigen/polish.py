@@ -137,7 +137,7 @@ class _Polisher:
             for _ in range(MOST_ITERATIONS):
                 ritz = self._ritz(self.tuner(value, like), value, members)
                 system, errors = ritz.tuned.levels.system, ritz.errors
-                self.rounds.record(system.unknowns, len(system.spaces), errors[first] / size)
+                self.rounds.record(system.unknowns, len(system.spaces), float(errors[first] / size))
                 gaps = ritz.values[first:] - ritz.values[first]
                 places = first + np.flatnonzero(gaps < TOGETHER * max(allowed, errors[first]))
                 worst, away = places[errors[places].argmax()], self.values[members[first]]
@@ -145,12 +145,12 @@ class _Polisher:
                     break
                 if errors[worst] < least and ritz.strays[places].max() < SAME_MODE:
                     least, best = errors[worst], (ritz, places)
-                if errors[worst] <= allowed:
+                if errors[worst] <= self.tuner.tol * size:
                     break
                 like = ritz.tuned.subdomains
                 if abs(ritz.values[worst] - value) < DETUNED * ritz.bounds[:, worst].sum():
                     indicators = LEFT_SHARE * ritz.bounds[:, worst] / size
-                    like = ritz.tuned.refined(ritz.held, worst, indicators, self.search.tol)
+                    like = ritz.tuned.refined(ritz.held, worst, indicators, self.tuner.tol)
                     self.rounds.clock.charge("refine")
                 value = float(ritz.values[first])
         if best is None:

@@ -21,6 +21,9 @@ from ...problem.pencil import Pencil
 from ...spaces.exact.operators import Diffusion
 from ...spaces.subdomain import Subdomain
 
+# Exact features cancel too much for a smaller relative error of a value.
+FINEST = 1e-11
+
 
 class Unsuited(Exception):
     """Exact features cannot find a value."""
@@ -83,7 +86,7 @@ class Tuner:
         self, pencil: Pencil, plain: WeakScheme, pool: Pool, tol: float, seed: int, most: int
     ) -> None:
         self.pencil, self.plain, self.pool = pencil, plain, pool
-        self.tol, self.seed, self.most = tol, seed, most
+        self.tol, self.seed, self.most = max(tol, FINEST), seed, most
         self.regions = plain.cutter.regions()
         self._last: PlanePlanner | None = None
 

@@ -7,6 +7,7 @@ than that, and its distance from the value on the coarser level counts too.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil
 from typing import Any
 
@@ -209,7 +210,8 @@ class _Solver:
         if not (search.pencil.is_hermitian and search.pencil.has_plain_mass):
             coarser = self._nearest(system, levels.coarse)[0]
             errors = np.maximum(errors, search.differences(values, coarser))
-        probe = estimate(levels.solve(self._loads(system, system.project(self._smooth))))
+        smooth = system.project(partial(_smooth, self.problem, search.pencil.diameter))
+        probe = estimate(levels.solve(self._loads(system, smooth)))
         verdict = search.judge(values, errors)
         excess = np.append(verdict.excess, probe.estimate / max(PROBE_TOL, search.tol))
         clock.charge("estimate")
@@ -245,11 +247,11 @@ class _Solver:
         parts = np.split(target, system.matrix.row_starts[1:])[:count]
         return [Load(part, np.zeros(len(part)), np.zeros(system.size)) for part in parts]
 
-    def _smooth(self, points: Points, _: Subdomain) -> Array:
-        """Return a function without any symmetry."""
-        problem = self.problem
-        slopes = np.sin(1.0 + np.arange(problem.size * problem.dim)).reshape(problem.size, -1)
-        return np.exp(slopes @ (points.x - problem.mesh.p[:, :1]) / self.search.pencil.diameter)
+
+def _smooth(problem: Description, diameter: float, points: Points, _: Subdomain) -> Array:
+    """Return a function without any symmetry."""
+    slopes = np.sin(1.0 + np.arange(problem.size * problem.dim)).reshape(problem.size, -1)
+    return np.exp(slopes @ (points.x - problem.mesh.p[:, :1]) / diameter)
 
 
 def _left(source: Approximation, expected: Array) -> float:
