@@ -272,10 +272,10 @@ class PlaneDesign:
         terms[chosen] = [len(own) for own in exponents]
         self.is_kink[chosen] = [abs(own.real.min() - 1) < KINK for own in exponents]
         scales = -np.where(cuts.is_finite[kept], steps, steps / np.abs(steps) * self.radius)
-        vertices = self._placed(points[kept])
-        return terms, [
-            draw.corner_members(self.kind, vertices, scales, cuts.is_finite[kept], exponents)
-        ]
+        places = self._placed(points[kept]), scales, cuts.is_finite[kept]
+        return terms, draw.powers_at(
+            self.kind, places, exponents, sites.shapes[:, self.numbers[chosen]]
+        )
 
     def _blamed(self, shown: Array) -> Array:
         """Return the site that answers for each corner: its own, or the slit of which it is a

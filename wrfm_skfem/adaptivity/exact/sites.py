@@ -62,6 +62,14 @@ class Sites:
         """The points (n, 2) in the chart's axes."""
         return np.column_stack([self.points.real, self.points.imag]) @ self.found.chart.rotation
 
+    @cached_property
+    def shapes(self) -> Array:
+        """Those of `Wedges` for each weak vertex between walls, and zeros for the other sites."""
+        corners, shapes = self.corners, np.zeros((2, len(self.points)), complex)
+        if len(weak := np.flatnonzero(corners.strengths < 1)):
+            shapes[:, weak] = self.found.wedges.shapes[:, [corners.wedges[n][0] for n in weak]]
+        return shapes
+
     def likely_columns(self, numbers: Array) -> float:
         """Return about how many features per component some sites take."""
         digits, is_corner = (self.digits + self.gains)[numbers], numbers < self.first_disc
@@ -70,7 +78,8 @@ class Sites:
             np.maximum(SIZING.exponent_per_digit * digits, 1),
             SIZING.order_per_digit * digits + 1,
         )
-        return 2 * float(terms[digits > 0].sum())
+        is_single = (terms == 1) & (self.shapes[1, numbers] != 0)
+        return float((terms * (2 - is_single))[digits > 0].sum())
 
     def borders(self, numbers: Array, region: int) -> Array:
         """Mark the sites that a region has: its own discs, and any other site."""

@@ -86,6 +86,17 @@ class Wedges:
         ), is_irregular
 
     @cached_property
+    def shapes(self) -> Array:
+        """The direction that halves each wedge, and the phase there of its first power. That is
+        zero unless isotropic diffusion lies between two walls of one kind."""
+        bisectors = self.arcs.velocity(0.0) * np.exp(0.5j * self.angles)
+        conduction = self._tensors[:, 0, :, 0]
+        others = conduction - conduction[:, 1:2, 1:2] * np.diag([0, 1, 1])
+        is_known = (self._plain_angles > 0) & ~self._is_mixed & ~others.any(axis=(1, 2))
+        is_held = self.problem.dirichlet.fixed[0, self.arcs.facets]
+        return np.array([bisectors, is_known * np.where(is_held, 1, 1j)])
+
+    @cached_property
     def _is_irregular(self) -> Array:
         is_bent = (self.arcs.bow != 0) | self._exchanges[self.arcs.facets]
         return is_bent | is_bent[self.previous]

@@ -24,13 +24,13 @@ class Potentials(NamedTuple):
     """Functions (n, members) with their first and second `derivatives`.
 
     `arms` is the z of the elastic term z conj(φ'), measured from where φ is singular so that the
-    term is no worse than φ. `arm_slopes` are its derivatives along x and y. A `logarithm` is
-    multivalued, so only some of its parts are solutions.
+    term is no worse than φ. `arm_slopes` are its derivatives along x and y. If it `is_partial`,
+    only some of its parts are features: a logarithm's others are multivalued.
     """
 
     derivatives: list[Array]
     arms: Array
-    logarithm: bool = False
+    is_partial: bool = False
     arm_slopes: tuple[Any, Any] = (1, 1j)
 
 
@@ -99,6 +99,17 @@ class Powers:
 
     def coarse(self) -> list[Array]:
         return [singular_coarse(np.bincount(self.owners))]
+
+
+@dataclass(frozen=True, eq=False)
+class ShapedPowers(Powers):
+    """The same times `phases`, with which the real part alone meets the conditions on the sides."""
+
+    phases: Array
+
+    def __call__(self, z: Array, inward: Array, order: int) -> list[Potentials]:
+        ((derivatives, arms, *_),) = super().__call__(z, inward, order)
+        return [Potentials([own * self.phases for own in derivatives], arms, True)]
 
 
 @dataclass(frozen=True, eq=False)

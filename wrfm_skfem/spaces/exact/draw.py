@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from .analytic import EXACT_POWER, NEARLY_WHOLE, Exponentials, Poles, Powers
+from .analytic import EXACT_POWER, NEARLY_WHOLE, Exponentials, Poles, Powers, ShapedPowers
 from .families import Elastic, FeatureFamily, Harmonic, Helmholtz
 from .features import Combination
 from .levels import dropped
@@ -53,6 +53,28 @@ def corner_members(
     if kind.wave_squared:
         return BesselPowers(vertices, scales, kind.wave_squared, owners, joined)
     return Powers(vertices, scales, is_finite, owners, joined if joined.imag.any() else joined.real)
+
+
+def powers_at(
+    kind: Kind, places: tuple[Array, Array, Array], exponents: list[Array], shapes: Array
+) -> list[Powers | BesselPowers]:
+    """`places` are the vertices, scales and finite cuts. A lone power takes one feature in place
+    of two where `shapes` (2, n) holds the direction that halves its wedge, and its phase there."""
+    is_lone = (shapes[1] != 0) & (np.array([len(own) for own in exponents]) == 1)
+    found: list[Powers | BesselPowers] = []
+    if len(rest := np.flatnonzero(~is_lone)):
+        vertices, scales, is_finite = (own[rest] for own in places)
+        found.append(
+            corner_members(kind, vertices, scales, is_finite, [exponents[n] for n in rest])
+        )
+    if len(lone := np.flatnonzero(is_lone)):
+        vertices, scales, is_finite = (own[lone] for own in places)
+        firsts = np.array([exponents[n][0].real for n in lone])
+        phases = np.exp(-1j * firsts * np.angle(shapes[0, lone] / scales)) * shapes[1, lone]
+        found.append(
+            ShapedPowers(vertices, scales, is_finite, np.arange(len(lone)), firsts, phases)
+        )
+    return found
 
 
 def pole_members(

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...arrays import Array
-from .analytic import Exponentials, Poles, Potentials, Powers
+from .analytic import Exponentials, Poles, Potentials, Powers, ShapedPowers
 from .waves import BesselPoles, BesselPowers, PlaneWaves
 
 
@@ -36,14 +36,14 @@ class Harmonic:
     def jets(self, x: Array, inward: Array, gradient: bool) -> Array:
         z, order = self.plane @ (x - self.origin[:, None]), int(gradient)
         groups = [group for own in self.potentials for group in own(z, self.plane @ inward, order)]
-        widths = [group.derivatives[0].shape[1] * (2 - group.logarithm) for group in groups]
+        widths = [group.derivatives[0].shape[1] * (2 - group.is_partial) for group in groups]
         jets = np.empty((1, 1 + 2 * order, len(z), sum(widths)))
-        for (derivatives, _, logarithm, _), end, width in zip(
+        for (derivatives, _, is_partial, _), end, width in zip(
             groups, np.cumsum(widths), widths, strict=True
         ):
             parts = [derivatives[0], *(derivatives[1] * step for step in self.plane[: 2 * order])]
             for jet, part in zip(jets[0], parts, strict=True):
-                jet[:, end - width : end] = part.real if logarithm else _in_pairs(part)
+                jet[:, end - width : end] = part.real if is_partial else _in_pairs(part)
         return jets
 
     def coarse(self) -> Array:
@@ -68,7 +68,7 @@ class Elastic:
         plane = np.array([1, 1j])
         z, order = plane @ (x - self.origin[:, None]), 1 + gradient
         groups = [group for own in self.potentials for group in own(z, plane @ inward, order)]
-        widths = [group.derivatives[0].shape[1] * (4 - 2 * group.logarithm) for group in groups]
+        widths = [group.derivatives[0].shape[1] * (4 - 2 * group.is_partial) for group in groups]
         shape = 2 + bool(self.pressure), 1 + 2 * gradient, len(z), sum(widths)
         jets = np.zeros(shape, np.result_type(float, self.pressure))
         start = 0
@@ -136,7 +136,10 @@ def _in_pairs(values: Array) -> Array:
 def _repeated(potentials: tuple[Exponentials | Powers | Poles, ...], count: int) -> Array:
     """Spread the potentials' marks over their features. Logarithms have half as many."""
     masks = [own.coarse() for own in potentials]
-    counts = [[count // 2, count][-len(own) :] for own in masks]
+    counts = [
+        [1] if isinstance(own, ShapedPowers) else [count // 2, count][-len(mask) :]
+        for own, mask in zip(potentials, masks, strict=True)
+    ]
     return np.concatenate(
         [
             np.repeat(*pair)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...domain.frame import Frame
-from .analytic import Exponentials, Poles, Powers
+from .analytic import Exponentials, Poles, Powers, ShapedPowers
 from .axial import AxialPoles, EdgePowers
 from .families import Elastic, FeatureFamily, Harmonic, Helmholtz
 from .fundamental import Monopoles, PointForces
@@ -91,7 +91,7 @@ SAVED_CLASSES = {
     for kind in (
         *(ExactFeatures, Combination, Harmonic, Elastic, Helmholtz, Polynomials, Frame),
         *(Monopoles, PointForces, EdgePowers, AxialPoles),
-        *(Exponentials, Powers, Poles, PlaneWaves, BesselPowers, BesselPoles),
+        *(Exponentials, Powers, ShapedPowers, Poles, PlaneWaves, BesselPowers, BesselPoles),
     )
 }
 
