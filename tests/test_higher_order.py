@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import skfem
 import sympy as sp
+from promise import PLAIN
 from scipy.integrate import solve_ivp
 from sympy import DiracDelta, Eq, Heaviside, cos, exp, pi, sin
 
@@ -71,9 +72,9 @@ def test_the_centre_of_the_clamped_plate(options):
 
 @pytest.mark.parametrize("name", PLATES)
 @pytest.mark.parametrize("level", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
-def test_the_promise_on_the_catalogue(name, level):
+def test_the_promise_of_plain_features_on_the_catalogue(name, level):
     case = CASES[name]
-    solution = wrfm.solve(case.build(), tol=case.tolerances[level], seed=level)
+    solution = wrfm.solve(case.build(), tol=case.tolerances[level], seed=level, method=PLAIN)
     error = case.error(solution)
     assert solution.report.converged
     assert error <= 3 * case.tolerances[level]

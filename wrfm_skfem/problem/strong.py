@@ -54,6 +54,7 @@ class StrongForm:
     has the same keys, with the derivative on the test: for tests of compact support, equation a
     gives `∫ v (L u)_a = Σ ∫ adjoint[a, b, α] (∂^α v) u_b`. `load(points)` has shape (equations, n).
     `regions` (cells,) labels the parts of the mesh between which the data change their formula.
+    If it `is_uniformly_loaded`, the load is known to be one number per equation.
     """
 
     order: int
@@ -64,6 +65,7 @@ class StrongForm:
     sources: list[Source]
     conditions: list[Condition]
     regions: Array
+    is_uniformly_loaded: bool = False
 
 
 def strong_form(problem: Description) -> StrongForm:

@@ -4,15 +4,19 @@ from contextlib import suppress
 
 from ..adaptivity.exact.plane import PlanePlanner
 from ..adaptivity.exact.planner import Planner, needs_exact_balance
+from ..adaptivity.exact.plates import PlateDesign, PlateRefiner
 from ..adaptivity.exact.refiner import ExactRefiner
 from ..adaptivity.exact.smooth import SmoothPlanner
 from ..adaptivity.exact.solid import SolidPlanner
 from ..adaptivity.refinement import Refiner
 from ..assembly.exact.materials import constant_operator
+from ..assembly.exact.plates import PlateScheme
 from ..assembly.exact.scheme import ExactScheme
+from ..assembly.scheme import WeakScheme
 from ..clock import OutOfTime
 from ..problem.description import Description
 from ..spaces.exact.operators import Diffusion, General, Kind
+from ..spaces.exact.subdomain import Experience
 from ..spaces.subdomain import Subdomain
 from .linear import Budget
 from .options import SolveOptions
@@ -21,17 +25,16 @@ from .options import SolveOptions
 LOOSER, LOOSEST_PLAN = 30.0, 0.05
 
 
-def suits_exact_features(problem: Description, options: SolveOptions) -> bool:
+def scheme_for(problem: Description, options: SolveOptions) -> type[WeakScheme]:
     """The sizes that a user names are those of plain features, and so is the hyperbolic tangent."""
-    return (
-        options.tol is not None
-        and options.features is None
-        and options.tests is None
-        and options.activation != "tanh"
-        and bool(problem.operator)
-        and not problem.holds
-        and not any(source()[~problem.has_trace].any() for source in problem.sources)
-    )
+    is_sized = options.features is not None or options.tests is not None
+    if options.tol is None or is_sized or options.activation == "tanh" or problem.holds:
+        return WeakScheme
+    if not problem.operator:
+        is_plate = (problem.dim, problem.size, problem.dtype) == (2, 1, float)
+        return PlateScheme if is_plate and options.subdomains is None else WeakScheme
+    has_pressure_source = any(source()[~problem.has_trace].any() for source in problem.sources)
+    return WeakScheme if has_pressure_source else ExactScheme
 
 
 def with_exact_features(
@@ -43,6 +46,13 @@ def with_exact_features(
 ) -> tuple[Refiner, list[Subdomain]]:
     """Return the refiner and the first subdomains, or the plain ones where those serve better."""
     assert options.tol is not None
+    if isinstance(scheme, PlateScheme):
+        design = (
+            None if scheme.has_free_modes else PlateDesign.of(scheme, options.tol, options.seed)
+        )
+        if design and (first := design.subdomain(Experience())).count <= budget.unknowns:
+            return PlateRefiner(scheme, refiner.degree, design, subdomains), [first]
+        return refiner, subdomains
     regions, bounds = [own.patch for own in subdomains], scheme.cutter.material_interfaces
     if not all((bounds | scheme.survey.walls)[patch.faces.facets].all() for patch in regions):
         regions = scheme.cutter.regions()

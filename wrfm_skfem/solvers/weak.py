@@ -15,7 +15,7 @@ from ..problem.compatibility import require_compatible
 from ..problem.description import Description
 from ..problem.nullspace import free_modes
 from . import sizes
-from .exact import suits_exact_features, with_exact_features
+from .exact import scheme_for, with_exact_features
 from .linear import Budget, Outcome, Setup, solve_steady
 from .options import SolveOptions, whole_number
 from .rounds import Rounds
@@ -79,10 +79,8 @@ class Weak:
             modes = free_modes(problem)
             if not lasting:
                 require_compatible(problem, modes)
-            is_exact = self.exact and not lasting and suits_exact_features(problem, options)
-            scheme = (ExactScheme if is_exact else WeakScheme).of(
-                problem, options.activation, options.seed, accuracy, times, lasting
-            )
+            kind = scheme_for(problem, options) if self.exact and not lasting else WeakScheme
+            scheme = kind.of(problem, options.activation, options.seed, accuracy, times, lasting)
             modes = modes if problem.operator else scheme.formulation.free_modes()
         degree = sizes.DEFAULT_DEGREE[axes]
         if tol is not None:

@@ -186,5 +186,32 @@ class SolidSizing:
     free_facets: float = 0.02
 
 
-SOLID = SolidSizing()
+@dataclass(frozen=True)
+class PlateSizing:
+    """The features of a thin plate.
+
+    Attributes:
+        least_degree: The polynomials' degree before any digit.
+        degree_per_digit: What each digit adds to it.
+        exponent_per_digit: How far each digit raises the highest exponent at a corner.
+        lowest_exponent: No row tells a lower power from one of infinite energy.
+        lowest_free_exponent: Between two free edges a lower one has no clear twisting moment.
+        clearance: A point load lies at least this share of the radius from the edges.
+        least_fall: Rounds cost so little that they go on while the error falls by this factor.
+        most_corners: With more than these, plain features are cheaper.
+        most_columns: So they are with more than these.
+    """
+
+    least_degree: float = 4.0
+    degree_per_digit: float = 2.2
+    exponent_per_digit: float = 0.9
+    lowest_exponent: float = 1.08
+    lowest_free_exponent: float = 2.2
+    clearance: float = 0.1
+    least_fall: float = 0.6
+    most_corners: int = 12
+    most_columns: int = 900
+
+
+SOLID, PLATES = SolidSizing(), PlateSizing()
 SIZING, LIMITS, ENRICHMENT, POLYNOMIALS = Sizing(), Limits(), Enrichment(), SolvingPolynomials()

@@ -101,7 +101,9 @@ def exact_local(
             others.append(
                 (images * weigh(open_rule, kind.stiffness)[:, None]).reshape(-1, jets.shape[3])
             )
-    transform, compressed = _basis(subdomain, np.vstack([on_holes, rows]), np.vstack(others))
+    transform, compressed = orthonormalised(
+        subdomain, np.vstack([on_holes, rows]), np.vstack(others)
+    )
 
     affine = None
     if accuracy is not None:
@@ -139,7 +141,9 @@ def in_columns(rows: Array, transform: TriangularChange) -> Array:
     return np.hstack([transform.of_rows(rows[:, :-1]), rows[:, -1:]])
 
 
-def _basis(subdomain: ExactSubdomain, rows: Array, others: Array) -> tuple[TriangularChange, Array]:
+def orthonormalised(
+    subdomain: ExactSubdomain, rows: Array, others: Array
+) -> tuple[TriangularChange, Array]:
     """Return a basis in which all the rows together are orthonormal, and in it the compressed rows.
 
     The coarser level's features come first, and a triangular change keeps their span.

@@ -179,6 +179,7 @@ def _strong(
         sources=_sources(problem, loads, [sp.S.One] * size),
         conditions=dirichlet_conditions(problem) + [side.condition() for side in sides],
         regions=pieces.regions,
+        is_uniformly_loaded=all(sp.sympify(load).is_number for load in right.values()),
     )
 
 

@@ -12,6 +12,7 @@ from .analytic import Exponentials, Poles, Powers, ShapedPowers
 from .axial import AxialPoles, EdgePowers
 from .families import Elastic, FeatureFamily, Harmonic, Helmholtz
 from .fundamental import Monopoles, PointForces
+from .goursat import Deflections, LoadedPlate
 from .polynomials import Polynomials
 from .waves import BesselPoles, BesselPowers, PlaneWaves
 
@@ -90,7 +91,7 @@ SAVED_CLASSES = {
     kind.__name__: kind
     for kind in (
         *(ExactFeatures, Combination, Harmonic, Elastic, Helmholtz, Polynomials, Frame),
-        *(Monopoles, PointForces, EdgePowers, AxialPoles),
+        *(Monopoles, PointForces, EdgePowers, AxialPoles, Deflections, LoadedPlate),
         *(Exponentials, Powers, ShapedPowers, Poles, PlaneWaves, BesselPowers, BesselPoles),
     )
 }
