@@ -19,6 +19,8 @@ _PLACES = (1 - np.cos(np.pi * np.arange(NODES) / (NODES - 1))).clip(2e-6, 2 - 2e
 _TO_SERIES = np.linalg.inv(legvander(2 * _PLACES - 1, NODES - 1)).T
 # The first panels are at most this share of the diameter long.
 FIRST_PANEL = 1 / 16
+# They follow the first facet of a side, which on a graded mesh may be tiny, up to this number.
+MOST_PANELS = 2048
 # Data whose last coefficients are below this share of their size are smooth on a panel.
 SMOOTH = 1e-11
 # Data that are not yet smooth on this share of the diameter are singular.
@@ -56,6 +58,7 @@ def scan(
 ) -> Scan:
     """`read` gives rows of data at points. `lengths` are those of the facets under each arc."""
     counts = np.ceil(arcs.lengths / np.minimum(FIRST_PANEL * diameter, 2 * lengths)).astype(int)
+    counts = np.minimum(counts, MOST_PANELS)
     panels, ends = _divided(arcs, counts, np.ones((2, len(arcs)), bool))
     sizes: Array | None = None
     poles = arcs.start[:0]
