@@ -70,7 +70,7 @@ def test_edges_that_meet_inside_are_graded_toward_their_vertex():
     assert energy == pytest.approx(u.integrate(Functional(lambda w: 1.0 * w.u)), rel=0.05)
 
 
-@pytest.mark.parametrize("seed", [0, 6, 16, *map(slow, range(30, 36))])
+@pytest.mark.parametrize("seed", [0, 6, 16, 106, *map(slow, range(30, 36))])
 def test_the_estimate_holds_where_only_the_dual_solution_is_singular(seed):
     """A beam or an angle, clamped at one end, in the field of a force beside it (Kelvin)."""
     rng = np.random.default_rng(seed)

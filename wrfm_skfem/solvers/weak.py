@@ -9,6 +9,7 @@ from ..adaptivity.refinement import Refiner
 from ..assembly.discretization import Discretization
 from ..assembly.exact.scheme import ExactScheme
 from ..assembly.scheme import WeakScheme
+from ..assembly.slenderness import leverage
 from ..errors import WRFMError
 from ..linalg.pool import Pool
 from ..problem.compatibility import require_compatible
@@ -111,4 +112,4 @@ def _accuracy(problem: Description, options: SolveOptions) -> float:
     """Return the relative error that the quadrature may make."""
     if options.tol is None:
         return FIXED_ACCURACY[problem.dim > 2]
-    return max(QUADRATURE_SHARE * options.tol, 1e-13)
+    return max(QUADRATURE_SHARE * options.tol / leverage(problem), 1e-13)
