@@ -38,16 +38,16 @@ def reach(patch: Patch, edges: SingularEdges) -> float:
 
 
 def through(cuts: Cuts, patch: Patch, edges: SingularEdges) -> list[Patch]:
-    """Cut through the edges that run along an axis. Features resolve an edge of their own box
-    far better than one inside it."""
+    """Cut through the edges that run along an axis, and re-entrant ones in a plane across one.
+    Features resolve an edge of their own box far better than one inside it."""
     edges = edges_in(patch, edges)
-    parallel, widths = edges[edges.is_parallel], patch.hi - patch.lo
-    places = parallel.ends[:, 0]
-    across = np.where(parallel.is_flat, widths, np.inf).min(axis=1, keepdims=True)
+    inner, widths = edges[edges.is_parallel | (edges.angles > LAYERS.reflex)], patch.hi - patch.lo
+    places = inner.ends[:, 0]
+    across = np.where(inner.is_flat, widths, np.inf).min(axis=1, keepdims=True)
     depths = np.minimum(places - patch.lo, patch.hi - places)
-    depths *= parallel.is_flat & (depths > LAYERS.on_side * np.minimum(across, cuts.thickness))
+    depths *= inner.is_flat & (depths > LAYERS.on_side * np.minimum(across, cuts.thickness))
     # A blunt edge needs one cut. The other would graze the wall, and leave a sliver.
-    depths *= (parallel.tangents[:, None] == np.arange(3)) | (parallel.tangents[:, None] < 0)
+    depths *= (inner.tangents[:, None] == np.arange(3)) | (inner.tangents[:, None] < 0)
     if not depths.any():
         return [patch]
     number, axis = np.unravel_index(depths.argmax(), depths.shape)

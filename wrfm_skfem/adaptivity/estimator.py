@@ -219,6 +219,9 @@ class _Terms:
         blamed = np.zeros(len(indicators))
         for indicator, stencil in zip(indicators, self.system.stencils, strict=True):
             fault = rough[stencil] * ESTIMATOR.neighbour_blame
+            if self.system.finder.chart.dim == 3:
+                # A plate is rough beside the strip along its clamp, but its own residual falls.
+                fault *= np.minimum(ratio(self.falls[stencil], self.falls[stencil[0]]), 1.0) ** 2
             fault[0] = rough[stencil[0]] + 1e-300
             np.add.at(blamed, stencil, indicator * (fault / fault.sum()))
         return blamed

@@ -87,8 +87,8 @@ class MarkingParameters:
         margin: An indicator is marked once it exceeds its aim by this factor.
         patience: Subdomains whose errors sum to less than this share wait for the others.
         few: Up to this many subdomains, a round costs little.
-        solid_stride: The longest stride where a solid has singular edges. A first guess at their
-            errors is too rough to spend most of the budget on.
+        solid_strides: The longest and the shortest stride where a solid has singular edges. A first
+            guess at their errors is too rough to spend the budget on, and a miss costs a round.
         growths: There, a subdomain's unknowns grow as this power of its gain: away from the edges,
             on one along an axis, and on any other.
     """
@@ -99,7 +99,7 @@ class MarkingParameters:
     margin: float = 1.3
     patience: float = 0.02
     few: int = 8
-    solid_stride: float = 0.04
+    solid_strides: tuple[float, float] = (0.04, 0.4)
     growths: tuple[float, float, float] = (0.3, 0.4, 0.55)
 
 

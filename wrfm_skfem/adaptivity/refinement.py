@@ -133,7 +133,7 @@ def _cheapest_falls(
     total = indicators.sum()
     if not total > aim:
         return {}
-    aim, shares = max(aim / total, MARKING.solid_stride), indicators / total + 1e-300
+    aim, shares = float(np.clip(aim / total, *MARKING.solid_strides)), indicators / total + 1e-300
 
     def falls_at(log_price: float) -> Array:
         falls = (growths * counts / shares * np.exp(-log_price)) ** (1 / (1 + growths))

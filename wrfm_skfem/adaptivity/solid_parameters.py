@@ -26,6 +26,7 @@ class LayerParameters:
 
     Attributes:
         on_side: An edge within this share of the thickness from a side counts as lying on it.
+        reflex: Beyond this angle, a ring would curl around its edge.
         leeway: A part may reach this many times further than the depth that was asked for.
         outer_sag: Along a layer, a curve strays from a straight line by at most this many depths,
         core_sag: and along the part that holds it by this many. Beyond that, features spend their
@@ -35,6 +36,7 @@ class LayerParameters:
     """
 
     on_side: float = 0.05
+    reflex: float = 3.5
     leeway: float = 1.45
     outer_sag: float = 1.5
     core_sag: float = 0.8

@@ -53,7 +53,9 @@ def cut_off_ends(marked: Marked) -> Step:
     parts.sort(key=lambda part: -part.volume)
     if len(parts) == 1:
         return []
-    return marked.parts(parts, subdomain.degree)[:1] + marked.parts(parts, EDGES.core_degree)[1:]
+    # The rest may have been too coarse as well, which no cut at its ends would mend.
+    degree = max(min(subdomain.degree + 1, highest_degree(patch)), subdomain.degree)
+    return marked.parts(parts, degree)[:1] + marked.parts(parts, EDGES.core_degree)[1:]
 
 
 def refine_beside_edges(marked: Marked) -> Step:
@@ -70,8 +72,15 @@ def refine_beside_edges(marked: Marked) -> Step:
     # A third cut through a curved part would leave slivers.
     best = np.argsort(-scores)[: 2 + patch.is_box]
     best = best[scores[best] > EDGES.rough_side * scores.max(initial=0.0)]
-    parts = marked.cuts.in_two(patch, marked.rough_axes[best], marked.places)
-    degree = min(max(wanted - EDGES.halving_gain, degree - 1, EDGES.core_degree), highest - 1)
+    axes, places = marked.rough_axes[best], marked.places
+    if patch.band and patch.band.hi < marked.cuts.chart.diameter and fall > EDGES.futile_fall:
+        # A slanted ring that curls around its edge is opened by a cut along it.
+        axes, places = np.argsort(patch.hi - patch.lo)[:1], np.full(3, 0.5)
+    parts = marked.cuts.in_two(patch, axes, places)
+    degree = min(
+        max(wanted - EDGES.halving_gain, degree - 1 - (len(best) > 2), EDGES.core_degree),
+        highest - 1,
+    )
     return marked.parts(parts, degree) if len(parts) > 1 else []
 
 
