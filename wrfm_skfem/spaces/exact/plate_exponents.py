@@ -19,10 +19,10 @@ GUESSES = (
 STEPS, LONGEST_STEP, SETTLED = 45, 0.4, 1e-6
 
 # The angle of a side, and the factors of the derivatives by x and y in a condition on it.
-Side = tuple[float, dict[tuple[int, ...], Any]]
+SideCondition = tuple[float, dict[tuple[int, ...], Any]]
 
 
-def plate_exponents(conditions: list[Side]) -> Array:
+def plate_exponents(conditions: list[SideCondition]) -> Array:
     """Return those of finite energy for four conditions, in the order of their real parts. Of a
     complex pair, both. A whole one is moved a little, to span its logarithm."""
     before, roots = GUESSES + 1e-3, GUESSES
@@ -48,7 +48,7 @@ def plate_exponents(conditions: list[Side]) -> Array:
     return np.sort_complex(np.append(roots, roots[roots.imag > 0].conj()))
 
 
-def _determinants(exponents: Array, conditions: list[Side]) -> Array:
+def _determinants(exponents: Array, conditions: list[SideCondition]) -> Array:
     """Return them without the roots at which the four powers are dependent."""
     none, one = np.zeros_like(exponents), np.ones_like(exponents)
     of_z = np.array([exponents, none, exponents - 1, one])
