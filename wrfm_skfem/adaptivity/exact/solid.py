@@ -7,7 +7,7 @@ from math import log10
 import numpy as np
 
 from ...arrays import Array
-from ...assembly.exact.edges import Edge, SingularLines
+from ...assembly.exact.edges import Edge, SingularLines, data_vary
 from ...domain.patch import Patch
 from ...spaces.exact.axial import AxialPoles, EdgePowers
 from ...spaces.exact.families import FeatureFamily
@@ -65,6 +65,9 @@ class SolidPlanner(SmoothPlanner):
         )
 
     def split(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:
+        """Plain features close in better on a detail of the boundary data."""
+        if experience.stalled and data_vary(self.scheme.survey)[subdomain.patch.faces.facets].any():
+            return self.given_up(subdomain.patch)
         cut = self._halfway(subdomain.patch)
         parts = across(self.cutter, subdomain.patch, cut.point, cut.direction)
         return self.on_parts(parts, experience, subdomain.material, 0, np.inf)
@@ -140,7 +143,7 @@ class SolidPlanner(SmoothPlanner):
                 powers = design.along_edge(edge, self.region_of(design.patch))
                 if isinstance(powers, EdgePowers):
                     found[edge] = powers
-                elif powers and edge.is_singular and not gap:
+                elif powers and not gap and design.needs(edge):
                     return powers
         return found
 

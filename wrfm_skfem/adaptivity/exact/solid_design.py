@@ -79,6 +79,9 @@ class SolidDesign:
         is_held = len(on) > 0 and np.ptp(on, axis=0).max() > STRETCH * self.slack
         return 0.0 if is_held else max(gaps.min(), self.slack)
 
+    def needs(self, edge: Edge) -> bool:
+        return bool((_degrees_along(self.degree, edge.powers, 1.0) >= 0).any())
+
     def along_edge(self, edge: Edge, region: int) -> EdgePowers | Cut | None:
         """Return the powers along a straight edge, or else how to make room for them."""
         ends, ridges, wedge = edge.crease.ends, edge.crease.ridges, edge.regions.index(region)

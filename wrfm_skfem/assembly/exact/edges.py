@@ -18,6 +18,7 @@ from ...spaces.exact.characteristic import Sector
 from ...spaces.exact.exponents import CLOSE, corner_exponents, wedge_exponents
 from ...spaces.exact.operators import ALIKE
 from ..scheme import WeakScheme
+from ..survey import Survey
 from .materials import ConstantOperator
 from .singularities import BESIDE, JUMP
 
@@ -109,11 +110,7 @@ class Edge:
     def _first_logarithm(self) -> float:
         """The least whole exponent at which a load or data can bring a logarithm."""
         problem, survey = self.scheme.problem, self.scheme.survey
-        is_varying = np.array([not own.constant for own in problem.dirichlet.values] + [False])
-        is_loaded = (
-            survey.has_terms[self._facets] | is_varying[problem.dirichlet.source[0, self._facets]]
-        )
-        if is_loaded.any() or survey.load_has_flux:
+        if (survey.has_terms | data_vary(survey))[self._facets].any() or survey.load_has_flux:
             return 1
         return 2 if problem.load or self.has_shadows else np.inf
 
@@ -176,6 +173,14 @@ class SingularLines:
             bores_of(chart, region, ridges[labels[ridges.simplices.cells] == number])
             for number, region in enumerate(regions)
         ]
+
+
+def data_vary(survey: Survey) -> Array:
+    """Mark the facets whose Dirichlet data or terms vary in space."""
+    dirichlet = survey.problem.dirichlet
+    is_varying = np.array([not own.constant for own in dirichlet.values] + [False])
+    masks = [np.asarray(term.mask) for term in survey.facet_terms if term.varies_in_space]
+    return np.asarray(np.any([*is_varying[dirichlet.source], *masks], axis=0))
 
 
 def _vertices(edges: list[Edge]) -> list[Vertex]:
