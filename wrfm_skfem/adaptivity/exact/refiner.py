@@ -1,6 +1,7 @@
 """Refinement where plain and exact subdomains meet."""
 
 from ...arrays import Array
+from ...assembly.balance import bends
 from ..estimator import Approximation
 from ..refinement import Refiner
 from ..rules import Step
@@ -25,5 +26,8 @@ class ExactRefiner(Refiner):
     ) -> dict[int, Step]:
         spaces = approximation.system.spaces
         for number, step in steps.items() if self.planner.tol > LIMITS.rounding else ():
-            steps[number] = self.planner.promoted(spaces[number].subdomain, step) or step
+            # Exact features keep no exact balance, which the layers of a bent solid rely on.
+            is_layered = self.cuts.edges and bends(spaces[number])
+            if not is_layered or approximation.system.has_source[number]:
+                steps[number] = self.planner.promoted(spaces[number].subdomain, step) or step
         return {**steps, **exact_steps(self.planner, approximation, indicators, falls)}
