@@ -23,8 +23,8 @@ Step = list[Subdomain] | Grading | EdgeGrading
 class Marked:
     """A subdomain whose error must `fall` by a factor, and what is known about it.
 
-    `residual_fall` is what its last degrees achieved. New subdomains start from the `usual` degree.
-    `is_cheap` says that the whole round costs little.
+    `residual_fall` is what its last degrees achieved. New subdomains start from the `usual` degree,
+    and none has less than the `lowest`. `is_cheap` says that the whole round costs little.
     """
 
     space: Space
@@ -34,6 +34,7 @@ class Marked:
     tol: float
     cuts: Cuts
     usual: int
+    lowest: int
     is_cheap: bool
 
     @property

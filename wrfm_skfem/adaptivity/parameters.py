@@ -122,6 +122,7 @@ class RefinementParameters:
         layer_margin: A layer is cut off this many widths beyond where it falls to the tolerance.
         unresolved_wave: Above this wave number per degree, the operator's waves set the size.
         strong_wave: Above this one they explain a slow rate.
+        weak_wave: Above this one they spread the error over a box.
         most_wave_parts: A budget cannot pay for more parts at once.
         least_ripple: From this wave number on, a solution oscillates.
         ripple_offset: Its rough part then sits within this share of the width of the middle.
@@ -133,8 +134,8 @@ class RefinementParameters:
         longest_rise: Any other rises by at most this many degrees.
         least_lag: An axis keeps a degree of its own if it needs this many less than the others.
         rough_degrees: With three axes, it stops at this share of the highest degree.
-        halving_step: Halves of a fairly smooth solution lose at most this many degrees,
-        halving_gain: and need this many times fewer degrees.
+        halving_step: Halves of a smooth solution differ by at most this many degrees.
+        halving_gain: Halves of a fairly smooth one need this many times fewer degrees.
         corner_reach: A corner is the singular point if the rough part sits within this share
             of the width: for a fair rate, for a worse one, and with three axes, where the rough
             part leans less.
@@ -154,6 +155,7 @@ class RefinementParameters:
     layer_margin: float = 2.0
     unresolved_wave: float = 0.45
     strong_wave: float = 0.3
+    weak_wave: float = 0.2
     most_wave_parts: int = 400
     least_ripple: float = 5.0
     ripple_offset: float = 0.17

@@ -87,6 +87,7 @@ class Refiner:
                 tol,
                 self.cuts,
                 self.degree,
+                self.lowest,
                 len(spaces) <= MARKING.few,
             )
             for n, fall in falls.items()

@@ -98,6 +98,20 @@ def grade(marked: Marked) -> Step:
     )
 
 
+def halve_evenly(marked: Marked) -> Step:
+    """Halve a subdomain whose error is spread out, which about halves the rate."""
+    subdomain, degree, axes = marked.subdomain, marked.subdomain.degree, marked.rough_axes
+    has_waves = subdomain.patch.is_box and marked.space.wave > REFINEMENT.weak_wave * degree
+    if not (marked.is_smooth or has_waves):
+        return []
+    wanted = ceil((log(marked.fall) + degree * log(marked.rate)) / log(marked.rate / 2))
+    # An axis that is not cut still needs its degrees.
+    least = max(degree - REFINEMENT.halving_step * (len(axes) == subdomain.axes), marked.lowest)
+    degree = min(max(wanted, least), degree + REFINEMENT.halving_step, marked.highest)
+    middle = np.full(len(subdomain.patch.lo), 0.5)
+    return marked.parts(marked.cuts.in_two(subdomain.patch, axes, middle), degree)
+
+
 def cut_near_the_rough_part(marked: Marked) -> Step:
     degree, rate = marked.subdomain.degree, marked.rate
     if rate < REFINEMENT.fair_rate:
@@ -119,6 +133,7 @@ RULES: tuple[Callable[[Marked], Step], ...] = (
     refine_beside_edges,
     raise_degree,
     grade,
+    halve_evenly,
     cut_near_the_rough_part,
 )
 
