@@ -7,7 +7,8 @@ from math import log10
 import numpy as np
 
 from ...arrays import Array
-from ...assembly.exact.edges import Edge, SingularLines, data_vary
+from ...assembly.exact.boundary_data import data_vary
+from ...assembly.exact.edges import Edge, SingularLines
 from ...domain.patch import Patch
 from ...spaces.exact.axial import AxialPoles, EdgePowers
 from ...spaces.exact.families import FeatureFamily

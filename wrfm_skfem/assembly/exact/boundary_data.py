@@ -12,6 +12,7 @@ from ...clock import check_deadline
 from ...domain.arcs import Arcs
 from ...domain.points import Points
 from ...errors import WRFMError
+from ..survey import Survey
 
 # Each panel is read at so many points, which all but touch its ends, and is split in so many.
 NODES, FAN = 12, 4
@@ -51,6 +52,14 @@ class Scan:
     spacings: Array
     noisy: Array
     poles: Array
+
+
+def data_vary(survey: Survey) -> Array:
+    """Mark the facets whose Dirichlet data or terms vary in space."""
+    dirichlet = survey.problem.dirichlet
+    is_varying = np.array([not own.constant for own in dirichlet.values] + [False])
+    masks = [np.asarray(term.mask) for term in survey.facet_terms if term.varies_in_space]
+    return np.asarray(np.any([*is_varying[dirichlet.source], *masks], axis=0))
 
 
 def scan(

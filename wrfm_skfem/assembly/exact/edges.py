@@ -18,7 +18,7 @@ from ...spaces.exact.characteristic import Sector
 from ...spaces.exact.exponents import CLOSE, corner_exponents, wedge_exponents
 from ...spaces.exact.operators import ALIKE
 from ..scheme import WeakScheme
-from ..survey import Survey
+from .boundary_data import data_vary
 from .materials import ConstantOperator
 from .singularities import BESIDE, JUMP
 
@@ -173,14 +173,6 @@ class SingularLines:
             bores_of(chart, region, ridges[labels[ridges.simplices.cells] == number])
             for number, region in enumerate(regions)
         ]
-
-
-def data_vary(survey: Survey) -> Array:
-    """Mark the facets whose Dirichlet data or terms vary in space."""
-    dirichlet = survey.problem.dirichlet
-    is_varying = np.array([not own.constant for own in dirichlet.values] + [False])
-    masks = [np.asarray(term.mask) for term in survey.facet_terms if term.varies_in_space]
-    return np.asarray(np.any([*is_varying[dirichlet.source], *masks], axis=0))
 
 
 def _vertices(edges: list[Edge]) -> list[Vertex]:

@@ -15,7 +15,7 @@ from ...domain.triangulation import connected_labels
 from ...problem.forms import total
 from ...spaces.exact.operators import Kind
 from ..scheme import WeakScheme
-from .boundary_data import Scan, scan
+from .boundary_data import Scan, data_vary, scan
 from .wedges import Wedges
 
 # Dirichlet data are compared this share of a facet away from a vertex, and jump there if they
@@ -84,12 +84,7 @@ class SingularPlaces:
     def _scan(self, arcs: Arcs, tol: float) -> Scan:
         problem, dirichlet = self.problem, self.problem.dirichlet
         terms = [term for term in self.scheme.survey.facet_terms if term.varies_in_space]
-        is_varying = np.array([not values.constant for values in dirichlet.values] + [False])
-        masks: list[Any] = [
-            is_varying[dirichlet.source].any(axis=0),
-            *(term.mask for term in terms),
-        ]
-        arcs = arcs[np.any(masks, axis=0)[arcs.facets]]
+        arcs = arcs[data_vary(self.scheme.survey)[arcs.facets]]
         if not len(arcs):
             return Scan(arcs.start, arcs.lengths, arcs.start, arcs.lengths, arcs.facets, arcs.start)
 

@@ -22,6 +22,7 @@ from ..blocks import Moment
 from ..facet_data import DIRICHLET_TOLERANCE, FacetData
 from ..subdomain_boundary import depth
 from ..times import named
+from .boundary_data import data_vary
 from .rules import MOST_SPLITS, SHORT_FACET, FaceRule
 
 # Points per axis and resolved length on a tile, and those that any tile gets to spare.
@@ -42,8 +43,7 @@ def rule_on_tiles(facets: FacetData, tiles: list[Tiles], subdomains: list[Subdom
     frame, dirichlet = subdomains[0].patch.frame, facets.problem.dirichlet
     known = [own.resolution for own in subdomains if isinstance(own, ExactSubdomain)]
     sources = np.vstack([own.sources for own in known])
-    is_varying = any(term.varies_in_space for term in facets.survey.facet_terms)
-    is_varying |= not all(values.constant for values in dirichlet.values) or len(sources) > 0
+    is_varying = len(sources) > 0 or data_vary(facets.survey).any()
 
     def evaluate(at: Points) -> Data:
         data = named("load", facets.load(at, Moment())) | named("exchange", facets.operator(at))
