@@ -1,7 +1,6 @@
 """Saved solutions: the same bits, old files, damaged files and failed writes."""
 
 import errno
-import json
 import os
 from pathlib import Path
 
@@ -9,20 +8,12 @@ import numpy as np
 import pytest
 import skfem
 import solved
+from kept_files import RECORDS, SAVED
 from numpy.testing import assert_allclose, assert_array_equal
 from skfem.models import laplace
 from solved import both_solvers
 
 import wrfm_skfem as wrfm
-from wrfm_skfem.solution.loading import FIELD_KINDS
-
-SAVED = Path(__file__).parent / "data" / "saved"
-FOLDERS = {1: SAVED, 2: SAVED / "version_2"}
-RECORDS = {
-    (version, name): record
-    for version, folder in FOLDERS.items()
-    for name, record in json.loads((folder / "values.json").read_text()).items()
-}
 
 
 def assert_same_bits(u, path):
@@ -70,25 +61,6 @@ def test_a_loaded_solution_can_do_all_that_a_fresh_one_can(solver, tmp_path):
     assert wrfm.compare(u, solved.kinked).l2 < 1e-7
     grid = wrfm.to_pyvista(u=u, subdomains=True)
     assert_allclose(grid["u"], solved.kinked(grid.points.T), atol=1e-7)
-
-
-@pytest.mark.parametrize(("version", "name"), RECORDS)
-def test_files_of_every_version_still_give_their_values(version, name):
-    record, path = RECORDS[version, name], FOLDERS[version] / f"{name}.npz"
-    u, x, t = wrfm.load(path), np.array(record["x"]), record["t"]
-    with np.load(path) as arrays:
-        assert arrays["format_version"] == version
-        # Another machine rounds differently, and features cancel by many digits.
-        keys = [f"field/{key}" for key in ("coefficients", "exact_numbers", "shapes")]
-        largest = max(np.abs(arrays.get(key, 0)).max(initial=0) for key in keys)
-        rounding = 10 * np.spacing(largest + 1e3)
-    for found, key, factor in (u(x, t=t), "values", 1), (u.grad(x, t=t), "gradients", 10):
-        assert_allclose([found.real, found.imag], record[key], rtol=0, atol=factor * rounding)
-
-
-def test_each_kind_of_field_has_a_kept_file():
-    headers = [np.load(FOLDERS[v] / f"{name}.npz")["header"].item() for v, name in RECORDS]
-    assert {json.loads(header)["kind"] for header in headers} == set(FIELD_KINDS)
 
 
 def test_the_documented_formula_gives_the_values_of_a_saved_file(tmp_path):
