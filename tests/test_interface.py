@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 import skfem
-from skfem.models import laplace, unit_load
+from skfem.models import laplace, mass, unit_load
 
 import wrfm_skfem as wrfm
 
@@ -67,7 +67,10 @@ ATTRIBUTES = {
     "report": "converged estimated_error history message method newton_steps seconds seed slabs "
     "subdomains tol total_seconds unknowns",
     "comparison": "h1 l2 linf",
+    "derived": "mesh save shape time",
+    "modes": "count estimated_errors index report values",
 }
+METHODS = {"derived.__call__": "x, t=None", "derived.save": "path, *, t=None"}
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +78,15 @@ def objects():
     problem = wrfm.Problem(skfem.MeshTri(), laplace, unit_load, dirichlet=0.0)
     u = wrfm.solve(problem, subdomains=2, features=20)
     comparison = wrfm.compare(u, lambda x: 1.0)
-    return {"problem": problem, "solution": u, "report": u.report, "comparison": comparison}
+    modes = wrfm.eigensolve_fem(wrfm.Problem(skfem.MeshLine(), laplace, mass=mass), 1, degree=4)
+    results = {"comparison": comparison, "derived": u.derive(lambda w: w.u), "modes": modes}
+    return {"problem": problem, "solution": u, "report": u.report, **results}
+
+
+def assert_signature(function, arguments):
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    pattern = re.escape(f"({arguments})").replace(re.escape("..."), ".*")
+    assert re.fullmatch(pattern, str(inspect.Signature(bare)))
 
 
 def test_the_names():
@@ -87,10 +98,13 @@ def test_the_names():
 
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_the_signatures(name):
-    signature = inspect.signature(attrgetter(name)(wrfm))
-    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-    pattern = re.escape(f"({SIGNATURES[name]})").replace(re.escape("..."), ".*")
-    assert re.fullmatch(pattern, str(inspect.Signature(bare)))
+    assert_signature(attrgetter(name)(wrfm), SIGNATURES[name])
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_the_signatures_of_results(name, objects):
+    owner, method = name.split(".")
+    assert_signature(getattr(objects[owner], method), METHODS[name])
 
 
 @pytest.mark.parametrize("name", ATTRIBUTES)
