@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from promise import PROMISE, converged
 from scipy.special import erf, erfc, exp1
-from skfem import BilinearForm
+from skfem import BilinearForm, Functional, MeshLine
 from skfem.helpers import dot
 from skfem.models import laplace, mass
 from sympy import cos, exp, pi, sin, sqrt
@@ -102,6 +102,15 @@ def test_a_point_source_whose_strength_changes():
     spark = wrfm.PointSource([0.3], lambda t: np.exp(4 * t))
     u = converged(rod(spark, dirichlet=0.0, initial=lambda x: exact(x, 0.0)), 1e-6)
     assert error(u, exact, np.linspace(0, 1, 9)) <= PROMISE * 1e-6
+
+
+def test_each_component_of_a_point_source_may_change(solve):
+    spreading = BilinearForm(lambda u, v, w: (u.grad * v.grad).sum(axis=(0, 1)))
+    storage = BilinearForm(lambda u, v, w: dot(u, v))
+    spark = wrfm.PointSource([0.25], (0.5, lambda t: 2 * t))
+    start = {"mass": storage, "initial": 0.0, "time": (0, 1)}
+    u = solve(wrfm.Problem(MeshLine(), spreading, spark, components=2, **start), 1e-3)
+    assert u.integrate(Functional(lambda w: w.u), t=1) == pytest.approx([0.5, 1], rel=3e-3)
 
 
 @pytest.mark.slow

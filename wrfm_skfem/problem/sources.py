@@ -44,6 +44,6 @@ def locate_source(source: PointSource, mesh: Mesh, size: int, start: float | Non
     if size > 1 and not callable(strength) and np.isscalar(strength):
         raise WRFMError(f"The point source needs {size} strengths, one per component.")
     name = "The point source's strength"
-    if isinstance(strength, list | tuple):
+    if isinstance(strength, list | tuple) and start is None:
         return Source(point, Values(strength, size, name, x, start))
     return Source(point, values_of_time(strength, size, name, x, start))

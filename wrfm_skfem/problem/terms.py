@@ -108,7 +108,7 @@ class PointSource:
 
     Args:
         x: The point, with one coordinate per axis.
-        strength: A number, or one per component. In time it may be a callable of `t`.
+        strength: A number, or one per component. In time each may be a callable of `t`.
     """
 
     x: Any
