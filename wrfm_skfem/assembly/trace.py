@@ -113,7 +113,10 @@ class Trace:
         if grouped := _by_test(terms, sign):
             affine = self.tables.affine * self.points.weights
         for (a, _, b), factors in grouped.items():
-            rows[a, b] = rows[a, b] + affine @ self.image(factors)
+            for derivative, value in factors.items():
+                axes = axes_of(derivative)
+                moments = (affine * value) @ self.tables.series(len(axes))
+                rows[a, b] = rows[a, b] + moments * chain(self._gradients, axes)
 
     def load(self, read: Callable[[Moment], Pairing]) -> Reader:
         """Return the reader of a load's integrals (equations, tests, times)."""

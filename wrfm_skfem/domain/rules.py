@@ -3,7 +3,8 @@
 from functools import cache, reduce
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
+from scipy.linalg.lapack import dstev
+from scipy.special import eval_legendre
 
 from ..arrays import Array
 
@@ -14,14 +15,17 @@ END_GAP = 1e-4
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
     """Return Gauss-Legendre nodes and weights on [-1, 1]."""
-    nodes, weights = _jacobi(count, 0, 0)
-    # One Newton step, since sums of high degree need these to the last digit.
-    table = legvander(nodes, count)
-    slopes = count * (table[:, -2] - nodes * table[:, -1]) / (1 - nodes**2)
-    step = table[:, -1] / slopes
+    signed = _jacobi(count, 0, 0)[0]
+    # One Newton step, since sums of high degree need these to the last digit. SciPy's polynomials
+    # are most accurate on the positive side.
+    nodes = np.abs(signed)
+    before, last = eval_legendre(np.array([[count - 1], [count]]), nodes)
+    slopes = count * (before - nodes * last) / (1 - nodes**2)
+    step = last / slopes
     slopes -= step * 2 * nodes * slopes / (1 - nodes**2)
     nodes = nodes - step
     weights = 1 / ((1 - nodes**2) * slopes**2)
+    nodes = np.copysign(nodes, signed)
     return (nodes - nodes[::-1]) / 2, (weights + weights[::-1]) / weights.sum()
 
 
@@ -32,12 +36,12 @@ def _jacobi(count: int, right: int, left: int) -> tuple[Array, Array]:
     """
     n = np.arange(1.0, count)
     sums = 2 * n + right + left
-    matrix = np.zeros((count, count))
-    matrix.flat[0] = (left - right) / (right + left + 2)
-    matrix.flat[count + 1 :: count + 1] = (left**2 - right**2) / (sums * (sums + 2))
+    diagonal = np.full(count, (left - right) / (right + left + 2))
+    if count == 1:
+        return diagonal, np.ones(1)
+    diagonal[1:] = (left**2 - right**2) / (sums * (sums + 2))
     products = n * (n + right) * (n + left) * (n + right + left)
-    matrix.flat[count :: count + 1] = 2 / sums * np.sqrt(products / (sums**2 - 1))
-    nodes, vectors = np.linalg.eigh(matrix)
+    nodes, vectors, _ = dstev(diagonal, 2 / sums * np.sqrt(products / (sums**2 - 1)))
     return nodes, vectors[0] ** 2
 
 
@@ -77,12 +81,12 @@ def simplex_rule(dim: int, count: int, closed: bool = False) -> tuple[Array, Arr
     if dim == 0:
         return np.ones((1, 1)), np.ones(1)
     axes = [line_rule(count, dim - 1 - axis, closed) for axis in range(dim)]
-    fractions = np.meshgrid(*(nodes for nodes, _ in axes), indexing="ij")
+    fractions = tensor_points([nodes for nodes, _ in axes])
     weights = reduce(np.multiply.outer, (weights for _, weights in axes)).ravel()
     rest, coordinates = np.ones(len(weights)), []
     for fraction in fractions:
-        coordinates.append(rest * fraction.ravel())
-        rest = rest * (1 - fraction.ravel())
+        coordinates.append(rest * fraction)
+        rest = rest * (1 - fraction)
     return np.array([rest, *coordinates]), weights / weights.sum()
 
 

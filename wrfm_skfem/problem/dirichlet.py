@@ -98,8 +98,9 @@ class Dirichlet:
         result = np.zeros(source.shape)
         for index, values in enumerate(self.values):
             chosen = source == index
-            where = chosen.any(axis=0)
-            if where.any():
+            if chosen.all():
+                return values(points.x.copy(), t)
+            if (where := chosen.any(axis=0)).any():
                 found = values(points.x[:, where], t)
                 result = result.astype(np.result_type(result, found), copy=False)
                 result[:, where] += found * chosen[:, where]

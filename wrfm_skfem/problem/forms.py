@@ -1,5 +1,6 @@
 """scikit-fem forms turned into coefficients, by calling them with unit fields."""
 
+from functools import cache
 from numbers import Number
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..domain.points import Points, Quadrature
 from ..errors import WRFMError
 from ..quadrature.poles import almost_everywhere
 from .data import Function, require_finite, stack
+from .extra import Extra
 from .parameters import advice_on_failure, as_parameter
 from .terms import Placed, form_name
 
@@ -22,49 +24,27 @@ Coefficients = dict[tuple[int, ...], Any]
 ENTRIES_PER_CALL = 2**21
 
 
-class _Extra(dict[str, Any]):
-    """The `w` of a form. It computes a value when asked, and so learns what the form reads."""
-
-    def __init__(self, term: "Term", points: Points, t: float | None, rows: int) -> None:
-        vars(self)["_source"] = term, points, t, rows
-
-    def __missing__(self, name: str) -> Any:
-        term, points, t, rows = self._source
-        value = term.parameter(name, points, t)
-        if isinstance(value, DiscreteField):
-            parts = (np.asarray(value), value.grad)
-            shaped = (
-                None if p is None else np.broadcast_to(p[..., None, :], _with_rows(p, rows))
-                for p in parts
-            )
-            value = DiscreteField(*shaped)
-        self[name] = value
-        return value
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return self[name]
-
-    def __contains__(self, name: Any) -> bool:
-        return name in self._source[0].parameters or name in ("x", "h")
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self else default  # noqa: SIM401
+def _unit_jets(shape: tuple[int, ...]) -> list[Array]:
+    """They are made anew for each call, since a form may work in place."""
+    return [jet.copy() for jet in _units(shape[0] * shape[1], len(shape) > 2)]
 
 
-def _with_rows(array: Array, rows: int) -> tuple[int, ...]:
-    return (*array.shape[:-1], rows, array.shape[-1])
+@cache
+def _units(size: int, bilinear: bool) -> list[Array]:
+    units = np.eye(size)[..., None]
+    return [np.tile(units, (size, 1)), np.repeat(units, size, axis=1)] if bilinear else [units]
 
 
 class Term:
     """A form on the cells or facets in `mask` (None for all cells).
 
     `layout` gives the number of components of each field. `probe` holds points where the form
-    is first tried and checked. `was_nonzero` tells whether any sample so far has met the term.
+    is first tried and checked, and `stated` what a linear one gave there. `was_nonzero` tells
+    whether any sample so far has met the term.
     """
 
     was_nonzero = False
+    stated: Coefficients | None = None
 
     def __init__(
         self,
@@ -103,17 +83,22 @@ class Term:
         if len(points) > step:
             chunks = [points[start : start + step] for start in range(0, len(points), step)]
             return concatenate([self.coefficients(c, t) for c in chunks], [len(c) for c in chunks])
-        table = almost_everywhere(
-            self._tabulate(points, t), points.x, lambda i, x: self._tabulate(points[i].moved(x), t)
-        )
-        require_finite(table, points.x, self.name)
-        varies = (table != table[:, :1]).any(axis=1)
-        rows = np.flatnonzero(varies | (table[:, 0] != 0))
-        self.was_nonzero |= len(rows) > 0
-        return {
-            self._keys[row]: table[row].copy() if varies[row] else table[row, 0].item()
-            for row in rows
+        return self._nonzero(self._tabulate(points, t), points, t)
+
+    def _nonzero(self, table: Array, points: Points, t: float | None) -> Coefficients:
+        if not np.isfinite(table).all():
+            table = almost_everywhere(
+                table, points.x, lambda i, x: self._tabulate(points[i].moved(x), t)
+            )
+            require_finite(table, points.x, self.name)
+        rows = zip(table[:, 0].tolist(), (table != table[:, :1]).any(axis=1).tolist(), strict=True)
+        found = {
+            self._keys[row]: table[row].copy() if varies else first
+            for row, (first, varies) in enumerate(rows)
+            if varies or first
         }
+        self.was_nonzero |= bool(found)
+        return found
 
     def parameter(self, name: str, points: Points, t: float | None) -> Any:
         """Return `w.name`: a number, or a `DiscreteField` (..., n) over the points."""
@@ -171,10 +156,7 @@ class Term:
 
     def _tabulate(self, points: Points, t: float | None) -> Array:
         """Return (keys, n) or (keys, 1): the form on every combination of unit fields."""
-        size = self._shape[0] * self._shape[1]
-        units = np.eye(size)
-        jets = [np.tile(units, size), np.repeat(units, size, axis=1)] if self.bilinear else [units]
-        return self._call([jet[..., None] for jet in jets], points, t)
+        return self._call(_unit_jets(self._shape), points, t)
 
     def _call(self, jets: list[Array], points: Points, t: float | None) -> Array:
         """Call the form with fields given as (components * (dim + 1), rows, 1 or n)."""
@@ -182,7 +164,7 @@ class Term:
         if not self._broadcasts:
             jets = [np.broadcast_to(jet, (len(jet), rows, count)).copy() for jet in jets]
         fields = [field for jet in jets for field in self._fields(jet)]
-        extra = _Extra(self, points, t, 1 if self._broadcasts else rows)
+        extra = Extra(self, points, t, 1 if self._broadcasts else rows)
         try:
             with np.errstate(all="ignore"):
                 result = np.asarray(self.form.form(*fields, extra))
@@ -203,7 +185,8 @@ class Term:
         if self.scale != 1:
             with np.errstate(invalid="ignore"):
                 result = self.scale * result
-        return np.broadcast_to(result, (rows, result.shape[-1] if result.ndim else 1))
+        shape = rows, result.shape[-1] if result.ndim else 1
+        return result if result.shape == shape else np.broadcast_to(result, shape)
 
     def _fields(self, jet: Array) -> list[DiscreteField]:
         jet = jet.reshape(*self._shape[:2], *jet.shape[1:])
@@ -229,8 +212,7 @@ class Term:
                     continue
                 raise
             products = (jets[1][:, None] * jets[0][None]) if self.bilinear else jets[0]
-            if not (finite := np.isfinite(table).all(axis=0)).all():
-                self.coefficients(probe, t)
+            finite, self.stated = np.isfinite(table).all(axis=0), self._nonzero(table, probe, t)
             parts = products.reshape(-1, 3, count) * np.where(finite, table, 0)[:, None]
             agrees = np.abs(parts.sum(axis=0) - actual) <= 1e-9 * np.abs(parts).sum(axis=0)
             if (agrees | ~finite).all():
@@ -244,7 +226,7 @@ class Term:
                 "nonlinear in u in a wrfm.ResidualForm."
             )
         if not (self.varies_in_space or self.varies_in_time):
-            self._constant = self.coefficients(probe, t)
+            self._constant = self.stated
 
 
 def concatenate(parts: list[Coefficients], counts: list[int]) -> Coefficients:

@@ -13,7 +13,8 @@ import numpy as np
 from ..arrays import Array
 from ..domain.points import Points
 from ..errors import WRFMError
-from .forms import Coefficients, Term, _Extra
+from .extra import Extra
+from .forms import Coefficients, Term
 
 # An imaginary step loses no digits to cancellation, so it can be far below rounding. Its cube
 # underflows, so that the derivative of u^3 at zero is zero.
@@ -99,7 +100,7 @@ class ResidualTerm(Term):
             jets = [np.broadcast_to(each, (len(each), rows, count)) for each in jets]
         # Copies, since a form may add the identity to a gradient in place.
         fields = [field for each in jets for field in self._fields(each.copy())]
-        extra = _Extra(self, points, t, 1 if self._broadcasts else rows)
+        extra = Extra(self, points, t, 1 if self._broadcasts else rows)
         with np.errstate(all="ignore"):
             result = np.asarray(self._guarded(self.form.form, *fields, extra))
         while result.ndim > 2 and result.shape[0] == 1:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from skfem import Mesh
 
+from ..arrays import Array
+from ..domain.points import Points
 from ..domain.selectors import select_cells, select_facets
 from ..domain.triangulation import Triangulation, describe_point
 from ..errors import WRFMError
@@ -41,8 +43,9 @@ def state_forms(
     listed = _flatten(terms)
     holds = [t for t in listed if isinstance(t, Hold)]
     sources = [locate_source(s, mesh, size, start) for s in listed if isinstance(s, PointSource)]
+    probes: dict[Any, Points] = {}
     forms, masses = (
-        [_resolve(on(term), triangulation, layout, start) for term in some]
+        [_resolve(on(term), triangulation, layout, start, probes) for term in some]
         for some in (
             [term for term in listed if not isinstance(term, (PointSource, *map(type, holds)))],
             _flatten([] if mass is None else [mass]),
@@ -51,7 +54,7 @@ def state_forms(
     operator = [term for term in forms if term.bilinear and not term.on_facets]
     _require_operator(mesh, operator, masses, time is not None)
 
-    samples = {term: total([term], term.probe, start) for term in forms + masses}
+    samples = {term: term.stated or term.coefficients(term.probe, start) for term in forms + masses}
     has_trace = np.zeros(size, dtype=bool)
     for term in operator + masses:
         has_trace[[key[2] for key in samples[term] if key[3] > 0]] = True
@@ -125,7 +128,7 @@ def with_holds(problem: Description, holds: list[Any]) -> Description:
 
 def _resolve_constraint(constraint: Constraint, problem: Description) -> LinearConstraint:
     terms = [
-        _resolve(on(term), problem.triangulation, problem.layout, problem.start)
+        _resolve(on(term), problem.triangulation, problem.layout, problem.start, {})
         for term in _flatten([constraint.term])
     ]
     if not terms or any(term.bilinear for term in terms):
@@ -157,24 +160,35 @@ def _require_operator(mesh: Mesh, operator: list[Term], mass: list[Term], in_tim
 
 
 def _resolve(
-    placed: Placed, triangulation: Triangulation, layout: tuple[int, ...], start: float | None
+    placed: Placed,
+    triangulation: Triangulation,
+    layout: tuple[int, ...],
+    start: float | None,
+    probes: dict[Any, Points],
 ) -> Term:
-    mesh = triangulation.mesh
+    """Terms in the same place share their entry in `probes`."""
+    mesh, on_facets = triangulation.mesh, placed.facets is not None
     mask = None
-    if placed.facets is not None:
-        facets = select_facets(mesh, placed.facets)
+    if on_facets:
         mask = np.zeros(mesh.nfacets + 1, dtype=bool)
-        mask[facets] = True
-        simplices = triangulation.facet_faces(facets[:: -(-len(facets) // PROBED_CELLS)])
+        mask[select_facets(mesh, placed.facets)] = True
+    elif placed.cells is not None:
+        mask = np.zeros(mesh.nelements, dtype=bool)
+        mask[select_cells(mesh, placed.cells)] = True
+    if (place := (on_facets, mask is None or mask.tobytes())) not in probes:
+        probes[place] = _probe(triangulation, mask, on_facets)
+    kind = _kind_of(placed.form)
+    return kind(placed, mask, layout, triangulation.quadrature, probes[place], start)
+
+
+def _probe(triangulation: Triangulation, mask: Array | None, on_facets: bool) -> Points:
+    if mask is None:
+        chosen = np.arange(len(triangulation))
     else:
-        roots = np.arange(len(triangulation))
-        if placed.cells is not None:
-            mask = np.zeros(mesh.nelements, dtype=bool)
-            mask[select_cells(mesh, placed.cells)] = True
-            roots = roots[mask[triangulation.cells]]
-        simplices = triangulation.simplices(roots[:: -(-len(roots) // PROBED_CELLS)])
-    probe = triangulation.quadrature.rule(simplices, 2 if len(simplices) > 8 else 4)
-    return _kind_of(placed.form)(placed, mask, layout, triangulation.quadrature, probe, start)
+        chosen = np.flatnonzero(mask if on_facets else mask[triangulation.cells])
+    chosen = chosen[:: -(-len(chosen) // PROBED_CELLS)]
+    simplices = (triangulation.facet_faces if on_facets else triangulation.simplices)(chosen)
+    return triangulation.quadrature.rule(simplices, 2 if len(simplices) > 8 else 4)
 
 
 def _kind_of(form: Any) -> type[Term]:

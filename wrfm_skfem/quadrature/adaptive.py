@@ -112,9 +112,9 @@ def leanest(
     both = Points.join([plain, points_of(scan, closed=True)])
     # The data must agree under a flat weight, and under one as wavy as the tests.
     xi = np.clip(frame.local(both.x), -1, 1)
-    angles = np.arccos(xi)
-    waves = np.cos((order.most - 3) * angles) + 0.7 * np.cos((order.most - 4) * angles)
-    weights = np.array([np.exp(TILT[: len(xi)] @ xi), TILT[: len(xi)] @ waves])
+    lower, upper = _chebyshev_pair(xi, max(order.most - 4, 0))
+    tilt = TILT[: len(xi)]
+    weights = np.array([np.exp(tilt @ xi), tilt @ upper + 0.7 * (tilt @ lower)])
     weights *= both.weights
     weights[:, len(plain) :] *= -1
     with suppress(WRFMError):
@@ -126,6 +126,15 @@ def leanest(
     # Not every error on facets reaches the estimate, so a late rule must be as good as any.
     first = integrand.read(scanned(tiles, order), [])
     return _refined(integrand, first, order, tolerance, may_settle=False)
+
+
+def _chebyshev_pair(xi: Array, degree: int) -> tuple[Array, Array]:
+    """Return the polynomials of a degree and the next. Doubling costs far less than cosines."""
+    if degree == 0:
+        return np.ones(xi.shape), xi
+    lower, upper = _chebyshev_pair(xi, degree // 2)
+    middle = 2 * lower * upper - xi
+    return (middle, 2 * upper**2 - 1) if degree % 2 else (2 * lower**2 - 1, middle)
 
 
 def _first_reading(

@@ -39,7 +39,10 @@ class BoxRule:
     def scanning(chart: Chart, box: Patch, count: int) -> "BoxRule":
         """Return the rule that is as dense as the first look at varying data has to be."""
         widths, whole = box.hi - box.lo, chart.hi - chart.lo
-        parts = ceil(widths.max() / whole.max() * SCAN[chart.dim] / count)
+        needed = widths.max() / whole.max() * SCAN[chart.dim]
+        # A few more points per part cost far less than a further part.
+        parts = max(int(needed / count), 1)
+        count = max(count, ceil(needed / parts))
         # A layer crosses a tile in proportion to the tile's width.
         wanted = max(SCATTERED * (widths / whole).max() / parts, FEWEST_SCATTERED)
         scattered = min(2 ** ceil(log2(wanted)), SCATTERED // parts**chart.dim + 1)

@@ -1,7 +1,6 @@
 """The first look at data on tiles: dense enough for the mesh, and for thin layers."""
 
 from collections.abc import Iterator
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -49,8 +48,10 @@ def scanned(tiles: Tiles, order: Order, centres: Array | None = None) -> Groups:
     spacing = (tiles.chart.hi - tiles.chart.lo).max() / SCAN[tiles.dim]
     homes = np.zeros(0 if centres is None else len(centres), dtype=int)
     if isinstance(tiles, BoxTiles) and len(homes) <= order.most**tiles.dim:
-        parts = ceil(tiles.lengths.max() / (spacing * order.most))
-        return [(tiles.split(parts) if parts > 1 else tiles, order.most)]
+        parts = np.ceil(tiles.edges.max(axis=1) / (spacing * order.most)).astype(int)
+        if tiles.normals is None:
+            parts[:] = parts.max()
+        return [(tiles.split(parts) if parts.max() > 1 else tiles, order.most)]
     groups: Groups = []
     while True:
         counts = tiles.counts(order)

@@ -256,13 +256,14 @@ class BoxTiles(Tiles):
         extents = spans.max(axis=1)
         return replace(copies, extents=extents, origins=origins, edges=edges, spans=spans), parents
 
-    def split(self, parts: int) -> Self:
-        """Return the parts**dim children of each tile in turn."""
-        corners = tensor_points([np.arange(parts) / parts] * self.dim)
-        copies = self[np.repeat(np.arange(len(self)), corners.shape[1])]
-        steps = (self.edges @ corners).transpose(0, 2, 1).reshape(copies.origins.shape)
-        scaled = {name: getattr(copies, name) / parts for name in ("extents", "edges", "spans")}
-        return replace(copies, origins=copies.origins + steps, **scaled)
+    def split(self, parts: Array) -> Self:
+        """Return the children of each tile in turn, with so many parts (n, k) along its axes."""
+        corners = np.hstack([tensor_points([*map(np.arange, own)]) for own in parts]).T
+        parents = np.repeat(np.arange(len(self)), parts.prod(axis=1))
+        copies, parts = self[parents], parts[parents]
+        edges, spans = copies.edges / parts[:, None], copies.spans / parts
+        origins = copies.origins + (edges * corners[:, None]).sum(axis=2)
+        return replace(copies, extents=spans.max(axis=1), origins=origins, edges=edges, spans=spans)
 
     def rule(self, count: int, closed: bool = False) -> Points:
         return self.placed(*cube_rule(self.dim, count, closed))

@@ -22,7 +22,13 @@ def faceting_advice(solution: MeshFunction, has_trace: Array) -> str:
     mesh, triangulation = solution.mesh, solution._triangulation
     if triangulation.dim == 1 or mesh.doflocs.shape[1] > mesh.nvertices:
         return ""
-    ridges = Ridges.of(triangulation, materials(mesh))
+    labels = materials(mesh)
+    first, second = np.append(labels, -1)[mesh.f2t]
+    corners = mesh.p[:, mesh.facets[:, first != second]]
+    # Sides that all follow the axes meet at right angles.
+    if (corners == corners[:, :1]).all(axis=1).any(axis=0).all():
+        return ""
+    ridges = Ridges.of(triangulation, labels)
     kinks = np.abs(ridges.angles - np.pi)
     faceted = np.flatnonzero((kinks > SLIGHT) & (kinks < FACETED))
     if len(faceted) < FEWEST_KINKS:

@@ -65,10 +65,8 @@ def with_exact_features(
     starts, tol = subdomains, options.tol
     if chosen is SolidPlanner:
         # The first cuts of a plain solve pass along edges and through bores.
-        starts = [
-            Subdomain(patch, 1).with_degree(refiner.degree)
-            for patch in options.patches(scheme.cutter)
-        ]
+        patches = regions if options.subdomains is None else options.patches(scheme.cutter)
+        starts = [Subdomain(patch, 1).with_degree(refiner.degree) for patch in patches]
     with suppress(OutOfTime):
         while tol <= max(options.tol, LOOSEST_PLAN):
             planner = chosen(scheme, operators, tol, refiner.degree, options.seed)
