@@ -192,6 +192,15 @@ def test_a_saved_stress_stays_a_tensor(dim, tmp_path):
     assert wrfm.to_pyvista(stress=loaded)["stress"].shape[1:] == (9,)
 
 
+def test_the_gradient_of_a_saved_tensor(tmp_path):
+    stretched(2).derive(lambda w: w.x[0] * stress(w)).save(tmp_path / "s.npz")
+    loaded, truth = wrfm.load(tmp_path / "s.npz"), np.zeros((3, 3, 3))
+    truth[:2, :2, 0] = [[0.4, 0.2], [0.2, 0.2]]
+    assert loaded.grad([0.3, 0.3]) == approx(truth[:2, :2, :2])
+    grid = wrfm.to_pyvista(s=loaded, gradient=True)
+    assert grid["s_gradient"] == approx(np.tile(truth.ravel(), (grid.n_points, 1)))
+
+
 def test_a_derived_field_is_saved_at_one_time(tmp_path):
     run = {"mass": mass, "initial": lambda x: x[0] ** 2, "time": (0, 1)}
     rod = wrfm.Problem(skfem.MeshLine(), laplace, dirichlet=lambda x, t: x[0] ** 2 + 2 * t, **run)

@@ -41,10 +41,7 @@ class Solution(MeshFunction):
         number or a flat array. A problem in time needs `t`.
         """
         t = self._moment(t)
-        values = self._located(x, lambda points: self._jets(points, t, gradient=False)[:, 0])
-        if self._shape:
-            return values.reshape(*self._shape, *values.shape[1:])
-        return values[0] if len(values) == 1 else values
+        return self._shaped(self._located(x, lambda points: self._jets(points, t, False)[:, 0]))
 
     def grad(self, x: Any, t: float | None = None) -> Array:
         """Return the gradient at `x`, of shape (dim, ...) or (components, dim, ...).
@@ -57,8 +54,7 @@ class Solution(MeshFunction):
             self._singularities.warn_of(points, t)
             return self._jets(points, t, gradient=True)[:, 1:]
 
-        gradients = self._located(x, evaluate)
-        return gradients[0] if len(gradients) == 1 else gradients
+        return self._shaped(self._located(x, evaluate))
 
     def derive(self, function: Callable[..., Any]) -> DerivedField:
         """Return the field `function(w)`, such as a stress or a heat flux.
@@ -118,6 +114,12 @@ class Solution(MeshFunction):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the solution, its mesh and its report to one `.npz` file for `load`."""
         save(self, path)
+
+    def _shaped(self, array: Array) -> Array:
+        """Give the components, which come first, the shape of one value."""
+        if self._shape:
+            return array.reshape(*self._shape, *array.shape[1:])
+        return array[0] if len(array) == 1 else array
 
     @cached_property
     def _singularities(self) -> Singularities:

@@ -113,7 +113,9 @@ class Sampler:
         for name, field in fields.items():
             # ParaView takes only three components for a vector, and nine for a tensor.
             if source.is_tensor:
-                field = _padded(_padded(field.reshape(*[isqrt(len(field))] * 2, -1)), axis=1)
+                field = _padded(
+                    _padded(field.reshape(*[isqrt(len(field))] * 2, *field.shape[1:])), axis=1
+                )
             elif len(field) == self.grid.quadrature.dim == 2:
                 field = _padded(field)
             rows = field.reshape(-1, field.shape[-1])
