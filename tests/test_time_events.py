@@ -1,5 +1,7 @@
 """Short events, loads that no sample meets, and the budget of a run in time, in both solvers."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from promise import PROMISE, converged
@@ -56,9 +58,13 @@ def test_a_load_that_was_zero_at_every_point_is_warned_of(solve):
         solve(wrfm.Problem(MeshLine(), laplace, spot, dirichlet=1.0), tol=1e-2)
 
 
-def test_a_scan_that_is_cut_short_never_counts_as_converged():
+@pytest.mark.parametrize(
+    "solve", [partial(wrfm.solve, method=wrfm.Weak(max_seconds=0)), wrfm.solve_fem]
+)
+def test_a_scan_that_is_cut_short_never_counts_as_converged(solve, monkeypatch):
+    monkeypatch.setattr("wrfm_skfem.fem.solve.SCAN_SHARE", 0.0)
     problem = heated_rod(np.cos, initial=1.0)
     with pytest.warns(wrfm.WRFMWarning, match="event may have been missed"):
-        u = wrfm.solve(problem, method=wrfm.Weak(max_seconds=0))
+        u = solve(problem)
     assert not u.report.converged
     assert u(0.5, t=1.0) == pytest.approx(1 + np.sin(1), rel=1e-2)

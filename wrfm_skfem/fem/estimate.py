@@ -17,13 +17,17 @@ SATURATION = 1.5
 
 @dataclass(frozen=True)
 class Attempt:
-    """A solve on one grid. `sources()` tells how much each element adds to the error."""
+    """A solve on one grid. `sources()` tells how much each element adds to the error.
+
+    `trouble` says why the estimate cannot be trusted.
+    """
 
     field: ElementField
     unknowns: int
     estimate: float
     sources: Callable[[], Array]
     steps: int | None = None
+    trouble: str = ""
 
 
 class Pair:

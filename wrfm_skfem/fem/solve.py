@@ -1,6 +1,7 @@
 """The finite element reference: from a problem and settings to a solution."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
 from typing import Any
@@ -93,6 +94,9 @@ def solve_fem(
         warn(message := reason)
     elif tol is not None and not converged:
         warn(f"solve_fem did not reach tol={tol:g}. {message}")
+    if trial.trouble:
+        warn(trial.trouble)
+        converged, message = False, f"{trial.trouble} {message}".strip()
     report = Report(
         method="fem",
         unknowns=trial.unknowns,
@@ -131,11 +135,11 @@ def _solve(
         sizes.require_memory(problem, len(grid), chosen)
     aim = tol or (DEFAULT_AIM if problem.time is None else DEFAULT_AIM_IN_TIME)
     solver: Callable[[ElementSpace, ElementSpace | None], Attempt] = Steady(modes, clock)
+    trouble = ""
     if problem.time is not None:
         with clock.deadline(SCAN_SHARE * sizes.MOST_SECONDS, abandon=False):
             schedule = Schedule.of(stated, SCAN_ACCURACY * aim)
-        if not schedule.is_complete:
-            warn(UNFINISHED_MESSAGE)
+        trouble = "" if schedule.is_complete else UNFINISHED_MESSAGE
         stepper: Any = partial(NonlinearStepper, stated, newton) if stated.residual else Stepper
         solver = ElementTransient(modes, clock, aim, schedule, stepper)
     elif stated.residual:
@@ -148,7 +152,7 @@ def _solve(
         other = sizes.check_degree(problem, len(grid), chosen, lowest, tol)
         check = None if other is None else ElementSpace(problem, grid, other, lowered)
         clock.charge("estimate")
-        return solver(space, check)
+        return replace(solver(space, check), trouble=trouble)
 
     failures, budget = Failures(), sizes.budget(problem, tol)
     while True:
