@@ -1,6 +1,5 @@
 """Tagged meshes from pygmsh geometries, among them the domains of the paper."""
 
-import warnings
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import skfem
 from numpy.typing import ArrayLike
 
-from .errors import MeshError, WRFMWarning
+from .errors import MeshError, warn
 from .io.meshes.build import build_mesh
 from .io.meshes.raw import RawMesh
 from .io.modelling.plate import mesh_plate
@@ -128,7 +127,7 @@ def _finish(raw: RawMesh, *, plate: bool) -> skfem.Mesh:
     except MeshError as error:
         raise MeshError(f"Cannot use the mesh of this geometry: {error}") from None
     for note in notes:
-        warnings.warn(f"The mesh of this geometry: {note}", WRFMWarning, stacklevel=3)
+        warn(f"The mesh of this geometry: {note}")
     sides = side_tags(mesh)
     if plate:  # A hole that cuts a side is not enclosed, but it is still a hole.
         sides.pop("holes", None)

@@ -1,11 +1,10 @@
 """The driver of the strong and the ultraweak method: one solve, or rounds of growing size."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import nan, prod
 
-from ..errors import WRFMWarning
+from ..errors import warn
 from ..linalg.pool import Pool
 from ..problem.compatibility import require_compatible
 from ..problem.description import Description
@@ -67,7 +66,7 @@ def solve_on_boxes(
         rounds.record(outcome.unknowns, count, estimate)
         if estimate <= options.tol and not obstacle:
             if outcome.trouble:
-                warnings.warn(outcome.trouble, WRFMWarning, stacklevel=4)
+                warn(outcome.trouble)
             return replace(outcome, estimate=estimate, trouble="")
         if best is None or not estimate >= best.estimate:
             best = replace(outcome, estimate=estimate)

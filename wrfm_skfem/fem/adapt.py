@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..clock import Clock, OutOfTime
 from ..domain.triangulation import describe_point
 from ..solution.elements import ElementField
-from .estimate import Attempt, ratio
+from .estimate import Attempt, relative_to
 from .grid import RefinedMesh
 from .sizes import MOST_SECONDS
 from .system import SingularError
@@ -54,7 +54,7 @@ def adapt(
     budget: int,
     clock: Clock,
 ) -> tuple[Attempt, History, str]:
-    """Return the best trial, all rounds, and why the tolerance was missed if it was."""
+    """Return the best attempt, all rounds, and why the tolerance was missed if it was."""
     history: History = []
     earlier: list[tuple[ElementField, float]] = []
     best, reason = None, ""
@@ -62,43 +62,43 @@ def adapt(
         began = clock.total
         try:
             with clock.deadline(MOST_SECONDS * (GRACE if best else 1), abandon=best is not None):
-                trial = attempt(grid)
+                solved = attempt(grid)
         except (SingularError, OutOfTime, MemoryError) as error:
             if best is None:
                 raise
             best, reason = _with_hindsight(best, earlier), _reason_for(error)
             break
-        history.append((trial.unknowns, trial.estimate))
+        history.append((solved.unknowns, solved.estimate))
         logger.info("%d unknowns, estimated error %.1e", *history[-1])
-        if best is None or best.estimate <= tol or not trial.estimate > 2 * best.estimate:
-            best = replace(trial, sources=lambda: np.empty(0))
-        if np.isnan(trial.estimate):
+        if best is None or best.estimate <= tol or not solved.estimate > 2 * best.estimate:
+            best = replace(solved, sources=lambda: np.empty(0))
+        if np.isnan(solved.estimate):
             return best, history, "the mesh is too large for an error estimate"
-        if trial.estimate <= tol:
-            best = _with_hindsight(trial, earlier)
+        if solved.estimate <= tol:
+            best = _with_hindsight(solved, earlier)
             if best.estimate <= tol and (
-                trial.steps or _confirmed(history, best is not trial, tol, budget)
+                solved.steps or _confirmed(history, best is not solved, tol, budget)
             ):
                 break
-        earlier.append((trial.field, trial.estimate))
-        sources = trial.sources()
+        earlier.append((solved.field, solved.estimate))
+        sources = solved.sources()
         clock.charge("estimate")
         rounds_left = max(GRACE * MOST_SECONDS - clock.total, 0) / (clock.total - began)
-        room, in_time = budget / trial.unknowns, rounds_left ** (1 / COST_EXPONENT[grid.dim])
-        finer = _refine(grid, sources, min(room, in_time) * len(grid))
+        room, in_time = budget / solved.unknowns, rounds_left ** (1 / COST_EXPONENT[grid.dim])
+        finer = refined_at(grid, sources, min(room, in_time) * len(grid))
         clock.charge("refine")
-        cheap = max(CHEAP_GROWTH, CHEAP_SHARE * budget / trial.unknowns) * len(grid)
+        cheap = max(CHEAP_GROWTH, CHEAP_SHARE * budget / solved.unknowns) * len(grid)
         if best.estimate <= tol and len(finer) > cheap:
             # The error is spread out, which is where the estimate needs no confirming.
             break
         where = describe_point(grid.centres[sources.argmax()])
         is_late = clock.total > MOST_SECONDS or (finer is grid and in_time < room)
-        reason = _reason_to_stop(history, grid, finer, sources, budget, is_late)
+        reason = reason_to_stop(history, grid, finer, sources, budget, is_late)
         if reason := reason or _creeps(history, budget, tol):
             reason += f"; most of the error arises near {where}"
             best = _with_hindsight(best, earlier)
             break
-        del trial
+        del solved
         grid = finer
     clock.charge("estimate")
     return best, history, reason
@@ -118,7 +118,7 @@ def _confirmed(history: History, judged: bool, tol: float, budget: int) -> bool:
     return estimate <= tol / UNCONFIRMED or (judged and before[0][1] <= NEAR * tol)
 
 
-def _reason_to_stop(
+def reason_to_stop(
     history: History,
     grid: RefinedMesh,
     finer: RefinedMesh,
@@ -158,7 +158,7 @@ def _creeps(history: History, budget: int, tol: float) -> str:
     return ""
 
 
-def _refine(grid: RefinedMesh, sources: Array, most_elements: float) -> RefinedMesh:
+def refined_at(grid: RefinedMesh, sources: Array, most_elements: float) -> RefinedMesh:
     """Return a finer grid within the budget, or the same grid if there is none worth a solve."""
     order = np.argsort(-sources * grid.divisible)
     count = 1 + np.searchsorted(np.cumsum(sources[order]), MARKED_SHARE * sources.sum())
@@ -173,24 +173,26 @@ def _refine(grid: RefinedMesh, sources: Array, most_elements: float) -> RefinedM
     return grid
 
 
-def _with_hindsight(trial: Attempt, earlier: list[tuple[ElementField, float]]) -> Attempt:
+def _with_hindsight(solved: Attempt, earlier: list[tuple[ElementField, float]]) -> Attempt:
     """Raise the estimate by as much as that of an earlier round has proved too low.
 
-    The trial itself comes back if no round can be judged yet.
+    The attempt itself comes back if no round can be judged yet.
     At a strong singularity one more degree changes little, though the error is large.
     """
-    judged = [pair for pair in earlier if pair[1] >= HINDSIGHT * trial.estimate]
-    if not judged or trial.steps is not None:
-        return trial
-    (old, claimed), field = judged[-1], trial.field
+    judged = [pair for pair in earlier if pair[1] >= HINDSIGHT * solved.estimate]
+    if not judged or solved.steps is not None:
+        return solved
+    (old, claimed), field = judged[-1], solved.field
     simplices = field.pieces(None).simplices
     points = field.triangulation.quadrature.rule(simplices, field.degree)
     new, past = (each.evaluate(points, None, False)[:, 0] for each in (field, old))
     squares = (np.abs([new - past, new]) ** 2).sum(axis=1) @ points.weights
-    factor = max(1.0, float(np.sqrt(ratio(*squares))) / (claimed - trial.estimate or np.inf))
+    factor = max(1.0, float(np.sqrt(relative_to(*squares))) / (claimed - solved.estimate or np.inf))
     last, estimate = earlier[-1]
     if len(field.leaves) <= CHEAP_GROWTH * len(last.leaves):
-        factor = max(factor, float(ratio(estimate, STEEPEST_FALL * trial.estimate)))
+        factor = max(factor, float(relative_to(estimate, STEEPEST_FALL * solved.estimate)))
     return replace(
-        trial, field=replace(field, errors=factor * field.errors), estimate=factor * trial.estimate
+        solved,
+        field=replace(field, errors=factor * field.errors),
+        estimate=factor * solved.estimate,
     )

@@ -9,23 +9,23 @@ from scipy.sparse import coo_array, csr_array
 
 from ..arrays import Array
 from ..problem.forms import Coefficients
-from .patches import PatchMapping, Shapes
+from .batches import ElementBatch, Shapes
 
-# The shape functions of a component on a patch.
-ShapesOf = Callable[[PatchMapping, int], Shapes]
+# The shape functions of a component on a batch.
+ShapesOf = Callable[[ElementBatch, int], Shapes]
 
 
 def assemble_matrix(
-    parts: Iterable[tuple[PatchMapping, Coefficients]], bases: ShapesOf, offsets: Array
+    parts: Iterable[tuple[ElementBatch, Coefficients]], bases: ShapesOf, offsets: Array
 ) -> csr_array:
     """Return the matrix. The unknowns of component a start at `offsets[a]`."""
     entries = [(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))]
-    for patch, coefficients in parts:
+    for batch, coefficients in parts:
         blocks: dict[tuple[int, int], dict[tuple[int, int], Array]] = defaultdict(dict)
         for (a, i, b, j), value in coefficients.items():
-            blocks[a, b][i, j] = patch.weighted(value)[:, None]
+            blocks[a, b][i, j] = batch.weighted(value)[:, None]
         for (a, b), block in blocks.items():
-            test, trial = bases(patch, a), bases(patch, b)
+            test, trial = bases(batch, a), bases(batch, b)
             local: Any = sum(
                 (test.jets[i] * weights) @ trial.jets[j].mT for (i, j), weights in block.items()
             )
@@ -37,13 +37,13 @@ def assemble_matrix(
 
 
 def assemble_vector(
-    parts: Iterable[tuple[PatchMapping, Coefficients]], bases: ShapesOf, offsets: Array
+    parts: Iterable[tuple[ElementBatch, Coefficients]], bases: ShapesOf, offsets: Array
 ) -> Array:
     vector = np.zeros(offsets[-1])
-    for patch, coefficients in parts:
+    for batch, coefficients in parts:
         vector = vector.astype(np.result_type(vector, *coefficients.values()), copy=False)
         for (a, i), value in coefficients.items():
-            test = bases(patch, a)
-            local = test.jets[i] @ patch.weighted(value)[..., None]
+            test = bases(batch, a)
+            local = test.jets[i] @ batch.weighted(value)[..., None]
             np.add.at(vector, offsets[a] + test.dofs, local[..., 0])
     return vector

@@ -19,12 +19,12 @@ from ..solvers.eigen.search import MOST_MOVES, Search, Verdict
 from ..solvers.eigen.spectrum import Spectrum, magnified
 from ..threads import one_blas_thread
 from . import sizes
-from .adapt import HINDSIGHT, History, _reason_to_stop, _refine
-from .estimate import SATURATION, Pair, ratio, shares
+from .adapt import HINDSIGHT, History, reason_to_stop, refined_at
+from .estimate import SATURATION, Pair, relative_to, shares
 from .solve import CONVERGED, DEFAULT_AIM, FEWEST_ELEMENTS, first_size, require_settings
 from .space import ElementSpace, pressures
 from .start import first_grid
-from .system import Constraints, SparseSystem
+from .system import FreeUnknowns, SparseSystem
 
 # At the tip of a slit, the next degree removes only a third of a value's error.
 VALUE_SATURATION = 3.0
@@ -104,10 +104,10 @@ def _adapt(
         earlier.append((solved.values, solved.errors))
         sources = solved.sources()
         clock.charge("estimate")
-        finer = _refine(grid, sources, budget * len(grid) / spaces[0].size)
+        finer = refined_at(grid, sources, budget * len(grid) / spaces[0].size)
         clock.charge("refine")
         is_late = clock.total > sizes.MOST_SECONDS
-        if reason := _reason_to_stop(excesses, grid, finer, sources, budget, is_late):
+        if reason := reason_to_stop(excesses, grid, finer, sources, budget, is_late):
             where = describe_point(grid.centres[sources.argmax()])
             return solved.spectrum(f"Most of it arises near {where}, and {reason}.")
         del solved
@@ -125,8 +125,8 @@ class _Inverse:
     @classmethod
     def of(cls, space: ElementSpace, shifted: Description, mass: Any) -> "_Inverse":
         space.problem = shifted
-        constraints = Constraints(space, free_modes(shifted))
-        return cls(space, mass, SparseSystem(constraints, space.operator(None)))
+        unknowns = FreeUnknowns(space, free_modes(shifted))
+        return cls(space, mass, SparseSystem(unknowns, space.operator(None)))
 
     def __call__(self, columns: Array) -> Array:
         zeros = np.zeros(self.space.size)
@@ -174,11 +174,11 @@ class _ElementRound:
         sources = np.zeros(len(high.grid))
         for number in np.flatnonzero(excess > 1).tolist():
             error, energy = self._error(number), np.zeros(len(sources))
-            for patch, coefficients in terms:
-                jet = np.abs(high.jet(error, patch))
+            for batch, coefficients in terms:
+                jet = np.abs(high.jet(error, batch))
                 density = sum(abs(c) * jet[k[:2]] * jet[k[2:]] for k, c in coefficients.items())
-                energy[patch.elements] += patch.per_element(np.asarray(density))
-            sources += excess[number] * ratio(energy, energy.sum())
+                energy[batch.elements] += batch.per_element(np.asarray(density))
+            sources += excess[number] * relative_to(energy, energy.sum())
         return sources
 
     def spectrum(self, trouble: str) -> Spectrum:
@@ -220,6 +220,8 @@ def _with_hindsight(
     count, factors = search.count, np.ones(len(errors))
     for old, claimed in earlier:
         is_judged = claimed[:count] >= HINDSIGHT * errors[:count]
-        found = ratio(search.differences(values, old)[:count], claimed[:count] - errors[:count])
+        found = relative_to(
+            search.differences(values, old)[:count], claimed[:count] - errors[:count]
+        )
         factors[:count] = np.where(is_judged, np.clip(found, 1.0, MOST_HINDSIGHT), factors[:count])
     return errors * factors

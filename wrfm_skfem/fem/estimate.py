@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..solution.elements import ElementField
-from .patches import PatchMapping
+from .batches import ElementBatch
 from .space import ElementSpace
 from .system import SparseSystem
 
@@ -45,8 +45,8 @@ class Pair:
         """Return the integral of |u|^2 over each element."""
         return np.concatenate(
             [
-                patch.per_element((np.abs(self.high.values(u, patch)) ** 2).sum(axis=0))
-                for patch in self.high.cells
+                batch.per_element((np.abs(self.high.values(u, batch)) ** 2).sum(axis=0))
+                for batch in self.high.cells
             ]
         )
 
@@ -67,10 +67,10 @@ class Pair:
         # What the lower degree cannot hold arose on the spot, as from rough Dirichlet data.
         parts = self.squares(error - self._embedding @ (self.low.interpolation(high) @ error))
         terms = problem.operator + problem.facet_operator
-        for patch, coefficients in high.coefficients(terms, t):
-            trial, test = high.jet(error, patch), high.jet(duals[0] - duals[1], patch)
+        for batch, coefficients in high.coefficients(terms, t):
+            trial, test = high.jet(error, batch), high.jet(duals[0] - duals[1], batch)
             density = sum(c * test[a, i] * trial[b, j] for (a, i, b, j), c in coefficients.items())
-            parts[patch.elements] += patch.per_element(np.abs(density))
+            parts[batch.elements] += batch.per_element(np.abs(density))
         rough = [self._residuals(space, u, duals[0], t) for space in self.spaces]
         return parts + np.abs(rough[0] - rough[1])
 
@@ -79,24 +79,24 @@ class Pair:
         problem = rules.problem
         terms = problem.operator + problem.facet_operator + problem.load + problem.facet_load
         residuals = np.zeros(len(rules.grid), dtype=complex)
-        for patch, found in rules.coefficients([k for k in terms if k.varies_in_space], t):
-            residuals[patch.elements] += self._work(patch, found, u, z)
+        for batch, found in rules.coefficients([k for k in terms if k.varies_in_space], t):
+            residuals[batch.elements] += self._work(batch, found, u, z)
         return residuals
 
-    def _work(self, patch: PatchMapping, coefficients: dict, u: Array, z: Array) -> Array:
-        trial, test = self.high.jet(u, patch), self.high.jet(z, patch)
+    def _work(self, batch: ElementBatch, coefficients: dict, u: Array, z: Array) -> Array:
+        trial, test = self.high.jet(u, batch), self.high.jet(z, batch)
         density = sum(
             value * test[key[:2]] * (-trial[key[2:]] if key[2:] else 1)
             for key, value in coefficients.items()
         )
-        return patch.per_element(np.asarray(density))
+        return batch.per_element(np.asarray(density))
 
 
 def shares(squares: Array, estimate: float) -> Array:
     """Split an estimate among the elements, so that the squares of the shares add up to its."""
-    return estimate * np.sqrt(ratio(squares, squares.sum()))
+    return estimate * np.sqrt(relative_to(squares, squares.sum()))
 
 
-def ratio(part: Array | float, whole: Array | float) -> Array:
-    """Divide, with zero for the error of a solution that is exactly zero."""
+def relative_to(part: Array | float, whole: Array | float) -> Array:
+    """Divide. The error of a solution that is exactly zero stays an absolute one."""
     return part / np.where(np.greater(whole, 0), whole, 1)

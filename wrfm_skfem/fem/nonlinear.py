@@ -29,7 +29,7 @@ from .assembly import assemble_vector
 from .estimate import Attempt
 from .space import ElementSpace
 from .steady import Steady
-from .system import Constraints, SingularError, SparseSystem
+from .system import FreeUnknowns, SingularError, SparseSystem
 
 # A mass matrix with a unit diagonal is well conditioned, so this takes few iterations.
 PROJECTION_TOL = 1e-12
@@ -40,15 +40,15 @@ class ElementState:
 
     def __init__(self, space: ElementSpace, u: Array) -> None:
         self.space, self.u = space, u
-        self._patches = {id(patch.points): patch for patch in space.cells + space.faces}
+        self._batches = {id(batch.points): batch for batch in space.cells + space.faces}
 
     @cached_property
     def field(self) -> ElementField:
         return self.space.field(self.u[None], np.zeros(1), np.full(len(self.space.grid), np.nan))
 
     def __call__(self, points: Points) -> Array:
-        if patch := self._patches.get(id(points)):
-            return self.space.jet(self.u, patch)
+        if batch := self._batches.get(id(points)):
+            return self.space.jet(self.u, batch)
         return self.field.evaluate(points, None, True)
 
 
@@ -86,14 +86,14 @@ def restated(space: ElementSpace, problem: Description) -> ElementSpace:
 class _ElementEquations:
     def __init__(self, problem: Description, space: ElementSpace, modes: list[FreeMode]) -> None:
         self.space, self.nonlinear = space, Nonlinearity(problem, space)
-        self.constraints, self.boundary = Constraints(space, modes), space.boundary_values(None)
+        self.unknowns, self.boundary = FreeUnknowns(space, modes), space.boundary_values(None)
         self.matrix = restated(space, replace(problem, residual=[])).operator(None)
         self.load, self._masses = space.load(None), np.sqrt(space.gram.diagonal())
 
     def linearise(self, u: Array) -> Correction:
         here, jacobian = self.nonlinear.load(u, None), self.nonlinear.jacobian(u, None)
         try:
-            system = SparseSystem(self.constraints, self.matrix + jacobian)
+            system = SparseSystem(self.unknowns, self.matrix + jacobian)
         except SingularError:
             raise SingularJacobian from None
 
@@ -110,7 +110,7 @@ class _ElementEquations:
     def nearest(self, read: Callable[[Points], Array]) -> Array:
         """Return the L2 projection of a function, with the boundary values that it has."""
         space = self.space
-        moments = space.moments((patch, read(patch.points)) for patch in space.cells)
+        moments = space.moments((batch, read(batch.points)) for batch in space.cells)
         scaled = space.gram.multiply(1 / self._masses).multiply(1 / self._masses[:, None]).tocsr()
         found = cg(scaled, moments / self._masses, rtol=PROJECTION_TOL)[0] / self._masses
         return found.astype(np.result_type(found, space.problem.dtype))

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..problem.nullspace import FreeMode
 from .space import ElementSpace
-from .system import Constraints, SparseSystem
+from .system import FreeUnknowns, SparseSystem
 
 NODES = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _CUBICS = np.linalg.inv(np.vander(NODES, increasing=True))
@@ -45,7 +45,7 @@ class Stepper:
     def __init__(self, space: ElementSpace, modes: list[FreeMode]) -> None:
         problem = space.problem
         assert problem.time is not None
-        self.space, self.constraints = space, Constraints(space, modes)
+        self.space, self.unknowns = space, FreeUnknowns(space, modes)
         self.start, self.length = problem.time[0], problem.time[1] - problem.time[0]
         conductances = [each.conductance for each in problem.joints if each.conductance]
         matrices: list[Any] = [*problem.operator, *problem.facet_operator, *conductances]
@@ -73,13 +73,13 @@ class Stepper:
     def _initial(self) -> Array:
         space, t, data = self.space, self.start, self.space.problem.initial
         assert data is not None
-        moments = space.moments((patch, data(patch.points.x, t)) for patch in space.cells)
-        u = SparseSystem(Constraints(space, []), space.gram).solve(moments, self.boundary(t))
+        moments = space.moments((batch, data(batch.points.x, t)) for batch in space.cells)
+        u = SparseSystem(FreeUnknowns(space, []), space.gram).solve(moments, self.boundary(t))
         # Just after the start, since a mass or an operator may vanish at the first instant.
         t += SETTLING * self.length
         mass = self.mass(t) / (SETTLING * self.length)
         self.state = u
-        system = SparseSystem(self.constraints, mass + self.tangent(t))
+        system = SparseSystem(self.unknowns, mass + self.tangent(t))
         load = self.force(t, u) + system.matrix @ u
         return self._flow * system.solve(load, self.boundary(self.start))
 
@@ -99,9 +99,7 @@ class Stepper:
             rates = [_RATES[0].real, _RATES[1]]
             if np.iscomplexobj(mass) or np.iscomplexobj(operator):
                 rates.append(_RATES[2])
-            found = [
-                SparseSystem(self.constraints, rate / size * mass + operator) for rate in rates
-            ]
+            found = [SparseSystem(self.unknowns, rate / size * mass + operator) for rate in rates]
         self._factors[size] = found
         if len(self._factors) > KEPT_FACTORS:
             del self._factors[next(iter(self._factors))]

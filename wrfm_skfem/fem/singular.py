@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..domain.rules import simplex_rule
 from ..problem.forms import Term, total
 from ..solution.elements_shapes import shape_functions
-from .patches import PatchMapping
+from .batches import ElementBatch
 from .space import ElementSpace
 
 # An element is examined if its largest value is this multiple of its mean magnitude, and its load
@@ -34,7 +34,7 @@ def missed_load(space: ElementSpace) -> Array:
         return missed
     own = space.cells[0]
     peaks, means = np.hstack([_sizes(_values(space, terms, p), p) for p in space.cells])
-    loads = means * np.concatenate([patch.measure[:, 0] for patch in space.cells])
+    loads = means * np.concatenate([batch.measure[:, 0] for batch in space.cells])
     suspects = np.flatnonzero((peaks > PEAKED * means) & (loads > NEGLIGIBLE * loads.max()))
     step = CHUNK // COUNTS[dim][-1] ** dim
     for start in range(0, len(suspects), step):
@@ -42,41 +42,41 @@ def missed_load(space: ElementSpace) -> Array:
         integrals: list[list[Array]] = []
         for count in COUNTS[dim]:
             barycentric, weights = simplex_rule(dim, count)
-            patch = PatchMapping(space.grid, elements, barycentric[1:], weights * own.weights.sum())
-            values = _values(space, terms, patch)
-            peaks = _sizes(values, patch)[0]
+            batch = ElementBatch(space.grid, elements, barycentric[1:], weights * own.weights.sum())
+            values = _values(space, terms, batch)
+            peaks = _sizes(values, batch)[0]
             grows = np.ones(len(peaks), dtype=bool) if highest is None else peaks > GROWTH * highest
             integrals = [[part[grows] for part in parts] for parts in integrals]
-            integrals.append([part[grows] for part in _integrals(space, values, patch)])
+            integrals.append([part[grows] for part in _integrals(space, values, batch)])
             elements, highest = elements[grows], peaks[grows]
             if not len(elements):
                 break
         else:
-            patch = PatchMapping(space.grid, elements, own.local, own.weights)
-            held = _integrals(space, _values(space, terms, patch), patch)
+            batch = ElementBatch(space.grid, elements, own.local, own.weights)
+            held = _integrals(space, _values(space, terms, batch), batch)
             for a, series in enumerate(zip(*integrals, strict=True)):
                 unknowns = space.offsets[a] + space.dofs[a].element_dofs[:, elements].T
                 np.add.at(missed, unknowns, _limit(*series) - held[a])
     return missed
 
 
-def _values(space: ElementSpace, terms: list[Term], patch: PatchMapping) -> Array:
+def _values(space: ElementSpace, terms: list[Term], batch: ElementBatch) -> Array:
     """Return the factors (components, elements, q) of the tests' values."""
-    found, count = total(terms, patch.points, None), len(patch.points)
+    found, count = total(terms, batch.points, None), len(batch.points)
     rows = [np.broadcast_to(found.get((a, 0), 0.0), count) for a in range(space.problem.size)]
-    return np.reshape(rows, (len(rows), *patch.measure.shape))
+    return np.reshape(rows, (len(rows), *batch.measure.shape))
 
 
-def _sizes(values: Array, patch: PatchMapping) -> Array:
+def _sizes(values: Array, batch: ElementBatch) -> Array:
     """Return each element's largest and mean magnitude, (2, elements)."""
     sizes = np.abs(values).sum(axis=0)
-    return np.array([sizes.max(axis=1), sizes @ patch.weights / patch.weights.sum()])
+    return np.array([sizes.max(axis=1), sizes @ batch.weights / batch.weights.sum()])
 
 
-def _integrals(space: ElementSpace, values: Array, patch: PatchMapping) -> list[Array]:
+def _integrals(space: ElementSpace, values: Array, batch: ElementBatch) -> list[Array]:
     """Return per component the integrals (elements, nodes) against the shape functions."""
     return [
-        (own * patch.measure * patch.weights) @ shape_functions(degree, patch.local)[0].T
+        (own * batch.measure * batch.weights) @ shape_functions(degree, batch.local)[0].T
         for own, degree in zip(values, space.degrees, strict=True)
     ]
 

@@ -78,39 +78,39 @@ def solve_fem(
     try:
         # The BLAS pools of NumPy and SciPy hinder each other on small blocks.
         with one_blas_thread(), clock.deadline(sizes.MOST_SECONDS, abandon=False):
-            trial, history, reason = _solve(stated, degree, refine, tol, clock, newton, start)
+            solved, history, reason = _solve(stated, degree, refine, tol, clock, newton, start)
     except MemoryError:
         raise WRFMError(
             "The finite element solve ran out of memory. Lower refine= or degree=, or raise tol=."
         ) from None
     warn_of_unmet_loads(stated)
-    converged = bool(trial.estimate <= (CONVERGED if tol is None else tol))
+    converged = bool(solved.estimate <= (CONVERGED if tol is None else tol))
     message = ""
     if not converged:
-        message = f"The estimated error is {trial.estimate:.1e}: {reason}."
-        if np.isnan(trial.estimate):
+        message = f"The estimated error is {solved.estimate:.1e}: {reason}."
+        if np.isnan(solved.estimate):
             message = "The mesh is too large for an error estimate at the lowest degree."
-    if trial.estimate == np.inf:
+    if solved.estimate == np.inf:
         warn(message := reason)
     elif tol is not None and not converged:
         warn(f"solve_fem did not reach tol={tol:g}. {message}")
-    if trial.trouble:
-        warn(trial.trouble)
-        converged, message = False, f"{trial.trouble} {message}".strip()
+    if solved.trouble:
+        warn(solved.trouble)
+        converged, message = False, f"{solved.trouble} {message}".strip()
     report = Report(
         method="fem",
-        unknowns=trial.unknowns,
-        subdomains=len(trial.field.leaves),
-        estimated_error=trial.estimate,
+        unknowns=solved.unknowns,
+        subdomains=len(solved.field.leaves),
+        estimated_error=solved.estimate,
         converged=converged,
         tol=None if tol is None else float(tol),
         seconds=dict(clock.seconds),
         history=tuple(history),
-        slabs=trial.steps,
+        slabs=solved.steps,
         newton_steps=newton.steps if stated.residual else None,
         message=message,
     )
-    return solution_of(stated, trial.field, report)
+    return solution_of(stated, solved.field, report)
 
 
 def _solve(
@@ -159,19 +159,19 @@ def _solve(
         try:
             if adaptive:
                 return adapt(attempt, grid, aim, budget, clock)
-            trial, reason = attempt(grid), "give tol= to refine where it is needed"
+            solved, reason = attempt(grid), "give tol= to refine where it is needed"
         except Inadmissible as error:
             raise WRFMError(
                 f"The residual is NaN or infinite for the initial data near "
                 f"{describe_point(error.args[0])}. Give initial= within the range of the forms."
             ) from None
         except Unsolved as stop:
-            trial, reason = stop.attempt, str(stop.failure)
+            solved, reason = stop.attempt, str(stop.failure)
             has_room = sizes.unknowns(problem, len(grid) << grid.dim, chosen) < RETRY_SHARE * budget
             if adaptive and has_room and not failures.are_final(stop.failure, np.inf):
                 grid = grid.refined()
                 continue
-        return trial, [(trial.unknowns, trial.estimate)], reason
+        return solved, [(solved.unknowns, solved.estimate)], reason
 
 
 def first_size(
@@ -188,7 +188,7 @@ def first_size(
     return elements, chosen, lowest
 
 
-def _require_elements(problem: Any) -> None:
+def _require_elements(problem: Description) -> None:
     if not (problem.operator or problem.mass or problem.residual):
         raise WRFMError(
             "solve_fem has no element for this problem: its continuous elements take neither an "

@@ -15,12 +15,12 @@ from ..problem.forms import Coefficients, Term, total
 from ..solution.elements import ElementField
 from ..solution.elements_shapes import lagrange, shape_functions
 from .assembly import assemble_matrix, assemble_vector
+from .batches import ElementBatch, Shapes, cell_batches, face_batches
 from .faces import slit
 from .grid import RefinedMesh
 from .holds import Holds
-from .patches import PatchMapping, Shapes, cell_patches, face_patches
 
-# ShapesOf that are kept for the next matrix or load. Each takes up to 30 MB.
+# Tables of shape functions that are kept for the next matrix or load. Each takes up to 30 MB.
 KEPT_BASES = 24
 
 
@@ -56,29 +56,29 @@ class ElementSpace:
         self.offsets = np.cumsum([0] + [int(dofs.N) for dofs in self.dofs])
         self.size = int(self.offsets[-1])
         self.components = np.repeat(np.arange(len(lowered)), np.diff(self.offsets))
-        self._basis = lru_cache(KEPT_BASES)(PatchMapping.basis)
+        self._basis = lru_cache(KEPT_BASES)(ElementBatch.basis)
 
-        self.cells = cell_patches(grid, degree)
+        self.cells = cell_batches(grid, degree)
         wanted = np.zeros(problem.mesh.nfacets + 1, dtype=bool)
         functionals = [
             term for each in problem.constraints for term in each.terms if term.on_facets
         ]
         for term in problem.facet_operator + problem.facet_load + functionals:
             wanted |= term.mask  # type: ignore[arg-type]
-        self.faces = face_patches(grid, wanted, degree)
-        self._held = face_patches(grid, problem.dirichlet.fixed.max(axis=0), degree)
+        self.faces = face_batches(grid, wanted, degree)
+        self._held = face_batches(grid, problem.dirichlet.fixed.max(axis=0), degree)
 
-    def basis(self, patch: PatchMapping, component: int) -> Shapes:
-        return self._basis(patch, self.dofs[component])
+    def basis(self, batch: ElementBatch, component: int) -> Shapes:
+        return self._basis(batch, self.dofs[component])
 
     def coefficients(
         self, terms: list[Term], t: float | None
-    ) -> Iterator[tuple[PatchMapping, Coefficients]]:
-        for patches, on_facets in ((self.cells, False), (self.faces, True)):
+    ) -> Iterator[tuple[ElementBatch, Coefficients]]:
+        for batches, on_facets in ((self.cells, False), (self.faces, True)):
             chosen = [term for term in terms if term.on_facets == on_facets]
-            for patch in patches if chosen else []:
+            for batch in batches if chosen else []:
                 check_deadline()
-                yield patch, total(chosen, patch.points, t)
+                yield batch, total(chosen, batch.points, t)
 
     def matrix(self, terms: list[Term], t: float | None) -> csr_array:
         return assemble_matrix(self.coefficients(terms, t), self.basis, self.offsets)
@@ -102,8 +102,8 @@ class ElementSpace:
         """Return a(1, v) for each test of a steady problem, with the 1 in its own component."""
         terms = self.problem.operator + self.problem.facet_operator
         parts = (
-            (patch, {key[:2]: value for key, value in found.items() if key[2:] == (key[0], 0)})
-            for patch, found in self.coefficients(terms, None)
+            (batch, {key[:2]: value for key, value in found.items() if key[2:] == (key[0], 0)})
+            for batch, found in self.coefficients(terms, None)
         )
         return assemble_vector(parts, self.basis, self.offsets)
 
@@ -114,8 +114,8 @@ class ElementSpace:
             vector = vector + source(t)[self.components] * values
         return vector + self.holds.load(t) if self.holds else vector
 
-    def moments(self, data: Iterator[tuple[PatchMapping, Array]]) -> Array:
-        """Integrate values (components, points) on patches against every shape function."""
+    def moments(self, data: Iterator[tuple[ElementBatch, Array]]) -> Array:
+        """Integrate values (components, points) on batches against every shape function."""
         parts = ((p, {(a, 0): row for a, row in enumerate(values)}) for p, values in data)
         return assemble_vector(parts, self.basis, self.offsets)  # type: ignore[arg-type]
 
@@ -125,7 +125,7 @@ class ElementSpace:
         blocks = {}
         for degree in set(self.degrees):
             a = self.degrees.index(degree)
-            parts = [(patch, {(a, 0, a, 0): 1.0}) for patch in self.cells]
+            parts = [(batch, {(a, 0, a, 0): 1.0}) for batch in self.cells]
             own = slice(*self.offsets[a : a + 2])
             blocks[degree] = assemble_matrix(parts, self.basis, self.offsets)[own, own]  # type: ignore[arg-type]
         return block_diag([blocks[degree] for degree in self.degrees], format="csr")
@@ -164,16 +164,12 @@ class ElementSpace:
             return u * self.fixed
         return u - self.holds.meet(u * ~self.fixed, None, homogeneous=True)
 
-    def misfit(self, u: Array, t: float | None) -> Array:
-        """Return what to add to `u` so that it meets the data and the holds."""
-        return self.boundary_values(t) - self.held_part(u)
-
     @cached_property
     def _boundary_gram(self) -> splu:
         fixed = self.problem.dirichlet.fixed
         parts = (
-            (patch, {(a, 0, a, 0): row[patch.points.facets] * 1.0 for a, row in enumerate(fixed)})
-            for patch in self._held
+            (batch, {(a, 0, a, 0): row[batch.points.facets] * 1.0 for a, row in enumerate(fixed)})
+            for batch in self._held
         )
         gram = assemble_matrix(parts, self.basis, self.offsets)[self.fixed][:, self.fixed]  # type: ignore[arg-type]
         return splu(gram.tocsc(), diag_pivot_thresh=0)
@@ -193,19 +189,19 @@ class ElementSpace:
                 found[-1][unknowns] = shape_functions(self.degrees[a], local)[0, :, 0]
         return found
 
-    def jet(self, u: Array, patch: PatchMapping, gradient: bool = True) -> Array:
-        """Return the values and gradients (components, 1 + dim, points) of `u` on a patch."""
+    def jet(self, u: Array, batch: ElementBatch, gradient: bool = True) -> Array:
+        """Return the values and gradients (components, 1 + dim, points) of `u` on a batch."""
         jets = []
         for a, dofs in enumerate(self.dofs):
-            nodal = u[self.offsets[a] + dofs.element_dofs[:, patch.elements].T]
-            jet = nodal @ shape_functions(self.degrees[a], patch.local, gradient)
+            nodal = u[self.offsets[a] + dofs.element_dofs[:, batch.elements].T]
+            jet = nodal @ shape_functions(self.degrees[a], batch.local, gradient)
             if gradient:
-                jet[1:] = np.einsum("inq,ijnq->jnq", jet[1:], patch.inverse)
+                jet[1:] = np.einsum("inq,ijnq->jnq", jet[1:], batch.inverse)
             jets.append(jet.reshape(len(jet), -1))
         return np.array(jets)
 
-    def values(self, u: Array, patch: PatchMapping) -> Array:
-        return self.jet(u, patch, gradient=False)[:, 0]
+    def values(self, u: Array, batch: ElementBatch) -> Array:
+        return self.jet(u, batch, gradient=False)[:, 0]
 
     def interpolation(self, other: "ElementSpace") -> csr_array:
         """Return the matrix that takes a function of another degree at this space's nodes."""

@@ -7,10 +7,10 @@ from ..clock import Clock
 from ..errors import WRFMError
 from ..problem.compatibility import BALANCED
 from ..problem.nullspace import FreeMode, free_modes
-from .estimate import SATURATION, Attempt, Pair, ratio, shares
+from .estimate import SATURATION, Attempt, Pair, relative_to, shares
 from .singular import missed_load
 from .space import ElementSpace
-from .system import Constraints, SparseSystem
+from .system import FreeUnknowns, SparseSystem
 
 
 class Steady:
@@ -20,7 +20,7 @@ class Steady:
     def __call__(self, space: ElementSpace, check: ElementSpace | None) -> Attempt:
         matrix, load, boundary = space.operator(None), space.load(None), space.boundary_values(None)
         self.clock.charge("assemble")
-        system = SparseSystem(Constraints(space, self.modes), matrix)
+        system = SparseSystem(FreeUnknowns(space, self.modes), matrix)
         u = system.solve_precisely(load, boundary, space.row_sums())
         self.clock.charge("solve")
         if check is None:
@@ -28,7 +28,7 @@ class Steady:
             return Attempt(space.field(u[None], np.zeros(1), unknown), len(u), np.nan, unknown.copy)
 
         other, other_load = (
-            SparseSystem(Constraints(check, self.modes), check.operator(None)),
+            SparseSystem(FreeUnknowns(check, self.modes), check.operator(None)),
             check.load(None) + missed_load(check),
         )
         v = other.solve_precisely(other_load, check.boundary_values(None), check.row_sums())
@@ -39,7 +39,7 @@ class Steady:
         error = pair.lift(v) - lifted
         squares = pair.squares(error)
         estimate = SATURATION * float(
-            np.sqrt(ratio(squares.sum(), pair.squares(lifted + error).sum()))
+            np.sqrt(relative_to(squares.sum(), pair.squares(lifted + error).sum()))
         )
         field = space.field(u[None], np.zeros(1), shares(squares, estimate))
         self.clock.charge("estimate")
@@ -50,12 +50,12 @@ class Steady:
 
 def _unmet(system: SparseSystem, load: Array, u: Array) -> float:
     """Return the share of the load that the constraints on the free modes have taken up."""
-    constraints = system.constraints
-    residual = constraints.reduce(load - system.matrix @ u)
-    if constraints.space.problem.constraints:
-        forces = constraints.multipliers[0][:, len(constraints.modes) :].toarray()
+    unknowns = system.unknowns
+    residual = unknowns.reduce(load - system.matrix @ u)
+    if unknowns.space.problem.constraints:
+        forces = unknowns.multipliers[0][:, len(unknowns.modes) :].toarray()
         residual = residual - forces @ np.linalg.lstsq(forces, residual)[0]
-    return float(ratio(np.abs(residual).sum(), np.abs(load).sum()))
+    return float(relative_to(np.abs(residual).sum(), np.abs(load).sum()))
 
 
 def _require_solved(unmet: float, confirmed: float) -> None:

@@ -32,7 +32,7 @@ class SingularError(WRFMError):
     """A matrix has no inverse in floating point."""
 
 
-class Constraints:
+class FreeUnknowns:
     """What all matrices of a space share: the order of the free unknowns, and the free modes."""
 
     def __init__(self, space: ElementSpace, modes: list[FreeMode]) -> None:
@@ -76,8 +76,8 @@ class Constraints:
         space, bodies = self.space, self.space.problem.bodies
         columns = [
             space.moments(
-                (patch, mode(patch.points.x) * (bodies[patch.points.cells] == mode.body))
-                for patch in space.cells
+                (batch, mode(batch.points.x) * (bodies[batch.points.cells] == mode.body))
+                for batch in space.cells
             )
             for mode in self.modes
         ]
@@ -87,14 +87,14 @@ class Constraints:
 class SparseSystem:
     """Solves with one matrix, for the function that is L2-orthogonal to the free modes."""
 
-    def __init__(self, constraints: Constraints, matrix: csr_array) -> None:
-        self.matrix, self.free, self.border = matrix, constraints.free, constraints.border
-        self.constraints, space = constraints, constraints.space
-        reduced = constraints.reduce_matrix(matrix)
+    def __init__(self, unknowns: FreeUnknowns, matrix: csr_array) -> None:
+        self.matrix, self.free, self.border = matrix, unknowns.free, unknowns.border
+        self.unknowns, space = unknowns, unknowns.space
+        reduced = unknowns.reduce_matrix(matrix)
         self.components = space.components
         self.columns = _scales(reduced, space.components[self.free], space.lowered)
         if self.border.shape[1] or space.problem.constraints:
-            border, rows = constraints.multipliers
+            border, rows = unknowns.multipliers
             reduced = block_array([[reduced, border], [rows, None]], format="csr")
             # Small, so that these dense rows become pivots only where the matrix has none left.
             self.columns = np.append(self.columns, _inverse(abs(border).T @ self.columns))
@@ -120,10 +120,10 @@ class SparseSystem:
     def solve(self, load: Array, boundary: Array) -> Array:
         """Return the unknowns. `boundary` is a function that meets the data and the holds."""
         right = np.append(
-            self.constraints.reduce(load - self.matrix @ boundary), -self.border.conj().T @ boundary
+            self.unknowns.reduce(load - self.matrix @ boundary), -self.border.conj().T @ boundary
         )
         found = self.columns * self._solve(self.rows * self._padded(right))
-        return boundary + self.constraints.expand(found[: len(self.free)])
+        return boundary + self.unknowns.expand(found[: len(self.free)])
 
     def solve_precisely(self, load: Array, boundary: Array, row_sums: Array) -> Array:
         """Solve, and refine with residuals that are taken on differences of the unknowns.
@@ -141,9 +141,9 @@ class SparseSystem:
         return u
 
     def solve_transposed(self, load: Array) -> Array:
-        right = self.columns * self._padded(self.constraints.reduce(load, adjoint=True))
+        right = self.columns * self._padded(self.unknowns.reduce(load, adjoint=True))
         found = self.rows * self._solve(right, "T")
-        return self.constraints.expand(found[: len(self.free)], adjoint=True)
+        return self.unknowns.expand(found[: len(self.free)], adjoint=True)
 
     def _padded(self, right: Array) -> Array:
         return np.append(right, np.zeros(len(self.rows) - len(right)))

@@ -12,7 +12,7 @@ from ..problem.nullspace import FreeMode
 from ..problem.schedule import Schedule
 from ..solution.elements import interpolate_in_time
 from ..solvers.failures import Stopped
-from .estimate import SATURATION, Attempt, Pair, ratio, shares
+from .estimate import SATURATION, Attempt, Pair, relative_to, shares
 from .nonlinear import Unsolved
 from .radau import NODES, Stepper
 from .space import ElementSpace
@@ -90,7 +90,7 @@ class ElementTransient:
                 pair.sources(
                     systems, states[k], errors[k], stepper.start + stepper.length * instants[k]
                 )
-                * ratio(_weight(instants[k]), scales[k]) ** 2
+                * relative_to(_weight(instants[k]), scales[k]) ** 2
                 for k in chosen
                 if relative[k] >= relative.max() / 4
             )
@@ -137,7 +137,7 @@ def _control(stepper: Stepper, timeline: Timeline, scales: Array, tol: float) ->
         scale = max(np.interp(done, timeline.instants, scales), stepper.norm(u))
         found, miss = stepper.step(u, t, span, tol * scale / 100)
         error = max(stepper.error(u, found, t, span), 100 * miss) * _weight(done + size)
-        excess = float(ratio(error, tol * max(scale, stepper.norm(found[-1]))))
+        excess = float(relative_to(error, tol * max(scale, stepper.norm(found[-1]))))
         if is_late and size <= HURRIED and miss < np.inf:
             excess = min(excess, size / HURRIED / 20)
         if excess > 1 and size > shortest:
@@ -182,7 +182,9 @@ def _relative(
 ) -> tuple[Array, Array]:
     """Return the relative error at each instant, and what it is relative to."""
     scales = _scales(np.array([norm(u) for u in states]), instants)
-    return ratio(np.array([norm(error) for error in errors]) * _weight(instants), scales), scales
+    return relative_to(
+        np.array([norm(error) for error in errors]) * _weight(instants), scales
+    ), scales
 
 
 def _scales(norms: Array, instants: Array) -> Array:

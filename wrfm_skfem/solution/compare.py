@@ -1,6 +1,5 @@
 """The relative difference between a solution and a reference."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..domain.rules import gauss
-from ..errors import WRFMError, WRFMWarning
+from ..errors import WRFMError, warn
 from ..problem.data import Values
 from .distance import Distance
 from .solution import Solution
@@ -18,7 +17,7 @@ from .transfer import chosen_components, same_mesh
 BUDGET, MIN_BUDGET = 400_000, 20_000
 # Two meshes of one curved domain leave less than this fraction of it to one of them alone.
 UNSHARED_AREA = 0.05
-# Panels in time, each with three Gauss points: one per slab within these bounds.
+# Panels in time, each with three Gauss points: one per time step within these bounds.
 MIN_PANELS, MAX_PANELS = 6, 24
 # The first panel is cut at these fractions, since the error of rough initial data fades fast.
 EARLY_CUTS = (1 / 512, 1 / 64, 1 / 8)
@@ -86,8 +85,7 @@ def compare(
     if shared == 0:
         raise WRFMError("The two solutions' domains do not overlap, so nothing can be compared.")
     if shared < (1 - UNSHARED_AREA) * area:
-        message = f"The domains differ: only {shared / area:.0%} of one was compared."
-        warnings.warn(message, WRFMWarning, stacklevel=2)
+        warn(f"The domains differ: only {shared / area:.0%} of one was compared.")
     if true_value == 0:
         if value == 0:
             return Comparison(0.0, 0.0, 0.0)

@@ -80,8 +80,8 @@ class Cover:
 @dataclass(frozen=True, eq=False)
 class FeatureField:
     """`coefficients` (features, components) run through the patches. `errors` (patches,) are
-    their shares of the estimated error. Features with one axis more than the mesh take as `t` a
-    time in [-1, 1]."""
+    their shares of the estimated error. The features of a `SlabField` have one axis more than the
+    mesh, and take as `t` a time in [-1, 1]."""
 
     kind: ClassVar[str] = "features"
     cover: Cover

@@ -9,7 +9,7 @@ class Report:
 
     Attributes:
         method: "weak", "ultraweak", "strong" or "fem".
-        unknowns: The number of features, or of degrees of freedom. In time, the most in one slab.
+        unknowns: The number of features, or of degrees of freedom. In time, those in space.
         subdomains: The number of subdomains, or of finite elements.
         estimated_error: The estimated relative L2 error; NaN where none was made.
         converged: Whether the estimate is trusted and below `tol`, or below 1e-4 without one.
@@ -17,9 +17,9 @@ class Report:
         seconds: The time per phase. The phases add up to `total_seconds`.
         seed: The seed of the random features; None for finite elements.
         history: The unknowns and the estimated error of each adaptive round.
-        slabs: The number of time slabs or steps; None without time.
+        slabs: The number of time steps; None without time.
         newton_steps: The number of Newton steps over all rounds; None for a linear problem.
-        message: Why the solve did not converge, and where the error sits.
+        message: Why the solve did not converge and where the error sits, or other advice.
     """
 
     method: str
@@ -46,7 +46,7 @@ class Report:
             "method": self.method,
             "unknowns": self.unknowns,
             "cells" if self.method == "fem" else "subdomains": self.subdomains,
-            "time slabs": self.slabs,
+            "time steps": self.slabs,
             "Newton steps": self.newton_steps,
             "estimated error": f"{self.estimated_error:.1e}",
             "tol": None if self.tol is None else f"{self.tol:g}",

@@ -1,4 +1,4 @@
-"""A field in time: space-time features on one slab after another."""
+"""A field in time, as files of version 1 hold it: space-time features on a row of slabs."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import skfem
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from ...domain.triangulation import connected_labels
 from .curvature import middles, spanned_parts
 from .raw import CellBlock, NamedGroups, label_rows, merge_groups
 from .shapes import HEXAHEDRON, LINE, QUAD, SIMPLICES, TETRA, TRIANGLE, Shape
@@ -87,8 +86,7 @@ def _quad_origins(corners: np.ndarray) -> np.ndarray:
     edges, first = label_rows(np.column_stack([tails.ravel(), heads.ravel()]))
     directed = 2 * edges.reshape(-1, 4) + (tails > heads)
     both = np.concatenate([directed, directed ^ 1]).reshape(-1, 2)
-    links = coo_array((np.ones(len(both)), tuple(both.T)), shape=(2 * len(first),) * 2)
-    chain = connected_components(links, directed=False)[1]
+    chain = connected_labels(2 * len(first), *both.T)
     flip_x, flip_y = (chain[directed[:, ::2]] > chain[directed[:, ::2] ^ 1]).T.astype(int)
     return np.array([[0, 3], [1, 2]])[flip_x, flip_y]
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import skfem
 
-from ...errors import MeshError, WRFMWarning
+from ...errors import MeshError, warn
 from .build import build_mesh
 from .formats import abaqus, in_memory, med, medit, msh, vtk, xdmf
 from .formats.text import read_bytes
@@ -44,7 +43,7 @@ _HEAD = 1 << 16
 def load_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
     """Read a Gmsh, VTK, XDMF, MED, Medit, Abaqus or CalculiX file as a scikit-fem mesh.
 
-    NamedGroups of facets are in `mesh.boundaries` and groups of cells in `mesh.subdomains`, under
+    Groups of facets are in `mesh.boundaries` and groups of cells in `mesh.subdomains`, under
     their names, or else under their numbers as strings. Curved cells stay curved, and mixed
     cells are split into simplices.
 
@@ -80,7 +79,7 @@ def _build(read: Callable[[], RawMesh], source: str) -> skfem.Mesh:
     except MeshError as error:
         raise MeshError(f"Cannot load {source}: {error}") from error.__cause__
     for note in notes:
-        warnings.warn(f"Loading {source}: {note}", WRFMWarning, stacklevel=3)
+        warn(f"Loading {source}: {note}")
     return mesh
 
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 import skfem
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from ...domain.triangulation import connected_labels
 from ..meshes.raw import NamedGroups, merge_groups
 
 _SIDE_NAMES = (("left", "right"), ("bottom", "top"), ("back", "front"))
@@ -32,5 +31,4 @@ def side_tags(mesh: skfem.Mesh) -> NamedGroups:
 
 
 def _components(cells: np.ndarray, count: int) -> np.ndarray:
-    links = (np.ones(cells[1:].size), (cells[:-1].ravel(), cells[1:].ravel()))
-    return connected_components(coo_array(links, shape=(count, count)), directed=False)[1]
+    return connected_labels(int(count), cells[:-1].ravel(), cells[1:].ravel())

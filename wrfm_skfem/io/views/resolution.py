@@ -1,6 +1,5 @@
 """How finely each piece of a field must be cut for flat cells to show it faithfully."""
 
-import warnings
 from functools import cache
 from itertools import combinations
 
@@ -9,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...domain.lattice import lattice
 from ...domain.points import Quadrature, Simplices
-from ...errors import WRFMWarning
+from ...errors import warn
 from ...solution.field import Pieces
 from ...solution.tiles import corners, diameters, shares_of_subdomain
 from .sources import ViewSource, spread
@@ -83,11 +82,9 @@ def _within_budget(orders: Array, sizes: Array, dim: int, budget: int) -> Array:
         shrink *= 1.05
         fitted = np.ceil(orders / shrink).astype(int)
     if (missed := TOLERANCE[dim] * shrink**2) > 0.02:
-        warnings.warn(
+        warn(
             f"The field has more detail than {budget} cells can show: between points the "
-            f"picture may be off by {missed:.0%} of its range. Give subdivisions= for more cells.",
-            WRFMWarning,
-            stacklevel=6,
+            f"picture may be off by {missed:.0%} of its range. Give subdivisions= for more cells."
         )
     return fitted
 

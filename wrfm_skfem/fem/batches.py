@@ -12,8 +12,8 @@ from ..domain.points import Points, determinant
 from ..domain.rules import simplex_rule
 from .grid import RefinedMesh
 
-# Points in one patch. More would push the tables of shape functions out of the cache.
-PATCH_POINTS = 2**14
+# Points in one batch. More would push the tables of shape functions out of the cache.
+BATCH_POINTS = 2**14
 # The outer points of a rule on a line lie this close to its ends: a jump in the data cannot hide
 # beyond them, and singular data stay finite.
 INSET = 1e-6
@@ -26,7 +26,7 @@ class Shapes(NamedTuple):
     dofs: Array
 
 
-class PatchMapping(skfem.Mapping):
+class ElementBatch(skfem.Mapping):
     """The points `local` (dim, q) of some elements, or of their faces opposite vertex `face`.
 
     As a mapping it takes an element to its cell and the cell into space, so it is exact on a
@@ -100,30 +100,30 @@ class PatchMapping(skfem.Mapping):
         return self.weighted(density).sum(axis=1)
 
 
-def cell_patches(grid: RefinedMesh, degree: int) -> list[PatchMapping]:
+def cell_batches(grid: RefinedMesh, degree: int) -> list[ElementBatch]:
     barycentric, weights = _rule(grid.dim, degree)
-    return _batches(grid, np.arange(len(grid)), barycentric[1:], weights, None)
+    return _in_batches(grid, np.arange(len(grid)), barycentric[1:], weights, None)
 
 
-def face_patches(grid: RefinedMesh, wanted: Array, degree: int) -> list[PatchMapping]:
-    """Return patches on the facets marked in `wanted` (facets + 1,), from their first cell."""
+def face_batches(grid: RefinedMesh, wanted: Array, degree: int) -> list[ElementBatch]:
+    """Return batches on the facets marked in `wanted` (facets + 1,), from their first cell."""
     barycentric, weights = _rule(grid.dim - 1, degree)
     first = grid.triangulation.mesh.f2t[0, grid.facets] == grid.cells[:, None]
     chosen = wanted[grid.facets] & first
-    patches = []
+    batches = []
     for face in range(grid.dim + 1):
         local = np.insert(barycentric, face, 0, axis=0)[1:]
-        patches += _batches(grid, np.flatnonzero(chosen[:, face]), local, weights, face)
-    return patches
+        batches += _in_batches(grid, np.flatnonzero(chosen[:, face]), local, weights, face)
+    return batches
 
 
-def _batches(
+def _in_batches(
     grid: RefinedMesh, elements: Array, local: Array, weights: Array, face: int | None
-) -> list[PatchMapping]:
-    step = PATCH_POINTS // len(weights)
+) -> list[ElementBatch]:
+    step = BATCH_POINTS // len(weights)
     starts = range(0, len(elements), step)
     return [
-        PatchMapping(grid, elements[start : start + step], local, weights, face) for start in starts
+        ElementBatch(grid, elements[start : start + step], local, weights, face) for start in starts
     ]
 
 
