@@ -157,6 +157,14 @@ def test_rounds_slabs_and_other_methods(executor, name, settings):
     assert_same(u, wrfm.solve(problem, **settings), **when)
 
 
+def test_exact_subdomains_that_are_eliminated_first(executor, monkeypatch):
+    monkeypatch.setattr("wrfm_skfem.assembly.discretization.pays_to_stretch", lambda _: True)
+    case, settings = CASES["l_shape"], {"tol": 1e-4, "subdomains": (2, 2)}
+    u = wrfm.solve(case.build(), executor=executor, **settings)
+    assert u.report.subdomains > 1 and case.error(u) < 3e-4
+    assert_same(u, wrfm.solve(case.build(), **settings))
+
+
 def test_blas_has_one_thread_in_tasks_and_is_restored(executor):
     def check():
         assert blas_threads() == {1}

@@ -10,6 +10,7 @@ from wrfm_skfem.linalg import kernels
 from wrfm_skfem.linalg.block_matrix import BlockMatrix
 from wrfm_skfem.linalg.condensed import Condensed
 from wrfm_skfem.linalg.least_squares import LeastSquares
+from wrfm_skfem.linalg.stretched import Stretched, stretch
 from wrfm_skfem.linalg.subspace import Subspace
 
 
@@ -74,6 +75,27 @@ def test_the_factor_inverts_the_normal_matrix(name, kind, monkeypatch):
     np.testing.assert_allclose(matrix.adjoint_times(target), gradient, atol=1e-11)
     np.testing.assert_allclose(matrix.times(truth), dense @ truth, atol=1e-11)
     np.testing.assert_allclose(LeastSquares(matrix).precondition(gradient), truth, atol=1e-11)
+
+
+@pytest.mark.parametrize("name", ["one block", "plane", "two bodies", "star"])
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_stretching_keeps_the_normal_matrix(name, unit):
+    (stencils, keys), rng = GRAPHS[name][0], np.random.default_rng(0)
+    sizes, rows, dense = np.full(len(keys), 4), [], []
+    for own in stencils:
+        # Rows on one block, on two and on three. Each comes twice, so a link can drop half.
+        is_met = (rng.random((12, len(own))) < 0.4) | (np.arange(len(own)) == 0)
+        real, other = rng.normal(size=(2, *is_met.shape, 4)) * is_met[:, :, None]
+        rows.append(np.tile((real + unit * other).reshape(12, -1), (2, 1)))
+        dense.append(np.zeros((24, len(keys), 4), rows[-1].dtype))
+        dense[-1][:, own] = rows[-1].reshape(24, -1, 4)
+    matrix = BlockMatrix(stencils, rows, np.full(len(rows), 24), sizes, keys)
+    dense, target = np.vstack(dense)[:, :, :3], rng.normal(size=(matrix.shape[0], 2))
+    truth = np.zeros((len(keys), 4, 2), dense.dtype)
+    truth[:, :3] = np.linalg.lstsq(dense.reshape(len(dense), -1), target)[0].reshape(-1, 3, 2)
+    factor = Stretched(matrix, stretch(matrix, rows, keys), sizes - 1)
+    for found in (factor.roughly(target), factor.solve(target)[0]):
+        np.testing.assert_allclose(found, truth.reshape(-1, 2), atol=1e-10)
 
 
 @pytest.mark.parametrize("name", ["plane", "two bodies"])

@@ -13,6 +13,7 @@ from ..domain.partition import touching
 from ..domain.patch_finder import PatchFinder
 from ..linalg.block_matrix import BlockMatrix
 from ..linalg.pool import Handle, Pool
+from ..linalg.stretched import pays_to_stretch, stretch
 from ..linalg.subspace import Subspace
 from ..problem.description import Description
 from ..problem.nullspace import FreeMode
@@ -147,10 +148,11 @@ class Discretization:
             [bool(own) and not s.is_exact for own, s in zip(sources, spaces, strict=True)]
         )
         interior = self._interior(spaces, has_source, flops)
+        rows = [own.matrix for own in blocks] + [pins for _, pins in gauge.rows]
         matrix = BlockMatrix(
             [own + chains.stencils.get(n, []) for n, own in enumerate(stencils)]
             + [[number] for number, _ in gauge.rows],
-            [own.matrix for own in blocks] + [pins for _, pins in gauge.rows],
+            rows,
             np.array([own.height for own in blocks] + [len(pins) for _, pins in gauge.rows]),
             np.array([space.columns for space in spaces] + [1] * len(chains.homes)),
             np.vstack([places, places[chains.homes]]),
@@ -160,6 +162,8 @@ class Discretization:
         constraints = np.concatenate(
             [own.exact + matrix.row_starts[n] for n, own in enumerate(blocks)]
         )
+        # In the plane, exact subdomains meet in far fewer rows than they have columns.
+        is_loose = chart.dim == 2 and all(space.is_exact for space in spaces)
         return DiscreteSystem(
             spaces,
             stencils,
@@ -173,6 +177,7 @@ class Discretization:
             self._shared,
             [local for local, _ in self._locals.values()],
             interior,
+            stretch(matrix, rows, places[:, :2]) if is_loose and pays_to_stretch(matrix) else None,
         )
 
     def _assembled(

@@ -16,6 +16,7 @@ from ..linalg.block_matrix import BlockMatrix
 from ..linalg.condensed import Condensed
 from ..linalg.least_squares import LeastSquares
 from ..linalg.pool import Handle
+from ..linalg.stretched import Stretched
 from ..linalg.subspace import Subspace
 from ..memory import available_memory
 from ..problem.description import Description
@@ -40,6 +41,7 @@ class DiscreteSystem:
     The rows numbered `constraints` are to hold exactly. After the columns of the spaces come those
     of supports, constraints and conductors, if there are any. If the `interior` equations are
     eliminated, it holds their solutions for each space, on the fine and on the coarse level.
+    A `stretched` matrix is factorised in place of the matrix itself.
     """
 
     spaces: list[Space]
@@ -54,6 +56,7 @@ class DiscreteSystem:
     scheme: Handle
     locals: list[Handle]
     interior: list[tuple[Subspace, Subspace]] | None = None
+    stretched: BlockMatrix | None = None
 
     @property
     def unknowns(self) -> int:
@@ -81,11 +84,14 @@ class DiscreteSystem:
         """Return the factorisation with all basis functions, or with the smoother ones alone."""
         if self.interior is None:
             used = self.coarse_columns if is_coarse else None
+            if self.stretched:
+                return Stretched(self.matrix, self.stretched, used)
             return LeastSquares(self.matrix, used, self.constraints)
         return Condensed(self.matrix, [own[is_coarse] for own in self.interior], self.constraints)
 
     def fits_in_memory(self) -> bool:
-        needed = FACTOR_COPIES * self.matrix.factor_entries() * self.matrix.dtype.itemsize
+        matrix = self.stretched or self.matrix
+        needed = FACTOR_COPIES * matrix.factor_entries() * matrix.dtype.itemsize
         return needed < available_memory()
 
     def loads(self, moments: list[Moment]) -> list[Load]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .dissection import Node, dissect
+from .dissection import Node, Stages, dissect
 from .fronts import Front, Layout, Update, factorise, gather, spread
 from .pool import Handle, Pool
 from .subspace import Subspace
@@ -28,7 +28,7 @@ class BlockMatrix:
         rows: For each row block, a handle to its matrix: those column blocks side by side.
         heights: The number of rows of each row block.
         sizes: The number of columns of each column block.
-        keys: Coordinates (blocks, k) along which the column blocks can be ordered.
+        keys: Coordinates (blocks, k) along which the column blocks can be ordered, or their order.
         factorised: The columns of each block that will be factorised, if those are fewer.
     """
 
@@ -38,7 +38,7 @@ class BlockMatrix:
         rows: list[Handle],
         heights: Array,
         sizes: Array,
-        keys: Array,
+        keys: Array | Stages,
         pool: Pool | None = None,
         factorised: Array | None = None,
     ) -> None:

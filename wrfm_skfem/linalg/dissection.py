@@ -17,6 +17,9 @@ PART_BLOCKS = 120
 # leaves this many in memory traffic. A child joins its parent if that wastes less.
 FRONT_FLOPS, ENTRY_FLOPS = 3e6, 40
 
+# Groups of blocks in the order of their elimination, and whether each is a separator.
+Stages = list[tuple[list[int], bool]]
+
 
 @dataclass
 class Node:
@@ -45,19 +48,20 @@ def front_flops(own: float, border: float) -> float:
     return own * (own * own / 3 + own * border + border * border)
 
 
-def dissect(stencils: list[list[int]], sizes: Array, keys: Array) -> list[Node]:
+def dissect(stencils: list[list[int]], sizes: Array, keys: Array | Stages) -> list[Node]:
     """Return the elimination tree of the normal equations, children before their parents.
 
     `stencils` lists the column blocks of each row block. `keys` (blocks, k) holds coordinates
-    along which the graph may be split.
+    along which the graph may be split, or else the stages themselves.
     """
     neighbours: list[set[int]] = [set() for _ in sizes]
     for stencil in stencils:
         for block in stencil:
             neighbours[block].update(stencil)
-    edges = np.array([(a, b) for a, own in enumerate(neighbours) for b in own if a < b], int)
-    stages = _split(np.arange(len(sizes)), edges.reshape(-1, 2).T, sizes, keys)
-    roots = _eliminate(stages, neighbours, sizes.tolist())
+    if not isinstance(keys, list):
+        edges = np.array([(a, b) for a, own in enumerate(neighbours) for b in own if a < b], int)
+        keys = _split(np.arange(len(sizes)), edges.reshape(-1, 2).T, sizes, keys)
+    roots = _eliminate(keys, neighbours, sizes.tolist())
     trees = _flatten(roots[0] if len(roots) == 1 else _Tree([], set(), roots))
     rank = {block: n for n, block in enumerate(b for tree in trees for b in tree.blocks)}
     numbers = {tree: number for number, tree in enumerate(trees)}
@@ -71,8 +75,8 @@ def dissect(stencils: list[list[int]], sizes: Array, keys: Array) -> list[Node]:
     return nodes
 
 
-def _split(blocks: Array, edges: Array, sizes: Array, keys: Array) -> list[tuple[list[int], bool]]:
-    """Return groups of blocks in order, and whether each is a separator. `edges` index `blocks`."""
+def _split(blocks: Array, edges: Array, sizes: Array, keys: Array) -> Stages:
+    """`edges` index `blocks`."""
     weights = sizes[blocks]
     total = int(weights.sum())
     best, best_cost = None, float(total)
@@ -102,9 +106,7 @@ def _split(blocks: Array, edges: Array, sizes: Array, keys: Array) -> list[tuple
     return [*stages, (separator.tolist(), True)]
 
 
-def _eliminate(
-    stages: list[tuple[list[int], bool]], neighbours: list[set[int]], sizes: list[int]
-) -> list[_Tree]:
+def _eliminate(stages: Stages, neighbours: list[set[int]], sizes: list[int]) -> list[_Tree]:
     """Eliminate on the graph alone, which is used up; return a tree per connected body."""
     waiting: list[list[_Tree]] = [[] for _ in sizes]
     roots = []
