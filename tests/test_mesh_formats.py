@@ -163,6 +163,34 @@ def test_partitioned_file(gmsh, binary, tmp_path):
     check(wrfm.load_mesh(path), "tetra", False, names=True)
 
 
+@pytest.mark.parametrize("binary", [0, 1])
+def test_embedded_entities(gmsh, binary, tmp_path):
+    occ, embed = gmsh.model.occ, gmsh.model.mesh.embed
+    box, sheet = occ.addBox(0, 0, 0, 1, 1, 1), occ.addRectangle(0.2, 0.2, 0.7, 0.5, 0.5)
+    point = occ.addPoint(0.5, 0.5, 0.3)
+    occ.synchronize()
+    embed(0, [point], 3, box)
+    embed(2, [sheet], 3, box)
+    gmsh.model.addPhysicalGroup(3, [box], name="body")
+    gmsh.model.addPhysicalGroup(2, [sheet], name="sheet")
+    gmsh.model.mesh.generate(3)
+    mesh = wrfm.load_mesh(write(gmsh, tmp_path / "a.msh", {"Mesh.Binary": binary}))
+    assert measure(mesh) == approx(1)
+    assert facet_measure(mesh, "sheet") == approx(0.25)
+
+
+def test_polygons_are_refused_and_not_dropped(gmsh, tmp_path):
+    if not hasattr(gmsh.model.mesh, "addPolygons"):
+        pytest.skip("Polygons came with Gmsh 5.")
+    surface = gmsh.model.addDiscreteEntity(2)
+    points = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0.5, 1.5, 0), (0, 1, 0), (2, 0, 0)]
+    gmsh.model.mesh.addNodes(2, surface, range(1, 7), np.ravel(points))
+    gmsh.model.mesh.addElementsByType(surface, 2, [1], [2, 6, 3])
+    gmsh.model.mesh.addPolygons(surface, [2], [1, 2, 3, 4, 5], [5])
+    with pytest.raises(wrfm.MeshError, match="polygons"):
+        wrfm.load_mesh(write(gmsh, tmp_path / "a.msh"))
+
+
 @pytest.mark.parametrize("kind", ["triangle", "tetra"])
 @pytest.mark.parametrize("name", ["4.1_1.msh", "2.2_0.msh", "text.vtk", "groups.inp"])
 def test_only_the_boundary_was_saved(gmsh, kind, name, tmp_path):

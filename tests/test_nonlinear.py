@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import skfem
 from promise import PATIENT, PROMISE, slow
-from skfem.helpers import dot, grad
+from skfem.helpers import ddot, dot, grad
 from skfem.models import laplace, unit_load
 
 import wrfm_skfem as wrfm
@@ -183,6 +183,41 @@ def test_an_energy_in_jax(solve, tol):
 
     problem, exact = cases.scherk(energy)
     assert_kept(solve(problem, tol=tol), exact, tol)
+
+
+@both
+def test_an_energy_in_dual_numbers(solve):
+    ad = pytest.importorskip("skfem.ad")
+    energy = ad.NonlinearForm(lambda u, w: np.sqrt(1 + dot(grad(u), grad(u))), hessian=True)
+    problem, exact = cases.scherk(energy)
+    assert_kept(solve(problem, tol=1e-5), exact, 1e-5)
+
+
+def test_an_energy_of_a_vector_with_data_in_dual_numbers():
+    ad = pytest.importorskip("skfem.ad")
+
+    def exact(x):
+        return np.array([x[0] ** 2 + 1, x[0] * x[1]])
+
+    @ad.NonlinearForm(hessian=True)
+    def energy(u, w):
+        load = dot(exact(w.x), exact(w.x)) * exact(w.x)
+        return ddot(grad(u), grad(u)) / 2 + dot(u, u) ** 2 / 4 - dot(load, u) + 2 * u[0]
+
+    problem = wrfm.Problem(cases.square(), energy, dirichlet=exact, components=2)
+    assert_kept(wrfm.solve(problem, tol=1e-6), exact, 1e-6)
+
+
+@both
+def test_a_residual_in_dual_numbers(solve):
+    ad = pytest.importorskip("skfem.ad")
+
+    @ad.NonlinearForm
+    def area(u, v, w):
+        return dot(grad(u), grad(v)) / np.sqrt(1 + dot(grad(u), grad(u)))
+
+    problem, exact = cases.scherk(area)
+    assert_kept(solve(problem, tol=1e-5), exact, 1e-5)
 
 
 @pytest.mark.slow

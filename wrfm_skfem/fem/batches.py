@@ -43,6 +43,7 @@ class ElementBatch(skfem.Mapping):
         face: int | None = None,
     ) -> None:
         self.grid, self.elements, self.local, self.weights = grid, elements, local, weights
+        self.mesh = grid.mesh
         dim, cells, corners = grid.dim, grid.cells[elements], grid.reference[elements]
         edges = corners[:, 1:] - corners[:, :1]
         reference = corners[:, 0].T[..., None] + edges.transpose(2, 0, 1) @ local

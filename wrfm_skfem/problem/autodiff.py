@@ -1,4 +1,4 @@
-"""scikit-fem's `NonlinearForm` as a term. Only those who use one import this, and JAX with it."""
+"""`skfem.autodiff.NonlinearForm` as a term. Only its users import this, and JAX with it."""
 
 from collections.abc import Callable
 from typing import Any

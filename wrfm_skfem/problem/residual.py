@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from skfem import DiscreteField
 
 from ..arrays import Array
 from ..domain.points import Points
@@ -99,16 +100,19 @@ class ResidualTerm(Term):
         if not self._broadcasts:
             jets = [np.broadcast_to(each, (len(each), rows, count)) for each in jets]
         # Copies, since a form may add the identity to a gradient in place.
-        fields = [field for each in jets for field in self._fields(each.copy())]
+        fields = [self._fields(each.copy()) for each in jets]
         extra = Extra(self, points, t, 1 if self._broadcasts else rows)
         with np.errstate(all="ignore"):
-            result = np.asarray(self._guarded(self.form.form, *fields, extra))
+            result = np.asarray(self._guarded(self._integrand, *fields, extra))
         while result.ndim > 2 and result.shape[0] == 1:
             result = result[0]
         if result.shape not in ((), (rows, 1), (rows, count), (1, count)) or result.dtype == object:
             raise self._wrong_shape(result.shape, (rows, count))
         with np.errstate(all="ignore"):
             return np.broadcast_to(result * (1.0 * self.scale), (rows, count))
+
+    def _integrand(self, u: list[DiscreteField], v: list[DiscreteField], extra: Extra) -> Any:
+        return self.form.form(*u, *v, extra)
 
     def _guarded(self, function: Any, *arguments: Any) -> Any:
         try:

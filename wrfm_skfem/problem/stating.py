@@ -25,9 +25,10 @@ from .joints import (
     resolve_interface,
     resolve_periodic,
 )
+from .energy import EnergyTerm
 from .residual import ResidualTerm
 from .sources import locate_source
-from .terms import Placed, PointSource, ResidualForm, is_nonlinear, on
+from .terms import Placed, PointSource, ResidualForm, is_nonlinear, is_nonlinear_form_of, on
 
 # Cells on which each form is tried when the problem is stated: enough to meet most faults early.
 PROBED_CELLS = 200
@@ -194,11 +195,12 @@ def _probe(triangulation: Triangulation, mask: Array | None, on_facets: bool) ->
 def _kind_of(form: Any) -> type[Term]:
     if not is_nonlinear(form):
         return Term
-    if isinstance(form, ResidualForm):
-        return ResidualTerm
-    from .autodiff import AutodiffTerm  # Only those who use JAX need to have it.
+    if is_nonlinear_form_of("skfem.autodiff", form):
+        from .autodiff import AutodiffTerm  # Only those who use JAX need to have it.
 
-    return AutodiffTerm
+        return AutodiffTerm
+    is_energy = is_nonlinear_form_of("skfem.ad", form) and form.params.get("hessian")
+    return EnergyTerm if is_energy else ResidualTerm
 
 
 def _flatten(terms: Any) -> list[Any]:

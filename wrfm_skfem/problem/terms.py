@@ -27,9 +27,14 @@ class ResidualForm(Form):
 
 
 def is_nonlinear(form: Any) -> bool:
-    """Whether a form is a `ResidualForm`, or scikit-fem's `NonlinearForm`, which needs JAX."""
-    autodiff = sys.modules.get("skfem.autodiff")
-    return isinstance(form, (ResidualForm, autodiff.NonlinearForm) if autodiff else ResidualForm)
+    return isinstance(form, ResidualForm) or any(
+        is_nonlinear_form_of(module, form) for module in ("skfem.ad", "skfem.autodiff")
+    )
+
+
+def is_nonlinear_form_of(module: str, form: Any) -> bool:
+    """Each release of scikit-fem has one or both modules, and the older one imports JAX."""
+    return isinstance(form, getattr(sys.modules.get(module), "NonlinearForm", ()))
 
 
 @dataclass(frozen=True, repr=False)

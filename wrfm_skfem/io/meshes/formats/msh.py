@@ -1,7 +1,7 @@
-"""Gmsh's MSH format, versions 2, 4.0 and 4.1, as text or binary.
+"""Gmsh's MSH format, versions 2 and 4.0 to 4.2, as text or binary.
 
-meshio cannot read version 4.0, "save all", parametric or partitioned files, and loses overlapping
-groups. Gmsh needs system libraries, and runs a file that it does not recognise as a script.
+meshio cannot read versions 4.0 and 4.2, "save all", parametric or partitioned files, and loses
+overlapping groups. Gmsh needs system libraries, and runs a file that it does not know as a script.
 """
 
 import re
@@ -61,6 +61,13 @@ def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
         raise damaged("it ends inside the heading of a section")
 
 
+def _refuse_polytopes(body: bytes) -> None:
+    raise MeshError(
+        "it has general polygons or polyhedra, which scikit-fem lacks. Mesh it with triangles, "
+        "quadrilaterals, tetrahedra or hexahedra."
+    )
+
+
 class _MshFile:
     def __init__(self) -> None:
         self.version, self.byte_order, self.size = 0.0, "", "u8"
@@ -77,6 +84,7 @@ class _MshFile:
             "PhysicalNames": self.read_names,
             "Entities": self.read_entities,
             "PartitionedEntities": lambda body: self.read_entities(body, partitioned=True),
+            "Polytopes": _refuse_polytopes,
             "Nodes": self.read_nodes,
             "ParametricNodes": self.read_parametric_nodes,
             "Elements": self.read_elements,
@@ -85,7 +93,7 @@ class _MshFile:
     def read_format(self, body: bytes) -> None:
         line, _, one = body.partition(b"\n")
         self.version, binary, size = parse_numbers(line, "$MeshFormat")
-        if self.version not in (2, 2.1, 2.2, 4, 4.1):
+        if self.version not in (2, 2.1, 2.2, 4, 4.1, 4.2):
             raise MeshError(f"MSH version {self.version:g} is not supported. Save as 2.2 or 4.1.")
         self.size = "u4" if size == 4 else "u8"
         if binary:
@@ -130,6 +138,9 @@ class _MshFile:
                 self.physical[dim, tag] = groups if parent_dim == dim else groups[:0]
                 if dim > 0:
                     numbers.take(numbers.count(self.size), "i4")
+                if dim > 0 and self.version > 4.1:
+                    # The dimension and tag of each embedded entity.
+                    numbers.take(2 * numbers.count(self.size), "i4")
         self.close(numbers)
 
     def entity_blocks(self, numbers: Numbers) -> Iterator[tuple[int, int, int, int]]:
