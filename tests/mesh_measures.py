@@ -26,5 +26,5 @@ def facet_points(mesh, name):
 
 def tag_measures(mesh):
     """The measure of each tag of cells and of facets."""
-    cells = {name: measure(mesh, name) for name in mesh.subdomains}
-    return cells | {name: facet_measure(mesh, name) for name in mesh.boundaries}
+    cells = {name: measure(mesh, name) for name in mesh.subdomains or {}}
+    return cells | {name: facet_measure(mesh, name) for name in mesh.boundaries or {}}

@@ -91,7 +91,9 @@ def write(gmsh, path, options=()):
 
 def gmsh_can_write(kind, order, name):
     if name.endswith(".mesh"):  # It drops points and prisms, and crashes on mixed cells.
-        return kind in ("triangle", "quad", "tetra", "hexahedron")
+        # The format has no serendipity cells, so Gmsh 5 writes their corners alone.
+        has_all_nodes = kind in ("quad", "hexahedron") and order != "serendipity"
+        return has_all_nodes or kind in ("triangle", "tetra")
     if kind == "line":  # Points get into an Abaqus file only as node sets.
         return name != "groups.inp"
     return (kind, order) != ("pyramid", 2) or name.endswith(".msh")
@@ -268,7 +270,12 @@ def test_files_from_scikit_fem(family, suffix, tmp_path):
     mesh = mesh.with_subdomains({"near": lambda x: x[0] < 0.5})
     options = {"file_format": "gmsh22"} if suffix == "msh" else {}
     mesh.save(tmp_path / f"saved.{suffix}", **options)
-    loaded = wrfm.load_mesh(tmp_path / f"saved.{suffix}")
-    assert type(loaded) is type(mesh)
-    assert (measure(loaded, "near"), facet_measure(loaded, "inlet")) == approx((0.5, 1))
-    assert facet_points(loaded, "inlet")[0] == approx(0)
+    # Since version 13, scikit-fem has writers of its own too.
+    writer = {"msh": "save_gmsh", "vtk": "save_vtk", "vtu": "save_vtk"}.get(suffix, "")
+    if hasattr(mesh, writer):
+        getattr(mesh, writer)(tmp_path / f"native.{suffix}")
+    for path in tmp_path.glob(f"*.{suffix}"):
+        loaded = wrfm.load_mesh(path)
+        assert type(loaded) is type(mesh)
+        assert (measure(loaded, "near"), facet_measure(loaded, "inlet")) == approx((0.5, 1))
+        assert facet_points(loaded, "inlet")[0] == approx(0)

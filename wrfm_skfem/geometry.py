@@ -135,7 +135,7 @@ def _finish(raw: RawMesh, *, plate: bool) -> skfem.Mesh:
         if (holes := np.setdiff1d(mesh.boundary_facets(), straight)).size:
             sides["holes"] = holes
     for name, facets in sides.items():
-        mesh.boundaries.setdefault(name, facets)
+        mesh._boundaries.setdefault(name, facets)
     return mesh
 
 

@@ -16,6 +16,7 @@ from .constraints import LinearConstraint, independent, resolve_support
 from .data import Values, values_of_time
 from .description import Description
 from .dirichlet import Dirichlet
+from .energy import EnergyTerm
 from .forms import Term, total
 from .holds import Constraint, Hold, Interface, Periodic, Support
 from .joints import (
@@ -25,10 +26,9 @@ from .joints import (
     resolve_interface,
     resolve_periodic,
 )
-from .energy import EnergyTerm
 from .residual import ResidualTerm
 from .sources import locate_source
-from .terms import Placed, PointSource, ResidualForm, is_nonlinear, is_nonlinear_form_of, on
+from .terms import Placed, PointSource, is_nonlinear, is_nonlinear_form_of, on
 
 # Cells on which each form is tried when the problem is stated: enough to meet most faults early.
 PROBED_CELLS = 200

@@ -80,7 +80,7 @@ def _region(
     seen_from = np.full(mesh.nfacets, -1)
     seen_from[chosen] = mesh.f2t[0, chosen]
     for part in facets if isinstance(facets, tuple) else [facets]:
-        tagged: Any = mesh.boundaries.get(part) if isinstance(part, str) else part
+        tagged: Any = (mesh.boundaries or {}).get(part) if isinstance(part, str) else part
         if getattr(tagged, "ori", None) is not None:
             turned = np.asarray(tagged)[(tagged.ori != 0) & (mesh.f2t[1, tagged] >= 0)]
             seen_from[turned] = mesh.f2t[1, turned]

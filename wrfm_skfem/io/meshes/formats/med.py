@@ -24,7 +24,7 @@ _TYPES = {
     "pyramid": "PY5 P13",
 }
 _NAMES = {code: name for name, codes in _TYPES.items() for code in codes.split()}
-_NAME_BYTES = 80
+_NAME_BYTES, _FULL_INTERLACE = 80, 0
 # Deflate cannot pack data tighter than about a thousand to one.
 _BEST_COMPRESSION = 1100
 
@@ -42,10 +42,10 @@ def read(data: bytes, path: Path) -> RawMesh:
         mesh = file["ENS_MAA"][names[0]]
         step = mesh if "NOE" in mesh else mesh[min(mesh)]
         families = _families(mesh.get("FAS") or file.get(f"FAS/{names[0]}", {}))
-        points = stored(step["NOE/COO"]).reshape(int(mesh.attrs["ESP"]), -1).T
+        points = _table(step["NOE/COO"], -1, int(mesh.attrs["ESP"]))
         blocks = []
         for code, cells in step["MAI"].items():
-            nodes = stored(cells["NOD"]).reshape(-1, int(cells["NOD"].attrs["NBR"])).T
+            nodes = _table(cells["NOD"], int(cells["NOD"].attrs["NBR"]), -1)
             blocks.append(named_block(_NAMES.get(code, f"MED {code}"), nodes - 1))
             blocks[-1].groups = _groups(cells, len(nodes), families)
         return RawMesh(points, blocks, _groups(step["NOE"], len(points), families))
@@ -57,6 +57,12 @@ def stored(dataset: Any) -> np.ndarray:
     if not dataset.is_virtual and dataset.nbytes > _BEST_COMPRESSION * written:
         raise damaged(f"{dataset.name} claims {dataset.size} values, which it does not hold")
     return dataset[()]
+
+
+def _table(dataset: Any, rows: int, columns: int) -> np.ndarray:
+    """Tables are stored by columns, unless the attribute that came with MED 6 says by rows."""
+    order: Any = "C" if dataset.attrs.get("ILC") == _FULL_INTERLACE else "F"
+    return stored(dataset).ravel().reshape(rows, columns, order=order)
 
 
 def family_groups(numbers: np.ndarray, families: Mapping[int, list[str]]) -> NamedGroups:
