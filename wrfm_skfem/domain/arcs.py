@@ -1,5 +1,6 @@
 """Curves in the plane as parabolic arcs between complex numbers x + iy."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,6 +75,11 @@ class Arcs:
     def part(self, first: Any, last: Any) -> "Arcs":
         bow = self.bow * (last - first) ** 2
         return Arcs(self.at(first), self.at(last), bow, self.facets, self.cells)
+
+    def mapped(self, affine: Callable[[Array], Array]) -> "Arcs":
+        start = affine(self.start)
+        bow = affine(self.start + self.bow) - start
+        return Arcs(start, affine(self.end), bow, self.facets, self.cells)
 
     def split(self, t: Any) -> "Arcs":
         return Arcs.join([self.part(0.0, t), self.part(t, 1.0)])

@@ -16,6 +16,9 @@ FACETED = np.radians(50)
 CROWDED = 0.7
 # Discs in a hole's corners get ever smaller. Those below this share of the largest are left out.
 SMALL_DISC = 0.45
+# A hole that is longer than so many of its largest radii keeps only the discs at its curved sides.
+# Cuts across it cost less than poles all along it.
+LONG_HOLE = 8.0
 # The most centres for one hole or bay, and the most points at which its shape is read.
 MOST_CENTRES, MOST_SAMPLES = 24, 200
 
@@ -100,9 +103,11 @@ def _largest_discs(
         2 * offsets.real, np.abs(offsets) ** 2, np.zeros(ahead.shape), where=ahead
     )
     # A disc that is larger than the whole loop does nothing that the smooth family does not.
-    wanted = curvatures.max(axis=1) * np.abs(rim - rim[0]).max() > 0.4
+    extent = np.abs(rim - rim[0]).max()
+    wanted = curvatures.max(axis=1) * extent > 0.4
     radii = 1 / np.where(wanted, curvatures.max(axis=1), np.inf)
-    wanted &= is_curved | (radii > SMALL_DISC * radii.max(initial=0.0))
+    largest = radii.max(initial=0.0)
+    wanted &= is_curved | ((radii > SMALL_DISC * largest) & (extent < LONG_HOLE * largest))
     centres, found = points + radii * normals, list[tuple[complex, float]]()
     while wanted.any() and len(found) < MOST_CENTRES:
         best = np.argmax(radii * wanted)

@@ -33,7 +33,7 @@ class BranchCuts:
     ) -> "BranchCuts":
         """`nearest` is the point of the arcs that is next to each corner. Cuts may end at
         `poles`."""
-        sides, widths, is_pinched = _outer_angles(arcs, corners, nearest, slack)
+        sides, widths, is_pinched = outer_angles(arcs, corners, nearest, slack)
         first = sides / np.abs(sides)
         steps = first * np.exp(0.5j * widths)
         is_finite = np.zeros(len(corners), bool)
@@ -67,7 +67,7 @@ class BranchCuts:
         )
 
 
-def _outer_angles(
+def outer_angles(
     arcs: Arcs, corners: Array, nearest: Array, slack: float
 ) -> tuple[Array, Array, Array]:
     """Return the side at which the angle outside the subdomain starts at each corner, its width,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from ...domain.patch import Patch
 from ...spaces.exact import draw
 from ...spaces.exact.features import ExactFeatures
 from ...spaces.exact.subdomain import ExactSubdomain, Experience, Material, Resolution
-from .branch_cuts import BranchCuts
-from .parameters import LIMITS, SIZING
+from .branch_cuts import BranchCuts, outer_angles
+from .images import images_of
+from .inlets import deepest_inlet
+from .necks import Necks
+from .parameters import LIMITS, NECKS, SIZING
 from .sites import SOURCE_ORDER, Sites
 from .splitting import sites_in
 
@@ -30,6 +33,20 @@ class Split:
 
     point: complex | None = None
     direction: complex = 0j
+
+
+class _Poles(NamedTuple):
+    """Each lies at one of the `points`, in a disc or slit outside the patch, and answers to one of
+    the `sites`."""
+
+    sites: Array
+    points: Array
+    radii: Array
+    is_slit: Array
+    digits: Array
+
+    def where(self, is_kept: Array) -> "_Poles":
+        return _Poles(*(own[is_kept] for own in self))
 
 
 class PlaneDesign:
@@ -102,11 +119,14 @@ class PlaneDesign:
             draw.smooth_members(kind, degree, self.radius, np.random.default_rng(seed))
         ]
 
-        numbers, points, radii, is_slit, orders = self._poles(sources)
+        poles = self._poles(sources)
+        (numbers, points, radii, is_slit, _), orders = poles, self._orders(poles)
         if len(points):
             scaled = np.where(is_slit, kind.plane @ as_real(radii), radii)
             members.append(draw.pole_members(kind, self._placed(points), scaled, is_slit, orders))
         is_disc = (points == sites.points[numbers]) & (numbers < sites.first_source)
+        if inlet := deepest_inlet(self.arcs, points[is_disc], np.abs(radii[is_disc]), self.slack):
+            return Split(*inlet)
         is_own = is_disc & np.isin(numbers, self.numbers[self.touches])
         ends = points[is_disc & ~is_slit & (not kind.wave_squared)]
         found = self._corners(ends, points[is_slit], radii[is_slit], orders[is_slit])
@@ -162,6 +182,9 @@ class PlaneDesign:
         """Return points in the complex plane of the features."""
         return self.kind.plane @ as_real(points - self.centre)
 
+    def _unplaced(self, z: Array) -> Array:
+        return self.centre + as_complex(np.linalg.solve(as_real(self.kind.plane), as_real(z)))
+
     def _degree(self, digits: float) -> int:
         holes = np.sqrt((self.is_disc & self.touches).sum())
         oblong = max(2 * self.radius**2 / self.patch.volume, 1.0) ** SIZING.oblong
@@ -174,72 +197,54 @@ class PlaneDesign:
             round(degree), particular.degree if particular and self.material.is_fitted else 0, 7
         )
 
-    def _poles(self, sources: list[int]) -> tuple[Array, Array, Array, Array, Array]:
-        """Return the numbers of their sites, their centres, radii, slit marks and orders."""
-        sites, is_own = self.sites, np.isin(self.numbers - self.sites.first_source, sources)
-        chosen = np.flatnonzero(~self.is_corner & self.is_near)
-        numbers, digits = self.numbers[chosen], self.digits[chosen]
-        points, radii, is_slit = sites.points[numbers], sites.radii[numbers], sites.is_slit[numbers]
-        gaps, is_listed = self.gaps[chosen], ~is_own[chosen]
+    def _poles(self, sources: list[int]) -> _Poles:
+        """Return those in discs and at the sources of neighbours, their images, and those beside
+        necks."""
+        sites, chosen = self.sites, np.flatnonzero(~self.is_corner & self.is_near)
+        numbers = self.numbers[chosen]
         # A source's singularity is known, so only what refinement has added counts there.
-        digits = np.where(self.is_source[chosen], self.gains[chosen], digits)
-        if len(points) and len(self.mirrors):
-            owners, images, apart = self._images(points, sites.sizes[numbers])
-            fading = SIZING.image * (1 - apart / self.reach)
-            numbers, digits = (
-                np.append(numbers, numbers[owners]),
-                np.append(digits, digits[owners] * fading),
-            )
-            points, radii, gaps = (
-                np.append(points, images),
-                np.append(radii, np.abs(radii[owners])),
-                np.append(gaps, apart),
-            )
-            is_slit, is_listed = np.append(is_slit, owners < 0), np.append(is_listed, owners >= 0)
-        waves = sites.sizes[numbers] * np.sqrt(self.kind.wave_squared + 0j).real
-        wanted = zip(numbers.tolist(), digits.tolist(), waves.tolist(), strict=True)
-        orders = [_for_waves(sites.order(site, own), wave, own) for site, own, wave in wanted]
-        radii = np.where(radii == 0, gaps, radii)
+        digits = np.where(self.is_source[chosen], self.gains[chosen], self.digits[chosen])
+        radii = np.where(self.is_source[chosen], self.gaps[chosen], sites.radii[numbers])
+        own = _Poles(numbers, sites.points[numbers], radii, sites.is_slit[numbers], digits)
+        parts = [own.where(~np.isin(numbers - sites.first_source, sources))]
+        if len(self.mirrors):
+            walls, outline = (arcs.mapped(self._placed) for arcs in (self.mirrors, self.arcs))
+            parts += self._images(own, walls, outline) + self._beside_necks(walls, outline)
+        poles = _Poles(*map(np.concatenate, zip(*parts, strict=True)))
         # A pole inside would be a source that no row sees.
-        is_listed &= is_slit | ~self.arcs.encloses(points)
-        return tuple(
-            own[is_listed] for own in (numbers, points, radii, is_slit, np.array(orders, int))
-        )  # type: ignore[return-value]
+        return poles.where(poles.is_slit | ~self.arcs.encloses(poles.points))
 
-    def _images(self, points: Array, radii: Array) -> tuple[Array, Array, Array]:
-        """Mirror poles in the straight walls nearby, and sources in the nearest curved one too. The
-        continuation of the solution has images there.
+    def _orders(self, poles: _Poles) -> Array:
+        waves = np.abs(self.sites.radii[poles.sites]) * np.sqrt(self.kind.wave_squared + 0j).real
+        wanted = zip(poles.sites.tolist(), poles.digits.tolist(), waves.tolist(), strict=True)
+        orders = [_for_waves(self.sites.order(site, own), wave, own) for site, own, wave in wanted]
+        return np.array(orders, int)
 
-        Returns the number of each image's pole, the images, and their distances from the walls.
-        """
-        walls, z = self.mirrors, self._placed(points)
-        bows = self.kind.plane @ as_real(walls.bow)
-        walls = Arcs(
-            self._placed(walls.start), self._placed(walls.end), bows, walls.facets, walls.cells
-        )
-        places, gaps = walls.nearest(z)
-        is_long = (walls.bow == 0) & (gaps < SIZING.least_mirror * walls.lengths)
-        is_nearest = (radii == 0)[:, None] & (gaps == gaps.min(axis=1, keepdims=True))
-        apart = gaps - radii[:, None]
-        is_near = (places > 0) & (places < 1) & (apart > self.slack) & (apart < self.reach)
-        owners, chosen = np.nonzero(is_near & (is_long | is_nearest))
-        walls, places = walls[chosen], places[owners, chosen]
-        feet, normals = (
-            walls.at(places),
-            1j * walls.velocity(places) / np.abs(walls.velocity(places)),
-        )
-        heights = ((z[owners] - feet) / normals).real
-        # This is the inversion in the wall's circle of curvature.
-        curvatures = 8 * (walls.bow / normals).real / walls.lengths**2
-        depths = heights / np.maximum(1 + heights * curvatures, 0.5)
-        feet, images = (
-            self.centre + as_complex(np.linalg.solve(as_real(self.kind.plane), as_real(own)))
-            for own in (feet, feet - depths * normals)
-        )
-        # An image must not be much nearer to the patch than to its own wall.
-        is_clear = self.arcs.nearest(images)[1].min(axis=1) > 0.3 * np.abs(images - feet)
-        is_clear &= heights > 0
-        return owners[is_clear], images[is_clear], apart[owners, chosen][is_clear]
+    def _images(self, poles: _Poles, walls: Arcs, outline: Arcs) -> list[_Poles]:
+        if not len(poles.sites):
+            return []
+        centres, sizes = self._placed(poles.points), self.sites.sizes[poles.sites]
+        owners, images, apart = images_of(centres, sizes, walls, outline, self.reach, self.slack)
+        radii = np.where(sizes[owners] > 0, sizes[owners], apart)
+        digits = poles.digits[owners] * SIZING.image * (1 - apart / self.reach)
+        return [_Poles(poles.sites[owners], self._unplaced(images), radii, owners < 0, digits)]
+
+    def _beside_necks(self, walls: Arcs, outline: Arcs) -> list[_Poles]:
+        sites = self.sites
+        chosen = np.flatnonzero(sites.is_pronounced[self.numbers] & (self.digits > 0))
+        numbers = self.numbers[chosen]
+        centres, radii = self._placed(sites.points[numbers]), np.abs(sites.radii[numbers])
+        necks = Necks.of(walls, centres, radii, self.radius, self.slack)
+        necks = necks[np.array([*map(sites.is_strong, numbers[necks.owners].tolist())], bool)]
+        if not len(necks.owners):
+            return []
+        feet = self._placed(self.feet[chosen[necks.owners]])
+        sides, widths, _ = outer_angles(outline, centres[necks.owners], feet, self.slack)
+        bisectors = sides / np.abs(sides) * np.exp(0.5j * widths)
+        backward = np.where(radii[necks.owners] > 0, -necks.directions, bisectors)
+        owners, poles, radii = necks.poles(outline, backward, self.radius)
+        digits = NECKS.digits * self.digits[chosen[owners]]
+        return [_Poles(numbers[owners], self._unplaced(poles), radii, owners < 0, digits)]
 
     def _corners(
         self, poles: Array, slits: Array, arms: Array, orders: Array

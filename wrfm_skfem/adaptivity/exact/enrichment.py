@@ -38,7 +38,7 @@ def exact_steps(
         assert isinstance(subdomain, ExactSubdomain)
         shares = _shares(subdomain, on_joints[n], *walls[n])
         errors = np.array([indicators[n], np.sqrt(walls[n][0].sum() + on_joints[n])]) + 1e-300
-        needs[n] = _Need(subdomain, *shares, falls[n], errors, approximation.falls[n])
+        needs[n] = _Need(subdomain, *shares, falls[n], errors)
     # Neighbours share singular points, so all of those are settled before any features are drawn.
     rising = [need for need in needs.values() if not need.has_stalled]
     if rising:
@@ -50,15 +50,13 @@ def exact_steps(
 @dataclass(frozen=True)
 class _Need:
     """A subdomain whose error must `fall` by a factor; `errors` holds it and the residual. The
-    `smooth` family and each of the `singular` points answer for a share of its residual, which the
-    finer level lowered by `residual_fall`."""
+    `smooth` family and each of the `singular` points answer for a share of its residual."""
 
     subdomain: ExactSubdomain
     smooth: float
     singular: Array
     fall: float
     errors: Array
-    residual_fall: float
 
     @property
     def digits(self) -> float:
@@ -74,9 +72,7 @@ class _Need:
         terms = self.subdomain.resolution.terms
         if self.singular[: len(terms)] @ (terms == 0) > ENRICHMENT.dormant_share:
             return False
-        is_unmoved = self.residual_fall > ENRICHMENT.unmoved_fall
-        is_unmoved &= self.digits == ENRICHMENT.longest_step
-        return is_unmoved or self.achieved < ENRICHMENT.poor_yield * self.subdomain.experience.added
+        return self.achieved < ENRICHMENT.poor_yield * self.subdomain.experience.added
 
     @property
     def wanted(self) -> Array:

@@ -60,11 +60,15 @@ class Limits:
         thin_strip: The same for a part that a cut has left.
         slender: All are plain in a body of a higher ratio, which needs exact balance.
         sharp_notch: A subdomain is split at the tip of a notch of a smaller angle, in radians.
+        deep_inlet: It is split at the end of a slot that is deeper than so many widths.
         floating_contrast: All are plain too where a part that is so much stiffer is not held.
         many_cells: On more cells than these, fitting a load costs as much as a plain round.
         most_blocked: The splits in a row that may be spent on room for branch cuts.
         most_stalls: The splits in a row that may be spent on an error that does not fall.
         rounding: None are spent on an error below this, where exact features cancel too much.
+        no_digit: A round whose estimate exceeds this is blind.
+        most_blind_rounds: An elastic body gives up exact features after so many. The second has
+            three digits more than the first, which opens any hinge that they can.
     """
 
     most_columns: int = 260
@@ -79,11 +83,44 @@ class Limits:
     thin_strip: float = 200.0
     slender: float = 14.0
     sharp_notch: float = 0.9
+    deep_inlet: float = 1.0
     floating_contrast: float = 1e4
     many_cells: int = 5000
     most_blocked: int = 8
     most_stalls: int = 3
     rounding: float = 1e-10
+    no_digit: float = 0.5
+    most_blind_rounds: int = 2
+
+
+@dataclass(frozen=True)
+class NeckPoles:
+    """Where a neck is, and the poles beside it.
+
+    Attributes:
+        at_corner: A wall makes a neck with a corner within this share of a subdomain's radius,
+        at_hole: and with a hole within this share of the hole's.
+        exponent: That takes a corner with an exponent below this.
+        facing: The way to the wall meets its normal with at least this cosine.
+        foci: Two circles at a distance t mirror each other toward points at about
+            √(t (t + foci × radius)) from the neck, where the first poles lie.
+        ratio: Each further pole is this many times as far,
+        farthest: up to this share of the subdomain's radius.
+        clearance: A pole keeps this share of that distance from the subdomain,
+        spacing: and this share of its own distance from other poles.
+        digits: The share of its site's digits that it gets.
+    """
+
+    at_corner: float = 0.6
+    at_hole: float = 0.35
+    exponent: float = 0.9
+    facing: float = 0.6
+    foci: float = 1.4
+    ratio: float = 2.0
+    farthest: float = 1.1
+    clearance: float = 0.4
+    spacing: float = 0.4
+    digits: float = 0.5
 
 
 @dataclass(frozen=True)
@@ -94,15 +131,13 @@ class Enrichment:
         margin: Digits beyond those that the estimate lacks. Another round costs more than they do.
         longest_step: The most digits in one round.
         poor_yield: An error that falls by less than this share of the digits added has stalled.
-        unmoved_fall: So has one whose residual the finer level leaves at this share.
-        dormant_share: Neither has, if vertices without features hold this share of the residual.
+        dormant_share: It has not, if vertices without features hold this share of the residual.
         near_hole: The residual within so many radii of a hole's centre counts against its poles.
     """
 
     margin: float = 0.5
     longest_step: float = 3.0
     poor_yield: float = 0.3
-    unmoved_fall: float = 0.8
     dormant_share: float = 0.2
     near_hole: float = 1.8
 
@@ -213,5 +248,5 @@ class PlateSizing:
     most_columns: int = 900
 
 
-SOLID, PLATES = SolidSizing(), PlateSizing()
+SOLID, PLATES, NECKS = SolidSizing(), PlateSizing(), NeckPoles()
 SIZING, LIMITS, ENRICHMENT, POLYNOMIALS = Sizing(), Limits(), Enrichment(), SolvingPolynomials()

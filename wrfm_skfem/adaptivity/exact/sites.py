@@ -10,7 +10,7 @@ from ...assembly.exact.singularities import SingularPlaces
 from ...domain.arcs import as_complex
 from ...spaces.exact.draw import random_exponents
 from ...spaces.exact.exponents import CLOSE
-from .parameters import SIZING
+from .parameters import NECKS, SIZING
 
 # With fewer digits than this, a vertex's angle is rounded, and it does without a power that is
 # only a rigid turn.
@@ -30,6 +30,7 @@ class Sites:
 
     Each has a place in `points`, a size in `sizes`, and `digits`: by how many powers of ten the
     error that it would cause without features exceeds the tolerance. Refinement adds `gains`.
+    `is_pronounced` marks the full corners and the round discs.
     """
 
     def __init__(self, found: SingularPlaces, tol: float, seed: int) -> None:
@@ -51,6 +52,9 @@ class Sites:
             [harm, np.sqrt(np.abs(discs.radii) / diameter), np.ones(len(sources))]
         )
         self.digits = np.log10(harm / tol)
+        self.is_pronounced = np.concatenate(
+            [~is_weak, ~discs.is_slit, np.zeros(len(sources), bool)]
+        )
         self.gains = np.zeros(len(harm))
         self.is_noisy = np.zeros(len(found.facet_kinds), bool)
         self.is_noisy[found.scan.noisy] = True
@@ -92,6 +96,12 @@ class Sites:
         first = np.where(wanted >= WAKING, FIRST_DIGITS - self.digits - self.gains, 0.0)
         self.gains += np.maximum(wanted, first)
 
+    def is_strong(self, site: int) -> bool:
+        """Return whether a site is a disc, or a corner with an unbounded gradient."""
+        if site >= self.first_disc or self.corners.jumps[site]:
+            return True
+        return bool(self._true_exponents(site, False)[0][0].real < NECKS.exponent)
+
     def order(self, site: int, digits: float) -> int:
         """Return that of the poles in a disc, or at a source."""
         if site >= self.first_source:
@@ -104,9 +114,7 @@ class Sites:
         `excess`."""
         corners, is_weak = self.corners, self.corners.strengths[corner] < 1
         is_rough_enough = is_weak and digits < FEW_DIGITS
-        if (corner, is_rough_enough) not in self._true:
-            self._true[corner, is_rough_enough] = self._true_exponents(corner, is_rough_enough)
-        true, is_irregular = self._true[corner, is_rough_enough]
+        true, is_irregular = self._true_exponents(corner, is_rough_enough)
         highest = 1 + SIZING.exponent_per_digit * digits * (1 + SIZING.wide_angle * excess)
         chosen = true[: max(int((true.real < highest).sum()), 1 if is_weak else 2)]
         lowest = true[0].real
@@ -124,6 +132,8 @@ class Sites:
         return np.concatenate([np.zeros(int(corners.jumps[corner])), chosen, fillers])
 
     def _true_exponents(self, corner: int, roughly: bool) -> tuple[Array, bool]:
+        if (corner, roughly) in self._true:
+            return self._true[corner, roughly]
         wedges, members = self.found.wedges, self.corners.wedges[corner]
         true, is_irregular = wedges.exponents(
             members, ROUGH_PRECISION if roughly else FULL_PRECISION
@@ -132,4 +142,4 @@ class Sites:
             true = np.union1d(true, [1.0])
         elif roughly and (np.abs(true - 1) < 0.4).sum() > 1:
             true = true[np.abs(true - 1) > CLOSE]
-        return true, is_irregular
+        return self._true.setdefault((corner, roughly), (true, is_irregular))
