@@ -119,19 +119,19 @@ class PlaneDesign:
             draw.smooth_members(kind, degree, self.radius, np.random.default_rng(seed))
         ]
 
-        poles = self._poles(sources)
+        poles = self._poles(sources, degree)
         (numbers, points, radii, is_slit, _), orders = poles, self._orders(poles)
         if len(points):
             scaled = np.where(is_slit, kind.plane @ as_real(radii), radii)
             members.append(draw.pole_members(kind, self._placed(points), scaled, is_slit, orders))
         is_disc = (points == sites.points[numbers]) & (numbers < sites.first_source)
-        if inlet := deepest_inlet(self.arcs, points[is_disc], np.abs(radii[is_disc]), self.slack):
-            return Split(*inlet)
         is_own = is_disc & np.isin(numbers, self.numbers[self.touches])
         ends = points[is_disc & ~is_slit & (not kind.wave_squared)]
         found = self._corners(ends, points[is_slit], radii[is_slit], orders[is_slit])
         if isinstance(found, Split):
             return found
+        if inlet := deepest_inlet(self.arcs, points[is_disc], np.abs(radii[is_disc]), self.slack):
+            return Split(*inlet)
         terms, powers = found
         families = [draw.family_of(kind, patch.frame.centre, members + powers)]
         inside = sites.points[sites.first_source + np.array(sources, int)]
@@ -197,7 +197,7 @@ class PlaneDesign:
             round(degree), particular.degree if particular and self.material.is_fitted else 0, 7
         )
 
-    def _poles(self, sources: list[int]) -> _Poles:
+    def _poles(self, sources: list[int], degree: int) -> _Poles:
         """Return those in discs and at the sources of neighbours, their images, and those beside
         necks."""
         sites, chosen = self.sites, np.flatnonzero(~self.is_corner & self.is_near)
@@ -209,7 +209,7 @@ class PlaneDesign:
         parts = [own.where(~np.isin(numbers - sites.first_source, sources))]
         if len(self.mirrors):
             walls, outline = (arcs.mapped(self._placed) for arcs in (self.mirrors, self.arcs))
-            parts += self._images(own, walls, outline) + self._beside_necks(walls, outline)
+            parts += self._images(own, walls, outline) + self._beside_necks(walls, outline, degree)
         poles = _Poles(*map(np.concatenate, zip(*parts, strict=True)))
         # A pole inside would be a source that no row sees.
         return poles.where(poles.is_slit | ~self.arcs.encloses(poles.points))
@@ -229,12 +229,16 @@ class PlaneDesign:
         digits = poles.digits[owners] * SIZING.image * (1 - apart / self.reach)
         return [_Poles(poles.sites[owners], self._unplaced(images), radii, owners < 0, digits)]
 
-    def _beside_necks(self, walls: Arcs, outline: Arcs) -> list[_Poles]:
+    def _beside_necks(self, walls: Arcs, outline: Arcs, degree: int) -> list[_Poles]:
         sites = self.sites
         chosen = np.flatnonzero(sites.is_pronounced[self.numbers] & (self.digits > 0))
         numbers = self.numbers[chosen]
         centres, radii = self._placed(sites.points[numbers]), np.abs(sites.radii[numbers])
         necks = Necks.of(walls, centres, radii, self.radius, self.slack)
+        # The smooth family shows an image the better, the further away it is.
+        digits = self.digits[chosen]
+        digits[necks.owners] -= NECKS.by_smooth * degree * np.log10(1 + necks.lengths / self.radius)
+        necks = necks[digits[necks.owners] > 0]
         necks = necks[np.array([*map(sites.is_strong, numbers[necks.owners].tolist())], bool)]
         if not len(necks.owners):
             return []
@@ -243,7 +247,7 @@ class PlaneDesign:
         bisectors = sides / np.abs(sides) * np.exp(0.5j * widths)
         backward = np.where(radii[necks.owners] > 0, -necks.directions, bisectors)
         owners, poles, radii = necks.poles(outline, backward, self.radius)
-        digits = NECKS.digits * self.digits[chosen[owners]]
+        digits = NECKS.digits * digits[owners]
         return [_Poles(numbers[owners], self._unplaced(poles), radii, owners < 0, digits)]
 
     def _corners(

@@ -9,8 +9,8 @@ from ...arrays import Array
 from ...domain.arcs import Arcs
 from .parameters import LIMITS
 
-# Each arc is looked out from at these places. None is round, since a ray may miss a corner.
-PLACES = np.array([0.07, 0.52, 0.93])
+# Each half of an arc is looked out from at these places. Round ones would aim rays at corners.
+PLACES = np.array([[0.13], [0.88]])
 # A wall within so many radii of a pole is served by it.
 SERVED = 1.3
 
@@ -21,8 +21,11 @@ def deepest_inlet(
     """Return a point just off the closed end of an inlet, and the direction across it."""
     gaps = np.abs(arcs.at(0.5)[:, None] - poles)
     bare = arcs[(gaps > SERVED * radii).all(axis=1) | (arcs.lengths > 2 * radii.max(initial=0.0))]
-    points, tangents = (read(PLACES[:, None]).ravel() for read in (bare.at, bare.velocity))
-    normals = -1j * tangents / np.abs(tangents)
+    # Rays meet the chords of the halves, so they start there too.
+    halves = bare.split(0.5)
+    chords = halves.end - halves.start
+    points = (halves.start + PLACES * chords).ravel()
+    normals = np.tile(-1j * chords / halves.lengths, len(PLACES))
     widths = arcs.free_length(points, normals, slack)
     if not (is_facing := widths < np.inf).any():
         return None

@@ -108,7 +108,8 @@ class NeckPoles:
         farthest: up to this share of the subdomain's radius.
         clearance: A pole keeps this share of that distance from the subdomain,
         spacing: and this share of its own distance from other poles.
-        digits: The share of its site's digits that it gets.
+        digits: It gets this share of the digits that its site needs, less those of the smooth family,
+        by_smooth: which are this many per degree and tenfold of the distance from the centre.
     """
 
     at_corner: float = 0.6
@@ -121,6 +122,7 @@ class NeckPoles:
     clearance: float = 0.4
     spacing: float = 0.4
     digits: float = 0.5
+    by_smooth: float = 1.0
 
 
 @dataclass(frozen=True)
