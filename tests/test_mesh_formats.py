@@ -89,11 +89,13 @@ def write(gmsh, path, options=()):
     return path
 
 
-def gmsh_can_write(kind, order, name):
+def gmsh_can_write(gmsh, kind, order, name):
     if name.endswith(".mesh"):  # It drops points and prisms, and crashes on mixed cells.
-        # The format has no serendipity cells, so Gmsh 5 writes their corners alone.
-        has_all_nodes = kind in ("quad", "hexahedron") and order != "serendipity"
-        return has_all_nodes or kind in ("triangle", "tetra")
+        # Of these cells, Gmsh 5 writes the corners alone.
+        straightened = [("quad", "serendipity"), ("hexahedron", "serendipity"), ("hexahedron", 2)]
+        if (kind, order) in straightened and gmsh.GMSH_API_VERSION_MAJOR > 4:
+            return False
+        return kind in ("triangle", "quad", "tetra", "hexahedron")
     if kind == "line":  # Points get into an Abaqus file only as node sets.
         return name != "groups.inp"
     return (kind, order) != ("pyramid", 2) or name.endswith(".msh")
@@ -143,7 +145,7 @@ def cases(*orders):
 def test_files_from_gmsh(gmsh, kind, order, tmp_path):
     build(gmsh, kind, order)
     for name, options in GMSH_FILES.items():
-        if not gmsh_can_write(kind, order, name):
+        if not gmsh_can_write(gmsh, kind, order, name):
             continue
         print(name)
         mesh = wrfm.load_mesh(write(gmsh, tmp_path / name, options))

@@ -9,6 +9,7 @@ import ctypes
 from functools import cache
 from typing import Any
 
+import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 from ..arrays import Array
@@ -42,6 +43,7 @@ _HERK = _routines(cython_blas, "dsyrk", "zherk")
 _TRSM = _routines(cython_blas, "dtrsm", "ztrsm")
 _TRSV = _routines(cython_blas, "dtrsv", "ztrsv")
 _POTRF = _routines(cython_lapack, "dpotrf", "zpotrf")
+_TPQRT = _routines(cython_lapack, "dtpqrt", "ztpqrt")
 # SciPy may be built on a BLAS with long integers.
 _Integer = (
     ctypes.c_int if b" int *" in _name_of(cython_lapack.__pyx_capi__["dpotrf"]) else ctypes.c_int64
@@ -76,6 +78,17 @@ def cholesky(matrix: Array) -> bool:
         out = _matrix(matrix, matrix, size, size)
         _POTRF[matrix.dtype.char](b"L", _int(size), *out, ctypes.byref(fault))
     return not fault.value
+
+
+def absorb(upper: Array, rows: Array, block: int) -> None:
+    """Overwrite a triangle with R of the QR factorisation of it and the rows below it, which are
+    overwritten too. The reflectors go in blocks of some size."""
+    (height, width), fault = rows.shape, _Integer(0)
+    block = min(block, width)
+    factors, work = (np.empty((block, width), upper.dtype, "F") for _ in range(2))
+    given = *_matrix(upper, rows, width, width), *_matrix(rows, upper, height, width)
+    spare = *_matrix(factors, upper, block, width), work.ctypes.data, ctypes.byref(fault)
+    _TPQRT[upper.dtype.char](_int(height), _int(width), _int(0), _int(block), *given, *spare)
 
 
 def divide(target: Array, lower: Array) -> None:

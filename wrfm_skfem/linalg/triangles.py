@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs, solve_triangular
+from scipy.linalg import get_blas_funcs, solve_triangular
 
 from ..arrays import Array
+from .kernels import absorb
 
 # LAPACK's block of reflectors.
 BLOCK = 32
@@ -58,8 +59,10 @@ def stacked_triangle(upper: Array, rows: Array) -> Array:
     overwritten."""
     if not len(rows):
         return upper
-    tpqrt = get_lapack_funcs("tpqrt", (upper, rows))
-    return tpqrt(0, min(BLOCK, len(upper)), upper, rows, overwrite_a=True, overwrite_b=True)[0]
+    dtype = np.result_type(float, upper, rows)
+    upper = np.asfortranarray(upper, dtype)
+    absorb(upper, np.asfortranarray(rows, dtype), BLOCK)
+    return upper
 
 
 def damped_least_squares(matrix: Array, targets: Array, damping: float) -> Array:

@@ -39,8 +39,8 @@ def corner_exponents(sectors: list[Sector], fixed: Array | None, has_trace: Arra
 
 def wedge_exponents(angle: float, is_mixed: bool) -> Array:
     """Return those of Laplace's equation, where the two sides' conditions differ or are alike."""
-    steps = np.arange(1, HIGHEST_EXPONENT * angle / np.pi + 1.5) - is_mixed / 2
-    return (steps * np.pi / angle)[steps * np.pi / angle < HIGHEST_EXPONENT]
+    first = 0.5 if is_mixed else 1.0
+    return np.arange(first, HIGHEST_EXPONENT * angle / np.pi) * (np.pi / angle)
 
 
 @lru_cache(maxsize=4096)
