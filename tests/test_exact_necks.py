@@ -63,14 +63,24 @@ def test_a_loose_tolerance_opens_a_hinge():
     assert 1 < -u([3, 0.5])[1] / (1.5 * turn) < 1.25
 
 
-@pytest.mark.slow
-def test_a_hinge_too_soft_for_exact_features_is_not_called_singular():
+def test_a_very_soft_hinge_is_not_called_singular():
     thickness = 1e-3
     mesh = plate(2.2, 1, ((1, 1.2), (0, 0.5)), ((1, 1.2), (0.5 + thickness, 1)))
     u = converged(hanging(mesh), 1e-2)
     modulus, moment = 4 * 0.4 * (0.6 + 0.4) / (0.6 + 2 * 0.4), 0.6
     turn = moment * 0.2 / (modulus * thickness**3 / 12)
     assert (u([1.2, 0.2])[1] - u([2.2, 0.2])[1]) == pytest.approx(turn, rel=3e-2)
+
+
+def test_a_notched_beam_carries_all_of_its_weight_to_the_clamp():
+    """By statics, the section at x bears the moment (length - x)² / 2 of what lies beyond."""
+    u = converged(hanging(plate(20, 1, ((1.9, 2.1), (0.6, 1)))), 1e-2)
+    assert u.report.unknowns < 1500
+    y, weights = np.polynomial.legendre.leggauss(10)
+    for x in (5.0, 12.0):
+        slopes = u.grad(np.array([x + 0 * y, (y + 1) / 2]))
+        stress = 1.4 * slopes[0, 0] + 0.6 * slopes[1, 1]
+        assert weights @ (stress * y) / 4 == pytest.approx((20 - x) ** 2 / 2, rel=1e-2)
 
 
 def test_two_holes_that_nearly_touch(needs_gmsh):

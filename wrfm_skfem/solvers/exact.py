@@ -73,7 +73,7 @@ def with_exact_features(
             planned = planner.first(starts)
             planned = planned if any(own.is_exact for own in planned) else subdomains
             if scheme.problem.size * sum(own.count for own in planned) <= budget.unknowns:
-                return ExactRefiner(planner, subdomains), planned
+                return ExactRefiner(planner), planned
             tol *= LOOSER
     return refiner, subdomains
 

@@ -56,9 +56,10 @@ class Limits:
         thin_layers: With more than these a subdomain is not split, but plain.
         oblong: A subdomain of a higher aspect ratio is split.
         rounder: That goes on only while it lowers the ratio by this factor.
-        thin: One of a higher ratio is plain, whose degrees differ by axis.
-        thin_strip: The same for a part that a cut has left.
-        slender: All are plain in a body of a higher ratio, which needs exact balance.
+        thin: A box of a higher ratio is plain, whose degrees differ by axis.
+        thin_strip: The same for any other shape, and for a part that a cut has left.
+        slender: All are plain in a body of a higher ratio, which needs exact balance. The second
+            ratio is for a shape in the plane other than boxes, where plain features are dear.
         sharp_notch: A subdomain is split at the tip of a notch of a smaller angle, in radians.
         deep_inlet: It is split at the end of a slot that is deeper than so many widths.
         floating_contrast: All are plain too where a part that is so much stiffer is not held.
@@ -66,9 +67,6 @@ class Limits:
         most_blocked: The splits in a row that may be spent on room for branch cuts.
         most_stalls: The splits in a row that may be spent on an error that does not fall.
         rounding: None are spent on an error below this, where exact features cancel too much.
-        no_digit: A round whose estimate exceeds this is blind.
-        most_blind_rounds: An elastic body gives up exact features after so many. The second has
-            three digits more than the first, which opens any hinge that they can.
     """
 
     most_columns: int = 260
@@ -81,7 +79,7 @@ class Limits:
     rounder: float = 0.8
     thin: float = 40.0
     thin_strip: float = 200.0
-    slender: float = 14.0
+    slender: tuple[float, float] = (14.0, 120.0)
     sharp_notch: float = 0.9
     deep_inlet: float = 1.0
     floating_contrast: float = 1e4
@@ -89,8 +87,6 @@ class Limits:
     most_blocked: int = 8
     most_stalls: int = 3
     rounding: float = 1e-10
-    no_digit: float = 0.5
-    most_blind_rounds: int = 2
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ class PlanePlanner(Planner):
         sites, aspect = self.sites, _aspect(patch, known.kind.stretch)
         # A thin strip that a cut has left may hold a corner, which plain features would grade
         # toward.
-        thin = LIMITS.thin if earlier_aspect == np.inf else LIMITS.thin_strip
+        thin = LIMITS.thin if patch.is_box and earlier_aspect == np.inf else LIMITS.thin_strip
         if aspect > thin or sites.is_noisy[patch.faces.facets].any():
             return []
         if len(sites.found.crowded) and holds_any(self.cutter.chart, patch, sites.found.crowded):

@@ -169,7 +169,8 @@ def needs_exact_balance(
     """Return whether the body is slender, or a far stiffer part of it floats."""
     chart, problem = scheme.cutter.chart, scheme.problem
     volume = sum(region.volume for region in operators)
-    if (chart.diameter / chart.dim**0.5) ** chart.dim > LIMITS.slender / 2 * volume:
+    is_shaped = chart.dim == 2 and not all(region.is_box for region in operators)
+    if (chart.diameter / chart.dim**0.5) ** chart.dim > LIMITS.slender[is_shaped] / 2 * volume:
         return True
     is_held = np.asarray(problem.dirichlet.fixed[problem.has_trace].all(axis=0))
     stiff = LIMITS.floating_contrast * scheme.least_stiffness

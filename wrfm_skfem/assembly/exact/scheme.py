@@ -107,7 +107,8 @@ class ExactScheme(WeakScheme):
                 values.append(spread(own.moments(patch.frame, True), place))
             parts.append(np.vstack(values) * (BALANCE * np.sqrt(self.least_stiffness / radius)))
             # Alone and free all round, a subdomain is in balance by itself.
-            if joints or local.value_moments.any():
+            is_alone = self.survey.walls[patch.faces.facets].all()
+            if not is_alone or local.value_moments.any():
                 scale = self.least_stiffness * radius ** (len(patch.lo) - 2)
                 parts.append(fluxes * (BALANCE / np.sqrt(scale)))
         rows = np.vstack(parts)
