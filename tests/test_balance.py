@@ -16,6 +16,17 @@ from demos.catalogue.slender import layered_strip
 conduction = BilinearForm(lambda u, v, w: w.k * dot(grad(u), grad(v)))
 
 
+@pytest.mark.parametrize("length", [40, 50, 70])
+def test_a_strut_that_is_pulled_stays_straight(length):
+    """Unlike subdomains at the two corners of the clamp would turn it."""
+    mesh = skfem.MeshQuad.init_tensor([0, length], [0, 1]).with_defaults()
+    pull = wrfm.on(LinearForm(lambda v, w: v[0]), facets="right")
+    solid = linear_elasticity(9.0, 1.0)
+    u = converged(wrfm.Problem(mesh, solid, pull, dirichlet={"left": 0.0}, components=2), 1e-5)
+    along, across = u([length, 0.5])
+    assert abs(across) <= PROMISE * 1e-5 * along
+
+
 @pytest.mark.parametrize(
     ("length", "moduli", "strains", "tol"),
     [

@@ -135,7 +135,7 @@ class _Terms:
             bound = np.maximum(bound, along)
         indicators = np.maximum(indicators, is_exact * bound)
         if any(bends(space) for space in system.spaces):
-            indicators = self._of_bent_body(indicators, remaining, is_exact)
+            indicators = self._of_bent_body(indicators, influence, remaining, is_exact)
         # Whatever the levels say, a residual means an error at the finest scale.
         stiffest = np.array([space.stiffest for space in system.spaces])
         # No level can open a slit, so there it means one at the scale of the slit.
@@ -182,7 +182,9 @@ class _Terms:
         rounding = ESTIMATOR.rounding + self.levels.fine.unsettled
         return rounding * self.norms.any() / len(self.system.spaces)
 
-    def _of_bent_body(self, indicators: Array, remaining: Array, is_exact: Array) -> Array:
+    def _of_bent_body(
+        self, indicators: Array, influence: Array, remaining: Array, is_exact: Array
+    ) -> Array:
         """A bent body's error is mostly one turn, on which two levels can agree by chance.
 
         That turn is the product of the residual and the dual one, which both fall. Only what is
@@ -190,7 +192,10 @@ class _Terms:
         """
         system, bound = self.system, self._influence(self.modal) * remaining
         if system.finder.chart.dim < 3:
-            return np.maximum(indicators, ESTIMATOR.least_alignment * bound)
+            # A strut that is pulled may turn too, which shows in the gap and not in the solution.
+            bound = np.maximum(bound, ratio(influence * remaining, self.gap))
+            alone = ESTIMATOR.lone_alignment[0] * _as_indicators(bound)
+            return np.max([indicators, ESTIMATOR.least_alignment * bound, alone], axis=0)
         parts = zip(system.spaces, system.parts(self.solutions.fine), strict=True)
         fine = np.sqrt(self.weights**2 @ sum(space.fine_squares(part) for space, part in parts))
         local = np.where(is_exact, 1.0, np.minimum(ratio(fine, self.gap), 1.0))
@@ -199,7 +204,7 @@ class _Terms:
         )
         least = np.maximum(
             ESTIMATOR.solid_alignment * in_turn * bound,
-            ESTIMATOR.lone_alignment * _as_indicators(bound),
+            ESTIMATOR.lone_alignment[1] * _as_indicators(bound),
         )
         return np.maximum(indicators * (local + (1 - local) * in_gap), least)
 

@@ -24,8 +24,8 @@ class EstimatorParameters:
             from 0.03 to 0.55.
         dual_falls: That residual falls no faster than these: for the gap, and for the solution.
             A smooth solution may have a dual one that is singular at the edges.
-        lone_alignment: The share for one subdomain alone, which no others even out. Those of
-            several add by their squares. The largest of 80 measured was 0.4.
+        lone_alignment: The share for one subdomain alone, which no others even out: in 2D and
+            in 3D. Those of several add by their squares. The largest measured were 0.25 and 0.4.
         neighbour_blame: Neighbours take part of the indicator of a subdomain's rows, with this
             weight.
         spread: A misjudged flux in one place shifts the solution everywhere, by this share of
@@ -56,7 +56,7 @@ class EstimatorParameters:
     least_alignment: float = 0.06
     solid_alignment: float = 0.3
     dual_falls: tuple[float, float] = (0.45, 0.3)
-    lone_alignment: float = 0.33
+    lone_alignment: tuple[float, float] = (0.15, 0.33)
     neighbour_blame: float = 0.2
     spread: float = 0.1
     largest_defect: float = 10.0

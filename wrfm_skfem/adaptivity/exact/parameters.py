@@ -104,7 +104,7 @@ class NeckPoles:
         farthest: up to this share of the subdomain's radius.
         clearance: A pole keeps this share of that distance from the subdomain,
         spacing: and this share of its own distance from other poles.
-        digits: It gets this share of the digits that its site needs, less those of the smooth family,
+        digits: It gets this share of the digits that its site needs beyond the smooth ones,
         by_smooth: which are this many per degree and tenfold of the distance from the centre.
     """
 
