@@ -54,6 +54,29 @@ def test_few_subdomains_and_rounds_match_finite_elements(name, state):
     assert wrfm.compare(u, wrfm.solve_fem(problem, tol=1e-4)).l2 <= PROMISE * 1e-3
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2, *map(slow, range(3, 12))])
+def test_plates_with_random_slots(seed, needs_gmsh):
+    import pygmsh
+
+    rng = np.random.default_rng(seed)
+    with pygmsh.occ.Geometry() as geometry:
+        voids = []
+        for x in (0.5, 1.2, 1.9):
+            length, width = rng.uniform(0.15, 0.3), 10 ** rng.uniform(-2, -1.3)
+            corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+            z = corners @ [length, 1j * width] * np.exp(1j * rng.uniform(0, np.pi))
+            z += x + 1j * rng.uniform(0, 1)
+            voids.append(geometry.add_polygon(np.column_stack([z.real, z.imag])))
+        geometry.boolean_difference(geometry.add_rectangle([0, 0, 0], 2.4, 1), voids)
+        mesh = wrfm.geometry.from_pygmsh(geometry, mesh_size=0.3)
+    problem = wrfm.Problem(mesh, laplace, unit_load, dirichlet={"left": 0.0})
+    u = converged(problem, 1e-5, seed=seed)
+    assert u.report.subdomains <= 24 and len(u.report.history) <= 3
+    # Tested with x, the equation equates the integrals of x and of the slope along it.
+    slope = u.integrate(skfem.Functional(lambda w: w.u * w.n[0]), facets=mesh.boundary_facets())
+    assert slope == pytest.approx(u.integrate(skfem.Functional(lambda w: w.x[0])), rel=1e-4)
+
+
 def test_a_loose_tolerance_opens_a_hinge():
     """The ligament is a beam under the weight and the moment of the free block."""
     u = converged(hanging(PARTS["flexure"]), 1e-2)

@@ -19,8 +19,8 @@ PICTURE = "times.png"
 PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "ngsolve", "pyrfm")
 # The rows of the manual's table: one for each kind of problem, whether it is won or lost.
 HEADLINES = (
-    *("l_shape", "static_heat", "cook", "perforated_plate", "holes_100", "kellogg", "waves"),
-    *("point_source", "graded_l_shape", "helmholtz", "poisson_3d_tight", "fine_mesh"),
+    *("l_shape", "static_heat", "cook", "fork", "perforated_plate", "holes_100", "kellogg"),
+    *("waves", "point_source", "graded_l_shape", "helmholtz", "poisson_3d_tight", "fine_mesh"),
     *("bracket", "cantilever_3d", "torch", "cylinder", "l_shape_value"),
 )
 

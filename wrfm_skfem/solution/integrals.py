@@ -15,10 +15,14 @@ from ..problem.forms import Term
 from ..problem.terms import Placed, form_name
 from .cubature import Cubature
 from .evaluation import MeshFunction
+from .exact import ExactField
 from .tiles import faces_on_facets, select, with_local_degrees
 
 # The aim, relative to the integral of the magnitude. It is met by the lower of two rules.
 TOLERANCE = 1e-12
+# Singular features make each digit dear. So their aim is this share of the solution's own error,
+# up to the second number.
+ERROR_SHARE, LOOSEST = 1e-2, 1e-7
 # Features cancel by many digits, so an error below this that does not fall is their rounding.
 NOISE = 1e-8
 # Points for the first pass, and for refinement beyond the rules that resolve the field.
@@ -44,8 +48,14 @@ def integrate(
         raise WRFMError("w.u is the solution itself. Give the parameter another name.")
     simplices, degrees = _region(solution, cells, facets, t)
     integrand = Integrand(solution, Placed(functional, cells, facets, parameters), t)
-    sums = integral(integrand.quadrature, integrand, simplices, degrees, TOLERANCE)
+    sums = integral(integrand.quadrature, integrand, simplices, degrees, _aim(solution))
     return sums.reshape(integrand.result_shape)[()]
+
+
+def _aim(solution: MeshFunction) -> float:
+    if not isinstance(solution._field, ExactField):
+        return TOLERANCE
+    return min(max(TOLERANCE, ERROR_SHARE * solution.report.estimated_error), LOOSEST)
 
 
 def integral(

@@ -99,6 +99,22 @@ def cook():
     return Benchmark("cook", "Cook's membrane", 1e-6, prepare, truth)
 
 
+def fork():
+    def mesh():
+        whole = skfem.MeshTri.init_tensor([0, 0.8, 3], [0, 0.2, 0.4, 0.6])
+        return whole.restrict(lambda x: (x[0] < 0.8) | (abs(x[1] - 0.3) > 0.1)).refined(1)
+
+    def state(mesh):
+        weight, clamp = skfem.LinearForm(lambda v, w: -v[1]), {lambda x: x[0] == 0: (0.0, 0.0)}
+        return wrfm.Problem(
+            mesh, linear_elasticity(0.6, 0.4), weight, dirichlet=clamp, components=2
+        )
+
+    prepare = stating(mesh, state)
+    truth = elements(lambda: mesh_rule(mesh()), prepare, tol=1e-5)
+    return Benchmark("fork", "A tuning fork under its own weight", 1e-4, prepare, truth)
+
+
 def green_of_cube(x):
     """Green's function, as the integral in time of a product of three heat kernels."""
     step, total = 0.35, 0.0
@@ -129,6 +145,7 @@ ROWS = [
     l_shape("l_shape_tight", 1e-8),
     static_heat(),
     cook(),
+    fork(),
     from_catalogue("kellogg", "Kellogg's checkerboard", 1e-6),
     point_source(),
 ]

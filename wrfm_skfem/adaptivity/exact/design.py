@@ -2,24 +2,21 @@
 
 from dataclasses import dataclass
 from math import ceil
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...assembly.exact.scheme import ExactScheme
-from ...domain.arcs import Arcs, as_complex, as_real
-from ...domain.patch import Patch
+from ...domain.arcs import as_real
 from ...spaces.exact import draw
 from ...spaces.exact.features import ExactFeatures
-from ...spaces.exact.subdomain import ExactSubdomain, Experience, Material, Resolution
-from .branch_cuts import BranchCuts, outer_angles
-from .images import images_of
+from ...spaces.exact.subdomain import ExactSubdomain, Resolution
+from .branch_cuts import BranchCuts
 from .inlets import deepest_inlet
-from .necks import Necks
-from .parameters import LIMITS, NECKS, SIZING
-from .sites import SOURCE_ORDER, Sites
-from .splitting import sites_in
+from .parameters import LIMITS, SIZING
+from .poles import PolePlaces, poles_around
+from .sites import SOURCE_ORDER
+from .surroundings import Surroundings
 
 # A little off the middle, where the vertices of a symmetric hole lie.
 HALFWAY = 0.5 + np.pi / 300
@@ -35,71 +32,8 @@ class Split:
     direction: complex = 0j
 
 
-class _Poles(NamedTuple):
-    """Each lies at one of the `points`, in a disc or slit outside the patch, and answers to one of
-    the `sites`."""
-
-    sites: Array
-    points: Array
-    radii: Array
-    is_slit: Array
-    digits: Array
-
-    def where(self, is_kept: Array) -> "_Poles":
-        return _Poles(*(own[is_kept] for own in self))
-
-
-class PlaneDesign:
-    """Chooses the families of a patch in a `region`, for some `digits`."""
-
-    def __init__(
-        self,
-        scheme: ExactScheme,
-        sites: Sites,
-        patch: Patch,
-        region: int,
-        material: Material,
-        experience: Experience,
-    ) -> None:
-        self.scheme, self.sites, self.patch = scheme, sites, patch
-        self.material, self.kind, self.experience = material, material.kind, experience
-        self.centre, self.slack = as_complex(patch.frame.centre), scheme.slack
-        arcs = Arcs.of(scheme.cutter.chart, patch.faces).merged(scheme.facet_kinds)
-        rim = np.append(arcs.start, arcs.at(0.5))
-        self.radius = float(np.abs(self._placed(rim)).max())
-        extent = np.abs(rim - self.centre).max()
-        near = np.abs(sites.points - self.centre) < (1 + SIZING.reach) * extent + sites.sizes
-        near[sites.first_disc : sites.first_source] &= sites.discs.regions == region
-        gains = sites.gains
-        # A vertex without features matters only where it lies on the patch.
-        is_inside = np.zeros(len(near), bool)
-        is_inside[sites_in(sites, patch)] = True
-        near &= is_inside | (sites.digits + gains > 0)
-        self.numbers = numbers = np.flatnonzero(near)
-        places, gaps = arcs.nearest(sites.points[numbers])
-        best = np.arange(len(numbers)), gaps.argmin(axis=1)
-        self.feet, self.gaps = arcs[best[1]].at(places[best]), gaps[best]
-        self.is_corner, self.is_source = numbers < sites.first_disc, numbers >= sites.first_source
-        self.is_kink = np.zeros(len(numbers), bool)
-        self.is_disc = ~self.is_corner & ~self.is_source
-        self.mirrors = arcs[(scheme.survey.walls | scheme.cutter.material_interfaces)[arcs.facets]]
-        is_inner = (gaps < self.slack) & (
-            np.minimum(places, 1 - places) * arcs.lengths > self.slack
-        )
-        self.arcs = arcs.cut_at(sites.points[numbers[is_inner.any(axis=1)]], self.slack)
-
-        # The features of a point nearby fade with its distance.
-        reach = np.full(len(numbers), SIZING.reach * extent)
-        corners = numbers[self.is_corner]
-        weak = np.flatnonzero(sites.corners.strengths[corners] < 1)
-        reach[weak] = np.minimum(reach[weak], sites.sizes[corners[weak]] * (1 + experience.smooth))
-        apart = np.maximum(self.gaps - self.is_disc * sites.sizes[numbers], 0.0)
-        self.gains, self.reach = gains[numbers], SIZING.reach * extent
-        self.digits = (sites.digits[numbers] + self.gains) * np.maximum(1 - apart / reach, 0.0)
-        self.is_near, self.touches = (
-            apart < reach,
-            apart < self.slack + 0.1 * self.is_disc * sites.sizes[numbers],
-        )
+class PlaneDesign(Surroundings):
+    """Chooses the families of a patch, for some digits."""
 
     def subdomain(
         self, digits: float, seed: int, sources: list[int]
@@ -119,11 +53,11 @@ class PlaneDesign:
             draw.smooth_members(kind, degree, self.radius, np.random.default_rng(seed))
         ]
 
-        poles = self._poles(sources, degree)
+        poles = poles_around(self, sources, degree)
         (numbers, points, radii, is_slit, _), orders = poles, self._orders(poles)
         if len(points):
             scaled = np.where(is_slit, kind.plane @ as_real(radii), radii)
-            members.append(draw.pole_members(kind, self._placed(points), scaled, is_slit, orders))
+            members.append(draw.pole_members(kind, self.placed(points), scaled, is_slit, orders))
         is_disc = (points == sites.points[numbers]) & (numbers < sites.first_source)
         is_own = is_disc & np.isin(numbers, self.numbers[self.touches])
         ends = points[is_disc & ~is_slit & (not kind.wave_squared)]
@@ -140,7 +74,7 @@ class PlaneDesign:
             families.insert(
                 0,
                 draw.fundamental_solutions(
-                    kind, patch.frame.centre, self._placed(inside), strengths, self.radius
+                    kind, patch.frame.centre, self.placed(inside), strengths, self.radius
                 ),
             )
         if self.material.particular is not None:
@@ -178,13 +112,6 @@ class PlaneDesign:
             arcs=self.arcs,
         )
 
-    def _placed(self, points: Array) -> Array:
-        """Return points in the complex plane of the features."""
-        return self.kind.plane @ as_real(points - self.centre)
-
-    def _unplaced(self, z: Array) -> Array:
-        return self.centre + as_complex(np.linalg.solve(as_real(self.kind.plane), as_real(z)))
-
     def _degree(self, digits: float) -> int:
         holes = np.sqrt((self.is_disc & self.touches).sum())
         oblong = max(2 * self.radius**2 / self.patch.volume, 1.0) ** SIZING.oblong
@@ -197,58 +124,11 @@ class PlaneDesign:
             round(degree), particular.degree if particular and self.material.is_fitted else 0, 7
         )
 
-    def _poles(self, sources: list[int], degree: int) -> _Poles:
-        """Return those in discs and at the sources of neighbours, their images, and those beside
-        necks."""
-        sites, chosen = self.sites, np.flatnonzero(~self.is_corner & self.is_near)
-        numbers = self.numbers[chosen]
-        # A source's singularity is known, so only what refinement has added counts there.
-        digits = np.where(self.is_source[chosen], self.gains[chosen], self.digits[chosen])
-        radii = np.where(self.is_source[chosen], self.gaps[chosen], sites.radii[numbers])
-        own = _Poles(numbers, sites.points[numbers], radii, sites.is_slit[numbers], digits)
-        parts = [own.where(~np.isin(numbers - sites.first_source, sources))]
-        if len(self.mirrors):
-            walls, outline = (arcs.mapped(self._placed) for arcs in (self.mirrors, self.arcs))
-            parts += self._images(own, walls, outline) + self._beside_necks(walls, outline, degree)
-        poles = _Poles(*map(np.concatenate, zip(*parts, strict=True)))
-        # A pole inside would be a source that no row sees.
-        return poles.where(poles.is_slit | ~self.arcs.encloses(poles.points))
-
-    def _orders(self, poles: _Poles) -> Array:
+    def _orders(self, poles: PolePlaces) -> Array:
         waves = np.abs(self.sites.radii[poles.sites]) * np.sqrt(self.kind.wave_squared + 0j).real
         wanted = zip(poles.sites.tolist(), poles.digits.tolist(), waves.tolist(), strict=True)
         orders = [_for_waves(self.sites.order(site, own), wave, own) for site, own, wave in wanted]
         return np.array(orders, int)
-
-    def _images(self, poles: _Poles, walls: Arcs, outline: Arcs) -> list[_Poles]:
-        if not len(poles.sites):
-            return []
-        centres, sizes = self._placed(poles.points), self.sites.sizes[poles.sites]
-        owners, images, apart = images_of(centres, sizes, walls, outline, self.reach, self.slack)
-        radii = np.where(sizes[owners] > 0, sizes[owners], apart)
-        digits = poles.digits[owners] * SIZING.image * (1 - apart / self.reach)
-        return [_Poles(poles.sites[owners], self._unplaced(images), radii, owners < 0, digits)]
-
-    def _beside_necks(self, walls: Arcs, outline: Arcs, degree: int) -> list[_Poles]:
-        sites = self.sites
-        chosen = np.flatnonzero(sites.is_pronounced[self.numbers] & (self.digits > 0))
-        numbers = self.numbers[chosen]
-        centres, radii = self._placed(sites.points[numbers]), np.abs(sites.radii[numbers])
-        necks = Necks.of(walls, centres, radii, self.radius, self.slack)
-        # The smooth family shows an image the better, the further away it is.
-        digits = self.digits[chosen]
-        digits[necks.owners] -= NECKS.by_smooth * degree * np.log10(1 + necks.lengths / self.radius)
-        necks = necks[digits[necks.owners] > 0]
-        necks = necks[np.array([*map(sites.is_strong, numbers[necks.owners].tolist())], bool)]
-        if not len(necks.owners):
-            return []
-        feet = self._placed(self.feet[chosen[necks.owners]])
-        sides, widths, _ = outer_angles(outline, centres[necks.owners], feet, self.slack)
-        bisectors = sides / np.abs(sides) * np.exp(0.5j * widths)
-        backward = np.where(radii[necks.owners] > 0, -necks.directions, bisectors)
-        owners, poles, radii = necks.poles(outline, backward, self.radius)
-        digits = NECKS.digits * digits[owners]
-        return [_Poles(numbers[owners], self._unplaced(poles), radii, owners < 0, digits)]
 
     def _corners(
         self, poles: Array, slits: Array, arms: Array, orders: Array
@@ -281,7 +161,7 @@ class PlaneDesign:
         terms[chosen] = [len(own) for own in exponents]
         self.is_kink[chosen] = [abs(own.real.min() - 1) < KINK for own in exponents]
         scales = -np.where(cuts.is_finite[kept], steps, steps / np.abs(steps) * self.radius)
-        places = self._placed(points[kept]), scales, cuts.is_finite[kept]
+        places = self.placed(points[kept]), scales, cuts.is_finite[kept]
         return terms, draw.powers_at(
             self.kind, places, exponents, sites.shapes[:, self.numbers[chosen]]
         )
