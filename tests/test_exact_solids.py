@@ -106,6 +106,22 @@ def test_data_that_jump_along_edges():
     assert np.linalg.norm(u(x) - truth) < PROMISE * 3e-4 * np.linalg.norm(truth)
 
 
+def test_a_thin_cooled_fin_takes_one_round():
+    half, decay = 0.05, 4.0
+    mesh = skfem.MeshHex.init_tensor(np.array([-half, half]), np.arange(2.0), np.arange(2.0))
+    cooling = skfem.BilinearForm(lambda u, v, w: decay * np.tan(decay * half) * u * v)
+    flanks = mesh.facets_satisfying(lambda x: np.abs(x[0]) == half)
+
+    def truth(x):
+        return np.cos(decay * x[0]) * np.cosh(decay * (1 - x[2]))
+
+    base = {(lambda x: x[2] == 0): truth}
+    fin = wrfm.Problem(mesh, laplace, wrfm.on(cooling, facets=flanks), dirichlet=base)
+    u = converged(fin, 1e-5)
+    assert distance(u, truth) < PROMISE * 1e-5
+    assert len(u.report.history) == 1
+
+
 @pytest.fixture(scope="module")
 def fichera():
     mesh = skfem.MeshTet.init_tensor(*[np.arange(-1.0, 2)] * 3)

@@ -57,15 +57,18 @@ class SolidDesign:
         return float(self._widths.max() / np.median(self._widths) / fill)
 
     def smooth(self) -> EdgePowers:
-        """Return the polynomials, about the axis whose width differs most from the other two."""
+        """Return the polynomials, about the axis whose width differs most from the other two.
+
+        A rod needs fewer orders about it. A plate needs every degree along it, however thin it is:
+        with fewer, the field could only be harmonic in its plane, and that of a cooled fin is not.
+        """
         widths = self._widths
         odd = np.abs(np.log(widths / np.median(widths))).argmax()
-        shares = np.array([np.delete(widths, odd).max(), widths[odd]]) / widths.max()
-        degrees = np.round(self.degree * shares**SOLID.flatness)
-        across, along = np.maximum(degrees, min(self.degree, LEAST_DEGREE))
-        orders = np.arange(across + 1)
+        share = np.delete(widths, odd).max() / widths.max()
+        across = max(round(self.degree * share**SOLID.flatness), min(self.degree, LEAST_DEGREE))
+        orders = np.arange(across + 1.0)
         fine, coarse = (
-            np.floor((along - less) * (1 - orders / (across - less)) + 1e-9).astype(int)
+            np.floor((self.degree - less) * (1 - orders / (across - less)) + 1e-9).astype(int)
             for less in (0, COARSER)
         )
         axes = self._axes(self._sides[odd]) / widths.max()
