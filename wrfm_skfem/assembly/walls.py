@@ -228,7 +228,8 @@ def _layers(
     """Find the outflow layers that a cut along an axis can take off."""
     normals = points.normals
     across = np.einsum("in,ain->an", normals, space.norms.conduction @ normals)
-    widths = np.where(across * outflow > 0, across / (outflow + 1e-300), np.inf).min(axis=0)
+    is_outflow = across * outflow > 0
+    widths = np.where(is_outflow, across / np.where(is_outflow, outflow, 1), np.inf).min(axis=0)
     straight, found = boundary.chart.rotation.T @ normals, []
     for axis, end in np.ndindex(len(normals), 2):
         facing = (straight[axis] * (2 * end - 1) > 1 - 1e-9) & (widths < np.inf)
