@@ -170,7 +170,8 @@ class SolidSizing:
         degree_per_digit: What each digit adds to it.
         first_digits: The first round aims at no more, since each digit triples its cost.
         highest_degree: Beyond this the powers are dependent to rounding.
-        flatness: A narrower direction gets degrees by this power of its share of the width.
+        flatness: The degree across a rod, or along a short edge, falls by this power of its share
+            of the width.
         along_edge: The degree along an edge that spans the subdomain, as a share of p.
         exponent: The highest exponent at an edge, as a share of p.
         pole_order: The order of the poles in a bore, as a share of p.
