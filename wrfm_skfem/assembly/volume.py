@@ -42,7 +42,8 @@ class Volume:
     """The rule and the data of a subdomain.
 
     The rule of an `earlier` volume on the same subdomain is taken as it is. `samples` holds what
-    `box_samples` has found, if the subdomain was read together with others.
+    `box_samples` has found, if the subdomain was read together with others. The `operator` may lack
+    a faint detail that the `detailed` one has.
     """
 
     def __init__(
@@ -80,7 +81,7 @@ class Volume:
             data, self._divergent = evaluate(self.region.points), earlier._divergent
         self.measure = self.region.volume
         self.operator, self.first_load = part("operator", data), part("load", data)
-        self._detailed = self.operator
+        self.detailed = self.operator
         if self._smoothed is not None:
             self.operator = self._smoothed(self.region.sums)
         self.is_constant = not any(map(np.ndim, self.operator.values()))
@@ -250,7 +251,7 @@ class Volume:
         size, dim = self.problem.size, self.problem.dim
         loads, defects = np.zeros((size, size, 2)), np.zeros(size)
         known: list[tuple[Array, float, float]] = []
-        for (a, i, b, j), value in self._detailed.items():
+        for (a, i, b, j), value in self.detailed.items():
             if not np.ndim(value) or ("operator", a, i, b, j) in self._divergent:
                 continue
             found = next((f for f in known if np.array_equal(f[0], value)), None)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+from ..adaptivity.exact.parameters import LIMITS
 from ..adaptivity.exact.plane import PlanePlanner
 from ..adaptivity.exact.planner import Planner, needs_exact_balance
 from ..adaptivity.exact.plates import PlateDesign, PlateRefiner
@@ -9,11 +10,13 @@ from ..adaptivity.exact.refiner import ExactRefiner
 from ..adaptivity.exact.smooth import SmoothPlanner
 from ..adaptivity.exact.solid import SolidPlanner
 from ..adaptivity.refinement import Refiner
-from ..assembly.exact.materials import constant_operator
+from ..assembly.exact.frozen import decay_rate
+from ..assembly.exact.materials import ConstantOperator, constant_operator, frozen_operator
 from ..assembly.exact.plates import PlateScheme
 from ..assembly.exact.scheme import ExactScheme
 from ..assembly.scheme import WeakScheme
 from ..clock import OutOfTime
+from ..domain.patch import Patch
 from ..problem.description import Description
 from ..spaces.exact.operators import Diffusion, General, Kind
 from ..spaces.exact.subdomain import Experience
@@ -56,7 +59,7 @@ def with_exact_features(
     regions, bounds = [own.patch for own in subdomains], scheme.cutter.material_interfaces
     if not all((bounds | scheme.survey.walls)[patch.faces.facets].all() for patch in regions):
         regions = scheme.cutter.regions()
-    operators = {region: constant_operator(scheme, region) for region in regions}
+    operators = _operators(scheme, regions)
     kinds = [own.kind for own in operators.values() if own]
     scheme.least_stiffness = min((kind.stiffness for kind in kinds), default=0.0)
     if not kinds or needs_exact_balance(scheme, operators):
@@ -76,6 +79,24 @@ def with_exact_features(
                 return ExactRefiner(planner), planned
             tol *= LOOSER
     return refiner, subdomains
+
+
+def _operators(scheme: WeakScheme, regions: list[Patch]) -> dict[Patch, ConstantOperator | None]:
+    """Freeze the operators that have no singular families, if that gives them to all."""
+    constant = {region: constant_operator(scheme, region) for region in regions}
+    frozen = {
+        region: frozen_operator(scheme, region)
+        for region, own in constant.items()
+        if own is None or isinstance(own.kind, General)
+    }
+    is_mild = (
+        frozen[region]
+        and decay_rate(own.tensor[0, :, 0], own.kind.stiffness) * region.frame.half_widths.max()
+        < LIMITS.fastest_decay
+        for region in frozen
+        if (own := constant[region])
+    )
+    return constant | frozen if all(is_mild) else constant
 
 
 def _planner(dim: int, kinds: list[Kind]) -> type[Planner]:

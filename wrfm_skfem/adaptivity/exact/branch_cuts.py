@@ -33,9 +33,8 @@ class BranchCuts:
     ) -> "BranchCuts":
         """`nearest` is the point of the arcs that is next to each corner. Cuts may end at
         `poles`."""
-        sides, widths, is_pinched = outer_angles(arcs, corners, nearest, slack)
-        first = sides / np.abs(sides)
-        steps = first * np.exp(0.5j * widths)
+        sides, bisectors, widths, is_pinched = outer_angles(arcs, corners, nearest, slack)
+        steps = bisectors.copy()
         is_finite = np.zeros(len(corners), bool)
         lengths = arcs.free_length(corners, steps, slack)
         is_open = lengths < np.inf
@@ -45,7 +44,7 @@ class BranchCuts:
             ends = tried[arcs.free_length(corners[tried], ways[tried], slack) > np.abs(ways[tried])]
             steps[ends], is_finite[ends], is_open[ends] = ways[ends], True, False
         if (tried := np.flatnonzero(is_open & (widths > 0))).size:
-            rays = first[tried] * np.exp(1j * SHARES[:, None] * widths[tried])
+            rays = bisectors[tried] * np.exp(1j * (SHARES[:, None] - 0.5) * widths[tried])
             is_free = (
                 arcs.free_length(np.tile(corners[tried], len(SHARES)), rays.ravel(), slack)
                 == np.inf
@@ -57,22 +56,15 @@ class BranchCuts:
         steps[is_open] *= lengths[is_open]
         # No feature tells two wedges at one point apart.
         steps[is_pinched] = sides[is_pinched]
-        return cls(
-            steps,
-            is_finite,
-            is_open | is_pinched,
-            is_pinched,
-            first * np.exp(0.5j * widths),
-            widths,
-        )
+        return cls(steps, is_finite, is_open | is_pinched, is_pinched, bisectors, widths)
 
 
 def outer_angles(
     arcs: Arcs, corners: Array, nearest: Array, slack: float
-) -> tuple[Array, Array, Array]:
-    """Return the side at which the angle outside the subdomain starts at each corner, its width,
-    and whether there are several, of which this is the narrowest. A corner that lies apart has the
-    half plane behind it."""
+) -> tuple[Array, Array, Array, Array]:
+    """Return the side at which the angle outside the subdomain starts at each corner, its bisector
+    and its width, and whether there are several, of which this is the narrowest. A corner that lies
+    apart has the half plane behind it."""
     leaves, arrives = (np.abs(corners[:, None] - ends) < slack for ends in (arcs.start, arcs.end))
     is_own = leaves.any(axis=1) & arrives.any(axis=1)
     sides, widths = -1j * np.where(is_own, 1.0, corners - nearest), np.full(len(corners), np.pi)
@@ -83,4 +75,4 @@ def outer_angles(
     gaps[gaps < 1e3 * STRAIGHT] = 0
     order = np.lexsort([np.abs(back[before]), -gaps])
     sides[owners[order]], widths[owners[order]] = back[before[order]], gaps[order]
-    return sides, widths, arrives.sum(axis=1) > 1
+    return sides, sides / np.abs(sides) * np.exp(0.5j * widths), widths, arrives.sum(axis=1) > 1

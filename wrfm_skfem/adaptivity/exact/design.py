@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...domain.arcs import as_real
 from ...spaces.exact import draw
+from ...spaces.exact.families import FeatureFamily
 from ...spaces.exact.features import ExactFeatures
 from ...spaces.exact.subdomain import ExactSubdomain, Resolution
 from .branch_cuts import BranchCuts
@@ -35,24 +36,26 @@ class Split:
 class PlaneDesign(Surroundings):
     """Chooses the families of a patch, for some digits."""
 
+    most_columns, wide_angle = LIMITS.most_columns, SIZING.wide_angle
+
     def subdomain(
         self, digits: float, seed: int, sources: list[int]
     ) -> ExactSubdomain | Split | None:
         """Return None if plain features have to serve. The `sources` lie inside the patch."""
-        sites, kind, patch = self.sites, self.kind, self.patch
+        sites, kind = self.sites, self.kind
         if (self.gaps[self.is_source] < self.slack).any():
             return None
-        wave = np.sqrt(kind.wave_squared + 0j) * self.radius
+        wave = self._wave_number() * self.radius
         if abs(wave.imag) > LIMITS.fastest_decay:
             return None if abs(wave.imag) > LIMITS.thin_layers else Split()
-        degree = self._degree(digits + self.experience.smooth)
-        if degree > LIMITS.highest_degree or wave.real > LIMITS.longest_wave:
+        if not isinstance(degree := self._smooth_degree(digits), int):
+            return degree
+        if wave.real > LIMITS.longest_wave:
             return Split()
-        degree = _for_waves(degree, wave.real, digits + self.experience.smooth)
-        members: list[Any] = [
-            draw.smooth_members(kind, degree, self.radius, np.random.default_rng(seed))
-        ]
+        digits += self.experience.smooth
+        degree = _for_waves(degree, wave.real, digits)
 
+        members: list[Any] = []
         poles = poles_around(self, sources, degree)
         (numbers, points, radii, is_slit, _), orders = poles, self._orders(poles)
         if len(points):
@@ -66,22 +69,13 @@ class PlaneDesign(Surroundings):
             return found
         if inlet := deepest_inlet(self.arcs, points[is_disc], np.abs(radii[is_disc]), self.slack):
             return Split(*inlet)
-        terms, powers = found
-        families = [draw.family_of(kind, patch.frame.centre, members + powers)]
+        terms, is_kink, powers = found
         inside = sites.points[sites.first_source + np.array(sources, int)]
-        if sources:
-            strengths = np.array([self.scheme.problem.sources[n]() for n in sources])
-            families.insert(
-                0,
-                draw.fundamental_solutions(
-                    kind, patch.frame.centre, self.placed(inside), strengths, self.radius
-                ),
-            )
-        if self.material.particular is not None:
-            families.insert(0, self.material.particular)
+        strengths = np.array([self.scheme.problem.sources[number]() for number in sources])
+        families = self._families(members + powers, inside, strengths, degree, digits, seed)
         features, size = ExactFeatures(tuple(families)), int(self.scheme.problem.has_trace.sum())
         for_waves = 2 * wave.real * (1 + np.abs(radii).sum() / self.radius)
-        if len(features) / size - min(for_waves, LIMITS.most_columns) > LIMITS.most_columns:
+        if len(features) / size - min(for_waves, self.most_columns) > self.most_columns:
             return Split()
         shown = self.is_corner & (self.touches | (terms > 0))
         resolution = Resolution(
@@ -95,10 +89,10 @@ class PlaneDesign(Surroundings):
             np.append(points[~is_slit], inside),
             np.append(np.abs(radii[~is_slit]), np.zeros(len(inside))),
             np.append(orders[~is_slit], np.full(len(inside), SOURCE_ORDER)),
-            self.is_kink[shown],
+            is_kink[shown],
         )
         return ExactSubdomain(
-            patch=patch,
+            patch=self.patch,
             count=ceil(len(features) / self.scheme.problem.size),
             material=self.material,
             exact=features,
@@ -110,7 +104,35 @@ class PlaneDesign(Surroundings):
             ),
             experience=self.experience,
             arcs=self.arcs,
+            strengths=strengths,
         )
+
+    def _families(
+        self,
+        singular: list[Any],
+        sources: Array,
+        strengths: Array,
+        degree: int,
+        digits: float,
+        seed: int,
+    ) -> list[FeatureFamily]:
+        """Return those of the load and the sources, which are known, and then the free one."""
+        kind, centre, particular = self.kind, self.patch.frame.centre, self.material.particular
+        families: list[FeatureFamily] = [particular] if particular else []
+        if len(sources):
+            places = self.placed(sources)
+            families.append(
+                draw.fundamental_solutions(kind, centre, places, strengths, self.radius)
+            )
+        smooth = draw.smooth_members(kind, degree, self.radius, np.random.default_rng(seed))
+        return [*families, draw.family_of(kind, centre, [smooth, *singular])]
+
+    def _wave_number(self) -> complex:
+        return np.sqrt(self.kind.wave_squared + 0j)
+
+    def _smooth_degree(self, digits: float) -> int | Split | None:
+        degree = self._degree(digits + self.experience.smooth)
+        return Split() if degree > LIMITS.highest_degree else degree
 
     def _degree(self, digits: float) -> int:
         holes = np.sqrt((self.is_disc & self.touches).sum())
@@ -119,10 +141,8 @@ class PlaneDesign(Surroundings):
             SIZING.least_degree
             + digits * (SIZING.degree_per_digit + SIZING.degree_per_hole * holes) * oblong
         )
-        particular = self.material.particular
-        return max(
-            round(degree), particular.degree if particular and self.material.is_fitted else 0, 7
-        )
+        fitted = self.material.equation or self.material.particular
+        return max(round(degree), fitted.degree if fitted and self.material.is_fitted else 0, 7)
 
     def _orders(self, poles: PolePlaces) -> Array:
         waves = np.abs(self.sites.radii[poles.sites]) * np.sqrt(self.kind.wave_squared + 0j).real
@@ -132,12 +152,13 @@ class PlaneDesign(Surroundings):
 
     def _corners(
         self, poles: Array, slits: Array, arms: Array, orders: Array
-    ) -> tuple[Array, list[Any]] | Split:
-        """Return the number of terms at each site, and the powers if there are any."""
+    ) -> tuple[Array, Array, list[Any]] | Split:
+        """Return the number of terms at each site, which are kinks, and any powers."""
         sites, terms = self.sites, np.zeros(len(self.numbers), int)
+        is_kink = np.zeros(len(terms), bool)
         chosen = np.flatnonzero(self.is_corner & (self.digits > 0))
         if not len(chosen):
-            return terms, []
+            return terms, is_kink, []
         points = sites.points[self.numbers[chosen]]
         cuts = BranchCuts.of(self.arcs, points, self.feet[chosen], poles, self.slack)
         # The poles of a slit hold the singularities of both its tips.
@@ -154,17 +175,16 @@ class PlaneDesign(Surroundings):
         kept = ~cuts.is_blocked
         chosen, steps = chosen[kept], self.kind.plane @ as_real(cuts.steps[kept])
         if not len(chosen):
-            return terms, []
+            return terms, is_kink, []
         wanted = (own[chosen].tolist() for own in (self.numbers, self.digits, self.gains))
-        excess = np.maximum(1 - cuts.widths[kept] / np.pi, 0.0).tolist()
+        excess = (self.wide_angle * np.maximum(1 - cuts.widths[kept] / np.pi, 0.0)).tolist()
         exponents = [sites.exponents(*each) for each in zip(*wanted, excess, strict=True)]
         terms[chosen] = [len(own) for own in exponents]
-        self.is_kink[chosen] = [abs(own.real.min() - 1) < KINK for own in exponents]
+        is_kink[chosen] = [abs(own.real.min() - 1) < KINK for own in exponents]
         scales = -np.where(cuts.is_finite[kept], steps, steps / np.abs(steps) * self.radius)
         places = self.placed(points[kept]), scales, cuts.is_finite[kept]
-        return terms, draw.powers_at(
-            self.kind, places, exponents, sites.shapes[:, self.numbers[chosen]]
-        )
+        shapes = sites.shapes[:, self.numbers[chosen]]
+        return terms, is_kink, draw.powers_at(self.kind, places, exponents, shapes)
 
     def _blamed(self, shown: Array) -> Array:
         """Return the site that answers for each corner: its own, or the slit of which it is a

@@ -90,6 +90,45 @@ class Limits:
 
 
 @dataclass(frozen=True)
+class VaryingSizing:
+    """The features where coefficients vary, and polynomials of all kinds are the smooth family.
+
+    Attributes:
+        least_degree: Their lowest degree.
+        degree_share: They need this share of the degree that harmonic ones would.
+        conductivity_share: They follow the conductivity to this share of the tolerance.
+        usual_degree: The tolerance alone asks for no more than this.
+        highest_degree: Their number grows with its square, so beyond this a split is cheaper.
+        hopeless_degree: If the conductivity asks for more, plain features serve, which grade.
+        steepest: So they do if it changes by more e-foldings per radius, and makes layers.
+        least_order: A corner's powers times polynomials reach this exponent before any digit,
+        order_per_digit: and each digit raises it by this.
+        weak_lag: At the vertices of a faceted curve it is less by this, for each tenfold by which
+            the subdomain exceeds a facet.
+        pole_order: The degree beside a hole's logarithm, as a share of its poles' order.
+        highest_order: Neither exceeds this, since the products grow with its cube.
+        reach: With their lower degrees, subdomains borrow singular features from this share of
+            their radius.
+        most_columns: A subdomain with more is split.
+    """
+
+    least_degree: int = 7
+    degree_share: float = 0.85
+    conductivity_share: float = 0.1
+    usual_degree: int = 17
+    highest_degree: int = 20
+    hopeless_degree: int = 60
+    steepest: float = 6.0
+    least_order: float = 1.3
+    order_per_digit: float = 0.7
+    weak_lag: float = 1.5
+    pole_order: float = 0.8
+    highest_order: float = 7.0
+    reach: float = 0.8
+    most_columns: int = 600
+
+
+@dataclass(frozen=True)
 class NeckPoles:
     """Where a neck is, and the poles beside it.
 
@@ -247,5 +286,5 @@ class PlateSizing:
     most_columns: int = 900
 
 
-SOLID, PLATES, NECKS = SolidSizing(), PlateSizing(), NeckPoles()
+SOLID, PLATES, NECKS, VARYING = SolidSizing(), PlateSizing(), NeckPoles(), VaryingSizing()
 SIZING, LIMITS, ENRICHMENT, POLYNOMIALS = Sizing(), Limits(), Enrichment(), SolvingPolynomials()

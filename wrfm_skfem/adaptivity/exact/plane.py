@@ -19,6 +19,7 @@ from .parameters import LIMITS
 from .planner import Planner
 from .sites import Sites
 from .splitting import across, halves, holds_any, sites_in
+from .varying_design import VaryingDesign
 
 
 class PlanePlanner(Planner):
@@ -26,6 +27,15 @@ class PlanePlanner(Planner):
 
     def first(self, subdomains: list[Subdomain]) -> list[Subdomain]:
         return self.where_they_suit(subdomains)
+
+    def waits(self, patch: Patch) -> bool:
+        """No patch waits that has a corner with an unbounded gradient. A lone box with one
+        condition on each side has none, and is spared the search."""
+        if not super().waits(patch):
+            return False
+        if patch.side_facets is not None and len(self.regions) == 1:
+            return True
+        return not any(map(self.sites.is_strong, sites_in(self.sites, patch).tolist()))
 
     def promoted(self, subdomain: Subdomain, step: Step) -> list[Subdomain]:
         if not self.may_promote(patch := subdomain.patch, step):
@@ -62,7 +72,8 @@ class PlanePlanner(Planner):
         if not is_oblong and sites.likely_columns(numbers) <= LIMITS.own_columns:
             if (material := material or self.material(patch, experience)) is None:
                 return []
-            design = PlaneDesign(self.scheme, sites, patch, region, material, experience)
+            designer = VaryingDesign if material.equation else PlaneDesign
+            design = designer(self.scheme, sites, patch, region, material, experience)
             made = design.subdomain(-log10(self.tol), self.seed, self.sources_in(patch).tolist())
         if not isinstance(made, Split):
             return [] if made is None else [made]

@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...assembly.exact.materials import ConstantOperator, constant_operator, material_of
+from ...assembly.exact.materials import (
+    ConstantOperator,
+    constant_operator,
+    frozen_operator,
+    material_of,
+)
 from ...assembly.exact.scheme import ExactScheme
 from ...clock import check_deadline
 from ...domain.patch import Patch
@@ -70,18 +75,19 @@ class Planner(ABC):
         ]
 
     def where_they_suit(self, subdomains: list[Subdomain]) -> list[Subdomain]:
-        """Try exact features on each subdomain. A box whose load varies starts plain: its solution
-        is often smooth, and then one plain round is cheaper than a particular solution."""
-
-        def waits(patch: Patch) -> bool:
-            operator = self.operator(patch) if patch.is_box and not self.problem.sources else None
-            return operator is not None and operator.load_varies
-
+        """Try exact features on each subdomain that does not wait."""
         return [
             part
             for own in subdomains
-            for part in ([] if waits(own.patch) else self.tried(own.patch, Experience())) or [own]
+            for part in ([] if self.waits(own.patch) else self.tried(own.patch, Experience()))
+            or [own]
         ]
+
+    def waits(self, patch: Patch) -> bool:
+        """A box whose data vary starts plain: its solution is often smooth, and then one plain
+        round is cheaper than fitting them."""
+        operator = self.operator(patch) if patch.is_box and not self.problem.sources else None
+        return operator is not None and operator.needs_fit
 
     def may_promote(self, patch: Patch, step: Step) -> bool:
         """Return whether exact features are worth a try on a plain patch that is to be cut."""
@@ -89,10 +95,13 @@ class Planner(ABC):
         if not is_cut or self.has_failed_on(patch) or not (operator := self.operator(patch)):
             return False
         # A load that ripples too fast for the plain features fits no polynomial either.
-        if operator.load_varies and isinstance(step, list) and step[0].wave:
+        if operator.needs_fit and isinstance(step, list) and step[0].wave:
             return False
-        # Reading a load on many cells is dear, so that waits until a singular point shows.
-        is_dear = operator.load_varies and len(patch.roots) > LIMITS.many_cells
+        # Reading a load on many cells is dear, and so are rows inside. These wait until a singular
+        # point shows.
+        is_dear = operator.is_frozen or (
+            operator.needs_fit and len(patch.roots) > LIMITS.many_cells
+        )
         return not (is_dear and isinstance(step, list))
 
     def enriched(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:
@@ -117,7 +126,11 @@ class Planner(ABC):
 
     def operator(self, patch: Patch) -> ConstantOperator | None:
         known = self._operators
-        return known[patch] if patch in known else constant_operator(self.scheme, patch)
+        if patch in known:
+            return known[patch]
+        region = known[self.regions[self.region_of(patch)]]
+        probe = frozen_operator if region and region.is_frozen else constant_operator
+        return probe(self.scheme, patch)
 
     def material(self, patch: Patch, experience: Experience) -> Material | None:
         check_deadline()

@@ -69,8 +69,7 @@ def _beside_necks(near: Surroundings, walls: Arcs, outline: Arcs, degree: int) -
     if not len(necks.owners):
         return []
     feet = near.placed(near.feet[chosen[necks.owners]])
-    sides, widths, _ = outer_angles(outline, centres[necks.owners], feet, near.slack)
-    bisectors = sides / np.abs(sides) * np.exp(0.5j * widths)
+    bisectors = outer_angles(outline, centres[necks.owners], feet, near.slack)[1]
     backward = np.where(radii[necks.owners] > 0, -necks.directions, bisectors)
     owners, poles, radii = necks.poles(outline, backward, near.radius)
     digits = NECKS.digits * digits[owners]

@@ -110,12 +110,12 @@ class Sites:
 
     def exponents(self, corner: int, digits: float, gain: float, excess: float) -> Array:
         """Return the exponents for a corner, the most needed first. `gain` is that part of the
-        digits which refinement has added. The subdomain's angle there exceeds π by the share
+        digits which refinement has added. A wide angle raises the exponents by the share
         `excess`."""
         corners, is_weak = self.corners, self.corners.strengths[corner] < 1
         is_rough_enough = is_weak and digits < FEW_DIGITS
         true, is_irregular = self._true_exponents(corner, is_rough_enough)
-        highest = 1 + SIZING.exponent_per_digit * digits * (1 + SIZING.wide_angle * excess)
+        highest = 1 + SIZING.exponent_per_digit * digits * (1 + excess)
         chosen = true[: max(int((true.real < highest).sum()), 1 if is_weak else 2)]
         lowest = true[0].real
         if corners.is_rough[corner]:

@@ -20,6 +20,8 @@ class Surroundings:
     some `digits` here.
     """
 
+    reach_share = SIZING.reach
+
     def __init__(
         self,
         scheme: ExactScheme,
@@ -36,7 +38,8 @@ class Surroundings:
         rim = np.append(arcs.start, arcs.at(0.5))
         self.radius = float(np.abs(self.placed(rim)).max())
         extent = np.abs(rim - self.centre).max()
-        near = np.abs(sites.points - self.centre) < (1 + SIZING.reach) * extent + sites.sizes
+        self.reach = self.reach_share * extent
+        near = np.abs(sites.points - self.centre) < extent + self.reach + sites.sizes
         near[sites.first_disc : sites.first_source] &= sites.discs.regions == region
         gains = sites.gains
         # A vertex without features matters only where it lies on the patch.
@@ -48,7 +51,6 @@ class Surroundings:
         best = np.arange(len(numbers)), gaps.argmin(axis=1)
         self.feet, self.gaps = arcs[best[1]].at(places[best]), gaps[best]
         self.is_corner, self.is_source = numbers < sites.first_disc, numbers >= sites.first_source
-        self.is_kink = np.zeros(len(numbers), bool)
         self.is_disc = ~self.is_corner & ~self.is_source
         self.mirrors = arcs[(scheme.survey.walls | scheme.cutter.material_interfaces)[arcs.facets]]
         is_inner = (gaps < self.slack) & (
@@ -57,12 +59,12 @@ class Surroundings:
         self.arcs = arcs.cut_at(sites.points[numbers[is_inner.any(axis=1)]], self.slack)
 
         # The features of a point nearby fade with its distance.
-        reach = np.full(len(numbers), SIZING.reach * extent)
+        reach = np.full(len(numbers), self.reach)
         corners = numbers[self.is_corner]
         weak = np.flatnonzero(sites.corners.strengths[corners] < 1)
         reach[weak] = np.minimum(reach[weak], sites.sizes[corners[weak]] * (1 + experience.smooth))
         apart = np.maximum(self.gaps - self.is_disc * sites.sizes[numbers], 0.0)
-        self.gains, self.reach = gains[numbers], SIZING.reach * extent
+        self.gains = gains[numbers]
         self.digits = (sites.digits[numbers] + self.gains) * np.maximum(1 - apart / reach, 0.0)
         self.is_near, self.touches = (
             apart < reach,

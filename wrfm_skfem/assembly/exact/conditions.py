@@ -95,18 +95,18 @@ class Conditions:
         return rows.reshape(-1, rows.shape[2])
 
 
-def value_weights(rule: FaceRule, stiffness: float) -> Array:
+def value_weights(rule: FaceRule, stiffness: Array | float) -> Array:
     return np.sqrt(stiffness * rule.points.weights / np.sqrt(rule.reaches * rule.lengths))
 
 
-def flux_weights(rule: FaceRule, stiffness: float) -> Array:
+def flux_weights(rule: FaceRule, stiffness: Array | float) -> Array:
     return np.sqrt(rule.points.weights * rule.reaches / stiffness)
 
 
 def flux_factors(material: Material, points: Points, count: int) -> Array:
     """Return the factors (count, components, 1 + dim, n) of ∂_j u_b in the flux along the
     normals."""
-    return np.tensordot(material.tensor[:count, 1:], points.normals, (1, 0))
+    return (material.tensor_at(points.x)[:count, 1:] * points.normals[:, None, None]).sum(axis=1)
 
 
 def applied(factors: Array, jets: Array) -> Array:
@@ -132,7 +132,7 @@ def inflow(facets: FacetData, points: Points, count: int) -> Array:
     return np.array([np.broadcast_to(loads.get((a, 0), 0.0), len(points)) for a in range(count)])
 
 
-def tempering(factors: Array, rule: FaceRule, stiffness: float) -> Array:
+def tempering(factors: Array, rule: FaceRule, stiffness: Array | float) -> Array:
     """Return what turns the weight of a flux into that of a value as an exchange grows stiff."""
     sizes = np.linalg.norm(factors[:, : len(factors), 0], axis=1) * rule.reaches / stiffness
     return 1 / np.sqrt(1 + sizes**2)
@@ -142,8 +142,8 @@ def wall_conditions(
     facets: FacetData, material: Material, rule: FaceRule, jets: Array
 ) -> Conditions:
     """`jets` needs gradients only if some component is free."""
-    points, problem, stiffness = rule.points, facets.problem, material.kind.stiffness
-    count = int(problem.has_trace.sum())
+    points, problem = rule.points, facets.problem
+    count, stiffness = int(problem.has_trace.sum()), material.stiffness_at(points.x, rule.reaches)
     is_fixed = problem.dirichlet.fixed[:count, points.facets]
     data = problem.dirichlet(points)[:count]
     weights = np.tile(value_weights(rule, stiffness), (count, 1))

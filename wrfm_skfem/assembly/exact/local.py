@@ -13,6 +13,7 @@ from ...linalg.triangles import TriangularChange, solved_from_right, stacked_tri
 from ...spaces.exact.subdomain import ExactSubdomain
 from ..facet_data import FacetData
 from .conditions import applied, flux_factors, flux_weights, value_weights, wall_conditions
+from .inside import inner_conditions, lattice_points, source_rows
 from .rules import FaceRule
 from .samples import graded_rule, spread_points
 from .space import ExactSpace
@@ -37,7 +38,8 @@ class ExactLocal:
     """`rows` are those of the walls, compressed, with the right side as their last column. So are
     the moments of their residual: `flux_moments` and `value_moments`.
 
-    `wall_rows` are the same rows as they were, over the features, at the `wall_points`.
+    `wall_rows` are the same rows as they were, over the features, at the `wall_points`. If the
+    features leave a residual inside, its rows and points come last among these.
     `is_mean` marks the means over short facets, which owe nothing to the vertices.
     """
 
@@ -63,7 +65,10 @@ def exact_local(
     chart, problem, material = facets.survey.chart, facets.problem, subdomain.material
     points, kind, count = rule.points, material.kind, int(problem.has_trace.sum())
     is_wall = facets.survey.walls[points.facets]
-    inside = spread_points(chart, subdomain.patch, SAMPLES[chart.dim])
+    if material.equation:
+        inside = lattice_points(subdomain)
+    else:
+        inside = spread_points(chart, subdomain.patch, SAMPLES[chart.dim])
     x = np.hstack([points.x, inside.x])
     inward = np.hstack([-points.normals, np.ones_like(inside.x)])
     needs_flux = not problem.dirichlet.fixed[:count, points.facets].all()
@@ -82,6 +87,13 @@ def exact_local(
         flux_moments, value_moments = (
             conditions.moments(subdomain.patch.frame, k) for k in (False, True)
         )
+    checked, is_mean = points.x[:, walls], ((rule.ripples == 1) & (rule.counts != 0))[walls]
+    if material.equation:
+        residuals = inner_conditions(subdomain, rule, inside)
+        rows = np.vstack([rows, residuals.rows(facets.survey.kinds), source_rows(subdomain)])
+        flux_moments = flux_moments + residuals.moments(subdomain.patch.frame, False)
+        checked = np.hstack([checked, residuals.rule.points.x])
+        is_mean = np.pad(is_mean, (0, len(residuals.rule.points)))
 
     layer = LAYER * points.weights * rule.reaches
     share = min(layer.sum() / subdomain.patch.volume, 0.5)
@@ -97,9 +109,10 @@ def exact_local(
     if len(openings):
         open_rule, own = rule[openings], jets[:, :, openings]
         fluxes = applied(flux_factors(material, open_rule.points, count), own)
+        stiffness = material.stiffness_at(open_rule.points.x, open_rule.reaches)
         for images, weigh in ((own[:count, 0], value_weights), (fluxes, flux_weights)):
             others.append(
-                (images * weigh(open_rule, kind.stiffness)[:, None]).reshape(-1, jets.shape[3])
+                (images * weigh(open_rule, stiffness)[:, None]).reshape(-1, jets.shape[3])
             )
     transform, compressed = orthonormalised(
         subdomain, np.vstack([on_holes, rows]), np.vstack(others)
@@ -124,16 +137,8 @@ def exact_local(
         stiffness=kind.stiffness,
     )
     fluxes, values = (in_columns(own, transform) for own in (flux_moments, value_moments))
-    where = as_complex(points.x[:, walls]) if chart.dim == 2 else np.zeros(len(walls))
-    return ExactLocal(
-        space,
-        compressed,
-        fluxes,
-        values,
-        rows[: count * len(walls)],
-        where,
-        ((rule.ripples == 1) & (rule.counts != 0))[walls],
-    )
+    where = as_complex(checked) if chart.dim == 2 else np.zeros(len(walls))
+    return ExactLocal(space, compressed, fluxes, values, rows[: count * len(where)], where, is_mean)
 
 
 def in_columns(rows: Array, transform: TriangularChange) -> Array:

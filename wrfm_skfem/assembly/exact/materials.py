@@ -1,50 +1,55 @@
-"""Finding out whether a subdomain's operator is constant, and a solution for its load."""
+"""Finding out whether a subdomain's operator suits exact features, and a solution for its load."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
 
 from ...arrays import Array
 from ...domain.patch import Patch
 from ...problem.forms import total
 from ...quadrature.adaptive import Data
-from ...spaces.exact.operators import ALIKE, Kind, as_tensor, recognise
-from ...spaces.exact.polynomials import particular_solution, terms_up_to
+from ...spaces.exact.operators import ALIKE, Diffusion, Kind, as_tensor, recognise
+from ...spaces.exact.polynomials import particular_solution
 from ...spaces.exact.subdomain import Material
-from ...spaces.subdomain import Subdomain
 from ..scheme import WeakScheme
 from ..volume import Volume
+from .fits import Fit, Readings
+from .frozen import conductivities, principal_part, tensors_at, varying_equation
 from .samples import spread_points
 
-# A first look at so many points turns most varying operators away at little cost.
+# A first look at so many points turns most other operators away at little cost.
 PROBES = 16
-# A load is fitted by polynomials of these degrees in turn, by the number of axes.
-LOAD_DEGREES = {1: (8, 20), 2: (6, 13, 20), 3: (5, 10)}
 # The misfit of a lower degree could still bend the whole body, or excite a wave.
 LEAST_DEGREE = 5
 # Free sides and waves make a body answer a misfit so much more than a clamped box does.
 CAUTION = 8.0
 # The particular solution may exceed the load's degree by this much, where lower terms need it.
 EXTRA_DEGREES = {1: 30, 2: 14, 3: 6}
-# The fit is damped by this much, since a patch that leaves its box partly empty cannot fix it.
-DAMPING = 1e-13
-# A load whose rule needs more points than this is cheaper to test than to fit.
-MOST_POINTS = 50_000
 
 
 class ConstantOperator(NamedTuple):
-    """What a few points of a patch show: a constant `tensor` of some `kind`, and the `load`
-    there."""
+    """What a few points of a patch show: a constant `tensor` of some `kind`, and the `load` there.
+
+    If it `is_frozen`, that is only a typical principal part of the operator.
+    """
 
     tensor: Array
     kind: Kind
     load: Data
+    is_frozen: bool = False
 
     @property
-    def load_varies(self) -> bool:
-        return _uniform(self.load) is None
+    def needs_fit(self) -> bool:
+        return self.is_frozen or _uniform(self.load) is None
+
+
+class _Load(NamedTuple):
+    """The `fit` of a load, of whose misfit so much is `allowed`, and its uniform `flux`."""
+
+    fit: Fit
+    allowed: float
+    flux: Array
 
 
 def constant_operator(scheme: WeakScheme, patch: Patch) -> ConstantOperator | None:
@@ -57,6 +62,22 @@ def constant_operator(scheme: WeakScheme, patch: Patch) -> ConstantOperator | No
     return ConstantOperator(tensor, kind, total(problem.load, points, None)) if kind else None
 
 
+def frozen_operator(scheme: WeakScheme, patch: Patch) -> ConstantOperator | None:
+    """Return the principal part of diffusion in the plane, if only its size varies."""
+    problem = scheme.problem
+    if (problem.dim, problem.size) != (2, 1):
+        return None
+    points = spread_points(scheme.cutter.chart, patch, PROBES)
+    tensors = tensors_at(total(problem.operator, points, None), PROBES)
+    # Coefficients that change by steps need cuts first.
+    if 1 < len({own.tobytes() for own in tensors.T}) <= PROBES / 2:
+        return None
+    kind = kind_of(tensor := principal_part(tensors), problem.has_trace)
+    if not isinstance(kind, Diffusion) or conductivities(tensors, kind) is None:
+        return None
+    return ConstantOperator(tensor, kind, total(problem.load, points, None), True)
+
+
 def kind_of(tensor: Array, has_trace: Array) -> Kind | None:
     return _kind_of(tensor.tobytes(), tensor.dtype.char, tensor.shape, tuple(has_trace))
 
@@ -64,90 +85,18 @@ def kind_of(tensor: Array, has_trace: Array) -> Kind | None:
 def material_of(
     scheme: WeakScheme, patch: Patch, operator: ConstantOperator, accuracy: float
 ) -> Material | None:
-    """Return the material, if the operator stays constant on a closer look, and polynomials fit
-    the load well enough for a relative `accuracy` of the solution."""
-    problem, (tensor, kind, load) = scheme.problem, operator
-    varies = any(term.varies_in_space for term in problem.operator + problem.load)
-    varies |= scheme.survey.by_cells
-    earlier = np.inf
-    for degree in LOAD_DEGREES[problem.dim]:
-        if varies:
-            volume = _volume(scheme, patch, degree)
-            if _uniform(volume.operator) is None:
-                return None
-            load = volume.first_load
-        flux = _uniform({key: value for key, value in load.items() if key[1]})
-        if flux is None:
+    """Return the material, if the operator is the same on a closer look, and polynomials fit what
+    varies well enough for a relative `accuracy` of the solution."""
+    tensor, kind, readings = operator.tensor, operator.kind, Readings(scheme, patch)
+    if (load := _load_of(readings, operator, accuracy)) is None:
+        return None
+    (series, degree, misfit), particular, equation = load.fit, None, None
+    if operator.is_frozen:
+        assert isinstance(kind, Diffusion)
+        if (equation := varying_equation(readings, kind, load.fit, accuracy)) is None:
             return None
-        load_flux = _table(flux, (problem.size, problem.dim + 1))[:, 1:]
-        values = {key[:1]: value for key, value in load.items() if not key[1]}
-        if (level := _uniform(values)) is not None:
-            series = _table(level, (problem.size,))[:, None]
-            return _with_particular(tensor, kind, load_flux, patch, series, 0, 0.0, 0.0)
-        shape = problem.size, len(volume.region.points)
-        if shape[1] > MOST_POINTS:
-            return None
-        table = np.array(
-            [np.broadcast_to(values.get((a,), 0.0), shape[1]) for a in range(shape[0])]
-        )
-        sizes = (scheme.survey.typical.get(("load", a, 0), 0.0) for a in range(problem.size))
-        typical = max(sizes) or float(np.abs(table).mean())
-        series, degree, misfit = _fit(volume, table, degree, accuracy * typical)
-        if misfit <= accuracy * typical * _smoothing(degree):
-            left = CAUTION * misfit / _smoothing(degree)
-            left += np.linalg.norm(volume.quadrature_errors) / volume.measure
-            allowed = accuracy * typical
-            return _with_particular(tensor, kind, load_flux, patch, series, degree, left, allowed)
-        if misfit > earlier / 10:
-            break
-        earlier = misfit
-    return None
-
-
-def _smoothing(degree: Any) -> Any:
-    """A misfit that is orthogonal to the polynomials up to a degree moves the solution so many
-    times less than a uniform load of its size."""
-    return 1 + degree**2 / 4
-
-
-def _volume(scheme: WeakScheme, patch: Patch, degree: int) -> Volume:
-    subdomain = Subdomain(patch, 1).with_degree(degree - 2)
-    facets = scheme.facet_data([subdomain], None)
-    return Volume(scheme.survey, subdomain, facets.order, None)
-
-
-def _fit(volume: Volume, table: Array, highest: int, allowed: float) -> tuple[Array, int, float]:
-    """Return the series of least degree that is good enough, or else of the highest, with its
-    degree and the root mean square of its misfit."""
-    region = volume.region
-    terms, roots = terms_up_to(highest, len(region.xi)), np.sqrt(np.abs(region.weights))
-    count = len(terms)
-    rows = roots[:, None] * np.hstack([terms.values(region.xi).T, table.T])
-    upper = qr(np.vstack([rows, DAMPING * np.eye(count, rows.shape[1])]), mode="r")[0]
-    squares = (np.abs(upper[: rows.shape[1], count:]) ** 2).sum(axis=1)
-    degrees = np.arange(highest + 1)
-    ends = np.searchsorted(terms.total_degrees, degrees, side="right")
-    misfits = np.sqrt(np.cumsum(squares[::-1])[::-1][ends])
-    is_enough = (misfits <= allowed * _smoothing(degrees)) & (degrees >= LEAST_DEGREE)
-    degree = int(np.append(is_enough[:-1], True).argmax())
-    end = ends[degree]
-    series = solve_triangular(upper[:end, :end], upper[:end, count:])
-    return series.T, degree, float(misfits[degree])
-
-
-def _with_particular(
-    tensor: Array,
-    kind: Kind,
-    load_flux: Array,
-    patch: Patch,
-    series: Array,
-    degree: int,
-    misfit: float,
-    allowed: float,
-) -> Material | None:
-    particular = None
-    if series.any():
-        allowed = max(allowed, ALIKE * float(np.linalg.norm(series)))
+    elif series.any():
+        allowed = max(load.allowed, ALIKE * float(np.linalg.norm(series)))
         highest = degree + EXTRA_DEGREES[len(patch.lo)]
         found = particular_solution(tensor, patch.frame, series, degree, highest, allowed)
         if found is None:
@@ -157,7 +106,49 @@ def _with_particular(
     width = patch.frame.half_widths.min()
     response = 1 / (kind.stiffness * (3 / width**2 + abs(kind.wave_squared)))
     oscillation = misfit * response * kind.units(width, len(tensor))
-    return Material(tensor, kind, load_flux, particular, oscillation, allowed > 0 and degree > 0)
+    return Material(tensor, kind, load.flux, particular, oscillation, degree > 0, equation)
+
+
+def _load_of(readings: Readings, operator: ConstantOperator, accuracy: float) -> _Load | None:
+    """The misfit counts as the uniform load that would move the solution as much."""
+    survey, problem, load = readings.scheme.survey, readings.scheme.problem, operator.load
+
+    def suits(volume: Volume) -> bool:
+        is_constant = operator.is_frozen or _uniform(volume.operator) is not None
+        return is_constant and _uniform(_fluxes(volume.first_load)) is not None
+
+    def read(volume: Volume) -> Array | None:
+        zeros = np.zeros(len(volume.region.points))
+        rows = [volume.first_load.get((a, 0), 0.0) + zeros for a in range(problem.size)]
+        return np.array(rows) if suits(volume) else None
+
+    if survey.by_cells or any(term.varies_in_space for term in problem.operator + problem.load):
+        if not suits(first := next(iter(readings))[1]):
+            return None
+        load = first.first_load
+    shape = problem.size, problem.dim + 1
+    flux = _table(_uniform(_fluxes(load)) or {}, shape)[:, 1:]
+    if (level := _uniform(load)) is not None:
+        return _Load(Fit(_table(level, shape)[:, :1], 0, 0.0), 0.0, flux)
+    typical = max(survey.typical.get(("load", a, 0), 0.0) for a in range(problem.size))
+    allowed = accuracy * (typical or max(float(np.abs(own).mean()) for own in load.values()))
+    found = readings.fit(read, lambda n: np.where(n < LEAST_DEGREE, -1, allowed * _smoothing(n)))
+    if found is None:
+        return None
+    fit, volume = found
+    left = CAUTION * fit.misfit / _smoothing(fit.degree)
+    left += np.linalg.norm(volume.quadrature_errors) / volume.measure
+    return _Load(fit._replace(misfit=left), allowed, flux)
+
+
+def _smoothing(degree: Any) -> Any:
+    """A misfit that is orthogonal to the polynomials up to a degree moves the solution so many
+    times less than a uniform load of its size."""
+    return 1 + degree**2 / 4
+
+
+def _fluxes(load: Data) -> Data:
+    return {key: value for key, value in load.items() if key[1]}
 
 
 def _uniform(data: Data) -> dict[Any, Any] | None:

@@ -143,17 +143,19 @@ class ExactScheme(WeakScheme):
         near = _traces(space, factors, points.x, -points.normals)
         data = inflow(facets, points, count) + material.load_flux[:count] @ points.normals
         if isinstance(other, ExactSpace):
-            beyond, stiffness = other.subdomain.material, other.stiffness
+            beyond = other.subdomain.material
+            stiffness = beyond.stiffness_at(points.x, rule.reaches)
             far = _traces(other, flux_factors(beyond, points, count), points.x, points.normals)
             data = data - beyond.load_flux[:count] @ points.normals
         else:
-            far = np.concatenate([own[:count] for own in self.traces(other, points, -1)])
+            far = np.concatenate([part[:count] for part in self.traces(other, points, -1)])
             stiffness = float(np.einsum("aii->", other.norms.conduction[:count])) / (
                 count * len(points.x)
             )
             for (a, _), value in facets.load_flux(other, points, -1, Moment()).items():
                 data = data - np.outer(np.arange(count) == a, value)
-        softer, stiffer = sorted([space.stiffness, stiffness])
+        own = material.stiffness_at(points.x, rule.reaches)
+        softer, stiffer = np.minimum(own, stiffness), np.maximum(own, stiffness)
         tempered = tempering(factors, rule, stiffer)
         return Conditions(
             rule,

@@ -11,12 +11,13 @@ from ...domain.points import Points
 from ...problem.forms import total
 from ...spaces.exact.characteristic import Sector
 from ...spaces.exact.exponents import corner_exponents, wedge_exponents
-from ...spaces.exact.operators import Diffusion
+from ...spaces.exact.operators import ALIKE
 from ..scheme import WeakScheme
 from .materials import kind_of
 
-# Wedges of further materials than these go through the eigenvalue problem.
-MOST_MATERIALS = 16
+# The operator is read this share of the way into a wedge, and twice as far. If it changes by less
+# than the second share between them, it is extrapolated to the vertex.
+STEP_IN, SMOOTH_CHANGE = 1e-3, 0.05
 
 
 class Wedges:
@@ -109,30 +110,31 @@ class Wedges:
     @cached_property
     def _plain_angles(self) -> Array:
         """For diffusion between two walls, the angle in the plane where it is isotropic; else 0."""
-        angles, is_wall = np.zeros(len(self.arcs)), self.survey.walls[self.arcs.facets]
-        is_left = is_wall & is_wall[self.previous] & (self.problem.size == 1)
+        is_wall, conduction = self.survey.walls[self.arcs.facets], self._tensors[:, 0, 1:, 0, 1:]
+        traces = np.einsum("nii->n", conduction)[:, None, None]
+        conduction = (conduction + conduction.swapaxes(1, 2)) / np.where(traces == 0, 1, traces)
+        (xx, xy), (_, yy) = conduction.real.transpose(1, 2, 0)
+        determinants = xx * yy - xy**2
+        is_plain = is_wall & is_wall[self.previous] & (self.problem.size == 1)
+        is_plain &= (determinants > ALIKE) & (np.abs(conduction.imag).max(axis=(1, 2)) < ALIKE)
         rays = self.arcs.velocity(0.0) * np.exp(1j * self.angles * np.array([[0], [0.5], [1]]))
-        for _ in range(MOST_MATERIALS):
-            tensor = self._tensors[is_left.argmax()]
-            alike = is_left & (self._tensors == tensor).all(axis=(1, 2, 3, 4))
-            if not alike.any():
-                break
-            if isinstance(kind := kind_of(tensor, self.problem.has_trace), Diffusion):
-                ends = np.tensordot(kind.plane, as_real(rays[:, alike]), 1)
-                halves = (np.angle(ends[1:] / ends[:-1]) + np.pi / 2) % (2 * np.pi) - np.pi / 2
-                angles[alike] = halves.sum(axis=0)
-            is_left &= ~alike
-        return angles
+        ends = yy * rays.real - xy * rays.imag + 1j * np.sqrt(determinants.clip(0)) * rays.imag
+        halves = (np.angle(ends[1:] * ends[:-1].conj()) + np.pi / 2) % (2 * np.pi) - np.pi / 2
+        return is_plain * halves.sum(axis=0)
 
     @cached_property
     def _tensors(self) -> Array:
-        """The operator in each wedge, read a little way into it."""
+        """The operator at the vertex of each wedge."""
         problem, arcs = self.problem, self.arcs
         centres = as_complex(problem.mesh.p[:, problem.mesh.t[:, arcs.cells]].mean(axis=1))
-        points = Points(as_real(arcs.start + 1e-3 * (centres - arcs.start)), arcs.cells)
-        found = total(problem.operator, points, None)
+        places = arcs.start + STEP_IN * np.outer([1, 2], centres - arcs.start)
+        found = total(
+            problem.operator, Points(as_real(places.ravel()), np.tile(arcs.cells, 2)), None
+        )
         shape = (len(arcs), *(problem.size, 3) * 2)
         tensors = np.zeros(shape, np.result_type(float, *found.values()))
         for key, value in found.items():
-            np.moveaxis(tensors, 0, -1)[key] = value
+            near, far = np.split(value, 2) if np.ndim(value) else (value, value)
+            is_smooth = abs(near - far) < SMOOTH_CHANGE * abs(near)
+            np.moveaxis(tensors, 0, -1)[key] = near + is_smooth * (near - far)
         return tensors

@@ -85,6 +85,13 @@ def pole_members(
     return Poles(centres, radii, is_slit, orders)
 
 
+def logarithms(kind: Kind, points: Array, radius: float) -> Poles | BesselPoles:
+    count = len(points)
+    return pole_members(
+        kind, points, np.full(count, radius + 0j), np.zeros(count, bool), np.zeros(count, int)
+    )
+
+
 def family_of(kind: Kind, origin: Array, members: list[Any]) -> FeatureFamily:
     if isinstance(kind, Lame):
         return Elastic(origin, kind.kolosov, kind.pressure, tuple(members))
@@ -95,16 +102,12 @@ def fundamental_solutions(
     kind: Kind, origin: Array, points: Array, strengths: Array, radius: float
 ) -> Combination:
     """Return the response of the whole plane to sources (n, components) at complex points."""
-    count = len(points)
-    logarithms = pole_members(
-        kind, points, np.full(count, radius + 0j), np.zeros(count, bool), np.zeros(count, int)
-    )
     if isinstance(kind, Diffusion):
         weights = -strengths[:, 0] / (2 * pi * kind.conductivity)
     else:
         assert isinstance(kind, Lame)
         weights = -strengths[:, :2].ravel() / (4 * pi * kind.shear * (1 + kind.kolosov))
-    return Combination(family_of(kind, origin, [logarithms]), weights)
+    return Combination(family_of(kind, origin, [logarithms(kind, points, radius)]), weights)
 
 
 def _directions(count: int, rng: np.random.Generator) -> Array:

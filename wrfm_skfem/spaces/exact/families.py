@@ -33,6 +33,11 @@ class Harmonic:
     plane: Array
     potentials: tuple[Exponentials | Powers | Poles, ...]
 
+    @property
+    def metric(self) -> Array:
+        """The factors of the second derivatives by x in the Laplacian by z."""
+        return np.linalg.inv(np.outer(self.plane, self.plane.conj()).real)
+
     def jets(self, x: Array, inward: Array, gradient: bool) -> Array:
         z, order = self.plane @ (x - self.origin[:, None]), int(gradient)
         groups = [group for own in self.potentials for group in own(z, self.plane @ inward, order)]
@@ -140,10 +145,5 @@ def _repeated(potentials: tuple[Exponentials | Powers | Poles, ...], count: int)
         [1] if isinstance(own, ShapedPowers) else [count // 2, count][-len(mask) :]
         for own, mask in zip(potentials, masks, strict=True)
     ]
-    return np.concatenate(
-        [
-            np.repeat(*pair)
-            for own in zip(masks, counts, strict=True)
-            for pair in zip(*own, strict=True)
-        ]
-    )
+    pairs = (pair for own in zip(masks, counts, strict=True) for pair in zip(*own, strict=True))
+    return np.concatenate([np.zeros(0, bool), *(np.repeat(*pair) for pair in pairs)])

@@ -14,6 +14,7 @@ from .families import Elastic, FeatureFamily, Harmonic, Helmholtz
 from .fundamental import Monopoles, PointForces
 from .goursat import Deflections, LoadedPlate
 from .polynomials import Polynomials
+from .products import Products
 from .waves import BesselPoles, BesselPowers, PlaneWaves
 
 # Entries per temporary array that stay in the processor's cache.
@@ -91,7 +92,7 @@ SAVED_CLASSES = {
     kind.__name__: kind
     for kind in (
         *(ExactFeatures, Combination, Harmonic, Elastic, Helmholtz, Polynomials, Frame),
-        *(Monopoles, PointForces, EdgePowers, AxialPoles, Deflections, LoadedPlate),
+        *(Monopoles, PointForces, EdgePowers, AxialPoles, Deflections, LoadedPlate, Products),
         *(Exponentials, Powers, ShapedPowers, Poles, PlaneWaves, BesselPowers, BesselPoles),
     )
 }

@@ -12,6 +12,7 @@ from ..subdomain import Subdomain
 from .features import ExactFeatures
 from .operators import Kind
 from .polynomials import Polynomials
+from .varying import VaryingEquation
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Material:
     `tensor` is as from `as_tensor`, and `load_flux` (components, dim) is tested with the gradient.
     The `particular` solution, if there is a load, leaves out what moves the solution by about
     `oscillation` (components,) in the root mean square. `is_fitted` says that the load varies.
+    If there is an `equation`, the tensor is only its typical principal part.
     """
 
     tensor: Array
@@ -29,6 +31,14 @@ class Material:
     particular: Polynomials | None
     oscillation: Array
     is_fitted: bool
+    equation: VaryingEquation | None = None
+
+    def tensor_at(self, x: Array) -> Array:
+        """Return the tensor with a last axis for the points."""
+        return self.equation.tensor_at(x) if self.equation else self.tensor[..., None]
+
+    def stiffness_at(self, x: Array, lengths: Array) -> Any:
+        return self.equation.stiffness_at(x, lengths) if self.equation else self.kind.stiffness
 
 
 def _no_points() -> Array:
@@ -86,7 +96,7 @@ class Experience:
 class ExactSubdomain(Subdomain):
     """The first `known` of the `exact` features have the coefficient one: they carry the load and
     the point sources. `sites` numbers the resolution's corners, and then its poles. In 2D, `arcs`
-    is the boundary."""
+    is the boundary, and `strengths` (n, components) are those of the sources inside."""
 
     material: Material
     exact: ExactFeatures
@@ -96,6 +106,7 @@ class ExactSubdomain(Subdomain):
     sites: Array
     experience: Experience
     arcs: Any = None
+    strengths: Any = ()
 
     @property
     def is_exact(self) -> bool:
