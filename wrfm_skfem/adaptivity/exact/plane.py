@@ -28,15 +28,6 @@ class PlanePlanner(Planner):
     def first(self, subdomains: list[Subdomain]) -> list[Subdomain]:
         return self.where_they_suit(subdomains)
 
-    def waits(self, patch: Patch) -> bool:
-        """No patch waits that has a corner with an unbounded gradient. A lone box with one
-        condition on each side has none, and is spared the search."""
-        if not super().waits(patch):
-            return False
-        if patch.side_facets is not None and len(self.regions) == 1:
-            return True
-        return not any(map(self.sites.is_strong, sites_in(self.sites, patch).tolist()))
-
     def promoted(self, subdomain: Subdomain, step: Step) -> list[Subdomain]:
         if not self.may_promote(patch := subdomain.patch, step):
             return []

@@ -84,10 +84,13 @@ class Planner(ABC):
         ]
 
     def waits(self, patch: Patch) -> bool:
-        """A box whose data vary starts plain: its solution is often smooth, and then one plain
-        round is cheaper than fitting them."""
-        operator = self.operator(patch) if patch.is_box and not self.problem.sources else None
-        return operator is not None and operator.needs_fit
+        """Return whether a patch starts plain, since its solution may well be smooth. One plain
+        round is then cheaper than fitting the data."""
+        if self.problem.sources or (operator := self.operator(patch)) is None:
+            return False
+        if not operator.is_frozen:
+            return patch.is_box and operator.load_varies
+        return operator.load_varies or (patch.side_facets is not None and len(self.regions) == 1)
 
     def may_promote(self, patch: Patch, step: Step) -> bool:
         """Return whether exact features are worth a try on a plain patch that is to be cut."""
@@ -95,13 +98,12 @@ class Planner(ABC):
         if not is_cut or self.has_failed_on(patch) or not (operator := self.operator(patch)):
             return False
         # A load that ripples too fast for the plain features fits no polynomial either.
-        if operator.needs_fit and isinstance(step, list) and step[0].wave:
+        if operator.load_varies and isinstance(step, list) and step[0].wave:
             return False
-        # Reading a load on many cells is dear, and so are rows inside. These wait until a singular
-        # point shows.
-        is_dear = operator.is_frozen or (
-            operator.needs_fit and len(patch.roots) > LIMITS.many_cells
-        )
+        # Reading a load on many cells is dear, so that waits until a singular point shows. So do
+        # the parts of a region whose coefficients could not be fitted, or made no singularity.
+        is_dear = operator.load_varies and len(patch.roots) > LIMITS.many_cells
+        is_dear |= operator.is_frozen and patch not in self.regions
         return not (is_dear and isinstance(step, list))
 
     def enriched(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:

@@ -40,8 +40,8 @@ class ConstantOperator(NamedTuple):
     is_frozen: bool = False
 
     @property
-    def needs_fit(self) -> bool:
-        return self.is_frozen or _uniform(self.load) is None
+    def load_varies(self) -> bool:
+        return _uniform(self.load) is None
 
 
 class _Load(NamedTuple):
