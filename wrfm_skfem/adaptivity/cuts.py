@@ -63,8 +63,9 @@ class Cuts:
 
     @cached_property
     def thickness(self) -> float:
-        """That of the body, or infinity if the solution has too few components to bend it."""
-        may_bend = self.scheme.problem.size >= self.chart.dim > 1
+        """That of a body that can bend, as a solid or a plate does, and else infinity."""
+        dim = self.chart.dim
+        may_bend = dim > 1 and (self.scheme.problem.size >= dim or self.scheme.order > 2)
         return body_thickness(self.chart) if may_bend else np.inf
 
     def at(self, patch: Patch, cuts: list[tuple[int, list[float]]]) -> list[Patch]:
@@ -80,7 +81,7 @@ class Cuts:
         return self.at(patch, [(a, list(np.linspace(lo, hi, n + 1))) for a, (lo, hi, n) in ends])
 
     def shortened(self, patch: Patch) -> list[Patch]:
-        """Cut a slender part of a solid into pieces that are short enough to bend reliably."""
+        """Cut a slender part of a solid or a plate into pieces that are short enough to bend reliably."""
         excess = slenderness(patch, self.thickness) / LONGEST
         if excess <= 1:
             return [patch]

@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..domain.points import Points
 from ..linalg.dense import whitening
-from ..problem.description import Description
 from ..quadrature.adaptive import Data
 from .blocks import Space
 from .trace import Rows
@@ -57,12 +57,12 @@ class Balance:
     affine: Array
 
     @classmethod
-    def of(cls, problem: Description, space: Space) -> "Balance":
+    def of(cls, space: Space) -> "Balance":
         """The space's norms name the `modes`, and give the `mass` (components,) of their norm."""
-        subdomain, basis, dim = space.subdomain, space.basis, problem.dim
+        subdomain, basis = space.subdomain, space.basis
         frame, affine = subdomain.patch.frame, basis.tests.affine.copy()
         affine[1:] = frame.axes @ affine[1:]
-        modes = getattr(space.norms, "modes", np.zeros((0, problem.size, 1 + dim)))
+        modes = space.norms.modes
         if not len(modes) or min(subdomain.degrees) < LOWEST_DEGREE:
             return cls(modes[:0], np.zeros((0, 0)), frame.centre, affine)
         products = (affine if basis.gram is None else affine @ basis.gram) @ affine.T
@@ -112,22 +112,22 @@ class Balance:
         moments = outflow.moments.reshape(-1, outflow.moments.shape[2])
         return -self.mixing @ modes.reshape(-1, len(moments)) @ moments
 
-    def on_facets(
-        self, x: Array, weights: Array, order: int = 0, normals: Array | None = None
-    ) -> Array:
-        """Return the functionals (modes, components, n) of a jump at x that must vanish.
+    def on_facets(self, points: Points, weights: Array, order: int = 0) -> Array:
+        """Return the functionals (modes, components, n) of a jump at points that must vanish.
 
         `weights` (components, n) are those of the jump's own rows, and zero where it is free. The
         jump is that of the normal derivative of some `order`.
         """
-        if not len(self.modes) or order or not np.count_nonzero(weights):
+        if not len(self.modes) or order > 1 or not np.count_nonzero(weights):
             return np.zeros((0, *weights.shape))
-        if self.modes.shape[:2] == (1, 1):
+        if self.modes.shape[:2] == (1, 1) and not order:
             squares = weights[None] ** 2
             return squares / squares.sum() ** 0.5
-        is_held = weights.any(axis=0)
+        x, is_held = points.x, weights.any(axis=0)
         offsets = x - x[:, is_held].mean(axis=1, keepdims=True)
         jets = np.vstack([np.ones(x.shape[1]), offsets / (np.abs(offsets[:, is_held]).max() or 1)])
+        if order:
+            jets = np.pad(points.normals, ((1, 0), (0, 0)))
         values = (self.modes @ jets * weights).reshape(len(self.modes), -1)
         sizes = np.sqrt((self.modes**2).sum(axis=2) @ (weights**2).sum(axis=1))
         _, singular, right = np.linalg.svd(values / (sizes[:, None] + 1e-300), full_matrices=False)
@@ -161,8 +161,8 @@ class Ledger:
 
 
 def bends(space: Space) -> bool:
-    """Return whether rotations are among the modes of no energy."""
-    return hasattr(space.norms, "modes") and bool(space.norms.modes[:, :, 1:].any())
+    """Return whether rotations, or a plate's tilts, are among the modes of no energy."""
+    return not space.is_exact and bool(space.norms.modes[:, :, 1:].any())
 
 
 def settle(ledgers: list[Ledger | None], stencils: list[list[int]]) -> dict[int, Array]:

@@ -27,6 +27,8 @@ from .walls import Walls
 class Forms(Formulation):
     """If it is `lasting`, a later load may have a flux though the first has none."""
 
+    is_conservative = True
+
     def __init__(self, survey: Survey, lasting: bool) -> None:
         self.survey, self.cutter, self.order = survey, survey.cutter, 2
         self.sources, self._may_have_flux = survey.problem.sources, lasting or survey.load_has_flux

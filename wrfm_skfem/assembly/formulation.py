@@ -45,12 +45,17 @@ class Terms:
 
 
 class Formulation(ABC):
-    """`order` is the operator's. `sources` are the point sources that the weak rows carry."""
+    """`order` is the operator's. `sources` are the point sources that the weak rows carry.
+
+    If it `is_conservative`, a subdomain's balance is the sum of the fluxes through its joints and
+    of the forces in `Terms.external`.
+    """
 
     survey: Survey
     cutter: Cutter
     order: int
     sources: list[Source]
+    is_conservative = False
 
     @abstractmethod
     def free_modes(self) -> list[FreeMode]:

@@ -112,8 +112,9 @@ class Joints:
             if place:
                 self.fluxes[-1] = self.fluxes[-1] + in_basis(far, other, tests)
 
-    def ledger(self) -> Ledger:
-        local = self.local
+    def ledger(self) -> Ledger | None:
+        if (local := self.local).external is None:
+            return None
         external = local.external + local.balance.of_rows(local.space, self._external)
         return Ledger(local.balance, len(local.rows), external, self._outflows)
 

@@ -21,7 +21,7 @@ class Local:
 
     `rows` (equations * tests, columns) are the weak rows, and `load` gives their right side
     (equations, tests, times) with the error from its oscillation. `t` is the time they are for.
-    `external` is the `balance` of the forces that pass through no joint.
+    `external` is the `balance` of the forces that pass through no joint, if it is known.
     `walls` are the rows of the boundary conditions, `wall_data` gives their right side, and
     `is_exact` marks the constraints among them. A lasting scheme keeps the `volume`, the nodes per
     axis of its grids (`count`), and the facets' `rules`. `net_fluxes` are as in `Terms`,
@@ -33,7 +33,7 @@ class Local:
     t: float | None
     test_norm: tuple[InverseCholesky, float]
     balance: Balance
-    external: Array
+    external: Array | None
     rows: Array
     load: Reader
     quadrature_errors: Array

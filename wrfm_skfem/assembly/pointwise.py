@@ -168,8 +168,8 @@ def _functionals(
     """Return the combinations (modes, conditions, points) of the conditions that hold exactly."""
     orders = [c.order if c.direction is None else None for c in conditions]
     if size == 1 and orders == [0]:
-        return balance.on_facets(points.x, weights[0][None])
-    x, found = points.x, [np.zeros((0, len(conditions), len(points)))]
+        return balance.on_facets(points, weights[0][None])
+    found = [np.zeros((0, len(conditions), len(points)))]
 
     def add(numbers: list[int], modes: Array) -> None:
         found.append(np.zeros((len(modes), *found[0].shape[1:]), modes.dtype))
@@ -180,10 +180,10 @@ def _functionals(
         components = [next(iter(conditions[n].images)) for n in numbers]
         table = np.zeros((size, len(points)))
         table[components] = [weights[n] for n in numbers]
-        add(numbers, balance.on_facets(x, table, order, points.normals)[:, components])
+        add(numbers, balance.on_facets(points, table, order)[:, components])
     for number, (condition, own) in enumerate(zip(conditions, weights, strict=True)):
         if (direction := condition.direction) is not None:
-            modes = balance.on_facets(x, np.outer(direction.any(axis=1), own), 0, points.normals)
+            modes = balance.on_facets(points, np.outer(direction.any(axis=1), own))
             along = ratio((modes * direction).sum(axis=1), own)
             _, singular, right = np.linalg.svd(along, full_matrices=False)
             add([number], (right[singular > SLIDING] * own)[:, None])

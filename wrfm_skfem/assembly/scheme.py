@@ -125,7 +125,7 @@ class WeakScheme:
         projector = Projector(volume.region, basis)
         space, response = formulation.space(volume, norms, projector)
         boundary = SubdomainBoundary(survey.chart, subdomain.patch, survey.walls, survey.kinds)
-        balance = Balance.of(self.problem, space)
+        balance = Balance.of(space)
 
         terms = Terms(volume.rows(basis, count, volume.operator))
         formulation.add_walls(terms, facets, space, boundary)
@@ -137,6 +137,10 @@ class WeakScheme:
             target, oscillation = volume.load(projector, None if moment == Moment(t) else moment)
             return target + sum(part(moment) for part in on_facets), oscillation / response
 
+        external = None
+        if formulation.is_conservative:
+            in_volume = partial(volume.rows, basis, count)
+            external = balance.external(space, volume.operator, in_volume, terms.external)
         missed = self.holds.missed_share(volume.functional_errors) if self.holds else 0.0
         errors = volume.quadrature_errors
         errors = errors + np.copysign(facets.load_errors, errors)
@@ -147,9 +151,7 @@ class WeakScheme:
             t,
             formulation.test_norm(space),
             balance,
-            balance.external(
-                space, volume.operator, partial(volume.rows, basis, count), terms.external
-            ),
+            external,
             in_basis(terms.rows, space, len(basis.tests)),
             self._remembered(load, t, self._loads_vary),
             np.outer(errors, constant),

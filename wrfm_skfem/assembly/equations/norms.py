@@ -13,16 +13,11 @@ from ...problem.strong import MultiIndex, Operator
 from ...spaces.basis import GRAM_SHIFT, Basis
 from ...spaces.subdomain import WIDEST_RADIUS, Subdomain
 from ..derivatives import indices, multiplicity, power
+from ..norms import FAINT_BULK
 from .survey import EquationSurvey
 from .symbols import orders_across
 from .variation import own_sizes
 
-# Polynomials that carry no energy are tested as if the subdomain were as wide as the domain, which
-# balances its forces and moments. Those rows grow with the degree too, and past this size the
-# normal equations lose the others to rounding.
-CONSERVATION = 1e5
-# On a line there are so few of those rows that they may be this much heavier.
-ON_A_LINE = 10.0
 # A root of the symbol with less damping than this is a wave.
 WAVE_DAMPING = 0.3
 
@@ -34,7 +29,7 @@ class SobolevNorms:
     to its weight in the squared norm of the tests of equation a. `softest` (components,) is the
     energy of a wave as long as the domain, and `wave` the operator's wave number in the frame.
     `widths` are the frame's along x, and `finest` (dim, dim) the tests' last waves along its axes.
-    `finest_energy` (components, dim) is their energy.
+    `finest_energy` (components, dim) is their energy. `modes` and `mass` are as in `Scales`.
     """
 
     def __init__(
@@ -48,6 +43,8 @@ class SobolevNorms:
         self.sizes = {key: self.scales[key[0]] * size for key, size in sizes.items()}
         self.finest = subdomain.tests.degree * scaling.T
         self.weights = [self._weights(a, self.widths) for a in range(self.size)]
+        self.mass = np.array([own[(0,) * len(scaling)] for own in self.weights]) / self.scales**2
+        self.modes = np.concatenate([*map(self._modes, range(self.size))])
         whole = [self._weights(a, self.extents) for a in range(self.size)]
         energies = self.energy(np.diag(1 / self.extents), whole)
         least = np.where(energies > 0, energies, np.inf).min(axis=1)
@@ -132,6 +129,21 @@ class SobolevNorms:
             ]
         )
 
+    def _modes(self, a: int) -> Array:
+        """Return the affine tests of an equation whose energy lies in its faint lower terms."""
+        order, dim = int(self.test_orders[a]), len(self.widths)
+        principal, lower = np.zeros(dim), 0.0
+        for (equation, b, index), size in self.sizes.items():
+            size *= self.units[b] * (equation == a) / self.widths.max() ** sum(index)
+            if sum(index) < 2 * order:
+                lower += size
+            elif b == a and max(index) == sum(index) == 2 * order:
+                principal[np.argmax(index)] += size
+        count = (1 + dim * (order > 1)) * bool(
+            order and lower < FAINT_BULK**order * principal.min()
+        )
+        return np.eye(self.size)[a, :, None] * np.eye(count, 1 + dim)[:, None]
+
     def _weights(self, a: int, widths: Array) -> dict[MultiIndex, float]:
         order, dim, units = int(self.test_orders[a]), len(widths), self.units
         # Per derivative and axis, its weight. A term of odd order counts with the domain's length.
@@ -143,9 +155,7 @@ class SobolevNorms:
             elif equation == a and max(index) == sum(index):
                 axis, half = int(np.argmax(index)), min(sum(index) // 2, order)
                 table[half, axis] += size * units[b] / self.extents[axis] ** (sum(index) - 2 * half)
-        gain = CONSERVATION * (ON_A_LINE if dim == 1 else 1.0)
-        gain = max(gain / self._degree ** (2 * order - 1.5), 1.0)
-        reach = np.minimum(self.extents, gain ** (1 / max(order, 1)) * widths)
+        reach = np.minimum(self.extents, widths)
         for half in range(order, 0, -1):
             table[half - 1] += table[half] / reach**2
         used = table[0][table[0] > 0]
