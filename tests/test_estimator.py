@@ -1,8 +1,10 @@
-"""The estimate of one solve at a fixed size, against an error that is known."""
+"""The estimate of a solve, against an error that is known."""
 
 import numpy as np
 import pytest
-from promise import case_of
+import skfem
+from promise import case_of, converged
+from skfem.models import laplace
 from sympy import exp, sin
 
 import wrfm_skfem as wrfm
@@ -25,3 +27,13 @@ def test_the_indicators_point_at_the_subdomain_that_holds_the_error():
     points = np.linspace(0, 1, 400)[None]
     misfit = (u(points) - case.exact(points)).reshape(4, -1)
     assert u._field.errors.argmax() == np.linalg.norm(misfit, axis=1).argmax() == 2
+
+
+def test_a_smooth_near_solution_does_not_hide_the_wave_that_its_load_excites():
+    k = 31 * np.pi + 1e-4
+    spring = skfem.BilinearForm(lambda u, v, w: -(k**2) * u * v)
+    load = skfem.LinearForm(lambda v, w: w.x[0] * (1 - w.x[0]) * v)
+    u = converged(wrfm.Problem(skfem.MeshLine(), laplace, spring, load, dirichlet=0.0), 1e-2)
+    s = np.linspace(0, 1, 200)
+    exact = -s * (1 - s) / k**2 - 2 / k**4 * (1 - np.cos(k * (s - 0.5)) / np.cos(k / 2))
+    assert np.linalg.norm(u(s) - exact) < 1e-2 * np.linalg.norm(exact)
