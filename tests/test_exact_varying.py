@@ -165,3 +165,15 @@ def test_the_solution_saves_and_gives_its_gradient_and_reactions(tmp_path):
     assert u.reaction("top") == pytest.approx(reference.reaction("top"), rel=1e-4)
     u.save(tmp_path / "shaft.npz")
     assert np.array_equal(wrfm.load(tmp_path / "shaft.npz").grad(x), u.grad(x))
+
+
+@pytest.mark.slow
+def test_heat_that_must_pass_a_very_thin_neck():
+    def beside_the_neck(x, y):
+        return (abs(x - 1.1) < 0.1) & (abs(y - 0.5) > 0.001)
+
+    mesh = grid([0, 1, 1.2, 2.2], [0, 0.499, 0.501, 1], beside_the_neck)
+    mesh = mesh.with_boundaries({"sink": lambda x: x[0] == 0})
+    problem = wrfm.Problem(mesh, diffusion(lambda x, y: 1 + x), unit_load, dirichlet={"sink": 0.0})
+    u = converged(problem, 1e-3)
+    assert distance(u, wrfm.solve_fem(problem, tol=3e-4)) < PROMISE * 1e-3

@@ -81,7 +81,7 @@ class Cuts:
         return self.at(patch, [(a, list(np.linspace(lo, hi, n + 1))) for a, (lo, hi, n) in ends])
 
     def shortened(self, patch: Patch) -> list[Patch]:
-        """Cut a slender part of a solid or a plate into pieces that are short enough to bend reliably."""
+        """Cut a slender part into pieces that are short enough to bend reliably."""
         excess = slenderness(patch, self.thickness) / LONGEST
         if excess <= 1:
             return [patch]

@@ -10,7 +10,7 @@ from ...assembly.exact.local import ExactLocal
 from ...spaces.exact.subdomain import ExactSubdomain, Experience
 from ...spaces.subdomain import Subdomain
 from ..estimator import Approximation
-from .parameters import ENRICHMENT, LIMITS
+from .parameters import ENRICHMENT, LIMITS, VARYING
 from .planner import Planner
 
 
@@ -38,13 +38,14 @@ def exact_steps(
         assert isinstance(subdomain, ExactSubdomain)
         shares = _shares(subdomain, on_joints[n], *walls[n])
         errors = np.array([indicators[n], np.sqrt(walls[n][0].sum() + on_joints[n])]) + 1e-300
-        needs[n] = _Need(subdomain, *shares, falls[n], errors)
+        needs[n] = _Need(subdomain, *shares, falls[n], errors, approximation.falls[n])
     # Neighbours share singular points, so all of those are settled before any features are drawn.
     rising = [need for need in needs.values() if not need.has_stalled]
     if rising:
         sites = np.concatenate([need.subdomain.sites for need in rising])
         planner.raise_digits(sites, np.concatenate([need.wanted[:-1] for need in rising]))
-    return {number: need.step(planner) for number, need in needs.items()}
+    steps = {number: need.step(planner) for number, need in needs.items()}
+    return planner.all_or_none([space.subdomain for space in system.spaces], steps)
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class _Need:
     singular: Array
     fall: float
     errors: Array
+    residual_fall: float
 
     @property
     def digits(self) -> float:
@@ -75,6 +77,13 @@ class _Need:
         return self.achieved < ENRICHMENT.poor_yield * self.subdomain.experience.added
 
     @property
+    def is_hopeless(self) -> bool:
+        """No digit is right, and the finer level did not help, as it would near a resonance."""
+        return (
+            self.errors[0] > VARYING.hopeless_error and self.residual_fall > VARYING.hopeless_fall
+        )
+
+    @property
     def wanted(self) -> Array:
         """Each family, the smooth one last, adds the digits by which its share lies above an even
         share of what is allowed."""
@@ -84,11 +93,14 @@ class _Need:
 
     def step(self, planner: Planner) -> list[Subdomain]:
         subdomain, past = self.subdomain, self.subdomain.experience
+        if subdomain.material.equation and self.is_hopeless:
+            return planner.given_up(subdomain.patch)
         if not self.has_stalled:
             stalled = max(past.stalled - (self.achieved > past.added / 2 > 0), 0)
             more = Experience(past.smooth + self.wanted[-1], self.errors, self.digits, stalled)
             return planner.enriched(subdomain, more)
-        if past.stalled >= LIMITS.most_stalls or self.errors[0] < LIMITS.rounding:
+        limits = VARYING if subdomain.material.equation else LIMITS
+        if past.stalled >= limits.most_stalls or self.errors[0] < LIMITS.rounding:
             return planner.given_up(subdomain.patch)
         return planner.split(subdomain, Experience(past.smooth / 2, stalled=past.stalled + 1))
 

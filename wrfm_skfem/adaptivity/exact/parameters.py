@@ -110,6 +110,9 @@ class VaryingSizing:
         reach: With their lower degrees, subdomains borrow singular features from this share of
             their radius.
         most_columns: A subdomain with more is split.
+        hopeless_error: After a round with a larger error, as behind a thin neck, they give up,
+        hopeless_fall: unless the residual fell by this factor between the levels.
+        most_stalls: As in `Limits`. Rounds are dear here, and plain features not far behind.
     """
 
     least_degree: int = 7
@@ -126,6 +129,9 @@ class VaryingSizing:
     highest_order: float = 7.0
     reach: float = 0.8
     most_columns: int = 600
+    hopeless_error: float = 0.1
+    hopeless_fall: float = 0.7
+    most_stalls: int = 1
 
 
 @dataclass(frozen=True)

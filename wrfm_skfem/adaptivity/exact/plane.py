@@ -77,7 +77,9 @@ class PlanePlanner(Planner):
         if blocked > LIMITS.most_blocked or len(parts) == 1:
             return []
         experience = replace(experience, smooth=experience.smooth / 2, errors=np.inf)
-        return self.on_parts(parts, experience, material, blocked, aspect)
+        found = self.on_parts(parts, experience, material, blocked, aspect)
+        # As in `all_or_none`.
+        return [] if self.varies_on(patch) and not all(own.is_exact for own in found) else found
 
     def split(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:
         parts = halves(self.cutter, self.sites, subdomain.patch, subdomain.material.kind.stretch)

@@ -100,11 +100,23 @@ class Planner(ABC):
         # A load that ripples too fast for the plain features fits no polynomial either.
         if operator.load_varies and isinstance(step, list) and step[0].wave:
             return False
-        # Reading a load on many cells is dear, so that waits until a singular point shows. So do
-        # the parts of a region whose coefficients could not be fitted, or made no singularity.
+        if operator.is_frozen:
+            return patch in self.regions
+        # Reading a load on many cells is dear, so that waits until a singular point shows.
         is_dear = operator.load_varies and len(patch.roots) > LIMITS.many_cells
-        is_dear |= operator.is_frozen and patch not in self.regions
         return not (is_dear and isinstance(step, list))
+
+    def all_or_none(
+        self, subdomains: list[Subdomain], steps: dict[int, list[Subdomain]]
+    ) -> dict[int, list[Subdomain]]:
+        """Start a region whose coefficients vary again with plain features, once a step gives them
+        to a part of it. Its exact parts would not hold the balance that the plain ones rely on."""
+        homes = [self.regions[self.region_of(own.patch)] for own in subdomains]
+        lost = {homes[n] for n, step in steps.items() if not all(own.is_exact for own in step)}
+        for region in filter(self.varies_on, lost):
+            first, *others = (n for n, home in enumerate(homes) if home is region)
+            steps = steps | {first: self.given_up(region)} | {n: [] for n in others}
+        return steps
 
     def enriched(self, subdomain: ExactSubdomain, experience: Experience) -> list[Subdomain]:
         found = self.tried(subdomain.patch, experience, self.kept(subdomain.material))
@@ -130,9 +142,12 @@ class Planner(ABC):
         known = self._operators
         if patch in known:
             return known[patch]
-        region = known[self.regions[self.region_of(patch)]]
-        probe = frozen_operator if region and region.is_frozen else constant_operator
-        return probe(self.scheme, patch)
+        return (frozen_operator if self.varies_on(patch) else constant_operator)(self.scheme, patch)
+
+    def varies_on(self, patch: Patch) -> bool:
+        """Return whether the operator of the patch's region had to be frozen."""
+        operator = self._operators[self.regions[self.region_of(patch)]]
+        return operator is not None and operator.is_frozen
 
     def material(self, patch: Patch, experience: Experience) -> Material | None:
         check_deadline()

@@ -1,13 +1,13 @@
 """The features of one patch in the plane on which the coefficients vary."""
 
 from functools import cached_property
-from math import inf, log
+from math import inf
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...assembly.exact.fits import misfits_by_degree
+from ...assembly.exact.fits import PROBED, degree_to_fit
 from ...assembly.exact.samples import spread_points
 from ...spaces.exact import draw
 from ...spaces.exact.analytic import Poles, Powers
@@ -17,8 +17,6 @@ from ...spaces.exact.varying import VaryingEquation
 from .design import PlaneDesign, Split
 from .parameters import VARYING
 
-# The fall of a series is measured between these degrees, at so many points.
-LOW, HIGH, POINTS = 3, 8, 200
 # A conductivity below this share of its greatest vanishes.
 VANISHING = 1e-6
 
@@ -55,19 +53,16 @@ class VaryingDesign(PlaneDesign):
         On a wall, such as the axis of a body of revolution, a zero leaves the solution regular.
         """
         chart, patch = self.scheme.cutter.chart, self.patch
-        x, vertices = spread_points(chart, patch, POINTS).x, patch.faces.y.reshape(-1, 2).T
+        x, vertices = spread_points(chart, patch, PROBED).x, patch.faces.y.reshape(-1, 2).T
         jets = self.equation.conductivity_at(np.hstack([x, chart.rotation @ vertices]))
         sizes, slopes = np.abs(jets[0]), np.linalg.norm(jets[1:], axis=0)
         if sizes.min() < VANISHING * sizes.max():
             return 0.0
         if (slopes / sizes).max() * np.linalg.norm(patch.frame.half_widths) > VARYING.steepest:
             return inf
-        logarithms = np.log(jets[0, None, :POINTS] / jets[0, 0])
-        weights = np.full(POINTS, 1 / POINTS)
-        misfits = misfits_by_degree(patch.frame.local(x), weights, logarithms, HIGH)[0]
-        if misfits[HIGH] <= error:
-            return float(np.argmax(misfits <= error))
-        return HIGH + (HIGH - LOW) * log(error / misfits[HIGH]) / log(misfits[HIGH] / misfits[LOW])
+        return degree_to_fit(
+            patch.frame.local(x), np.log(jets[0, None, :PROBED] / jets[0, 0]), error
+        )
 
     def _families(
         self,

@@ -1,6 +1,7 @@
 """Fitting the data inside a patch by polynomials."""
 
 from collections.abc import Callable, Iterator
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ PROGRESS = 0.1
 DAMPING = 1e-13
 # Data whose rule needs more points than this are cheaper to test than to fit.
 MOST_POINTS = 50_000
+# A first look measures the fall of a series between these degrees, at so many points.
+LOW, HIGH, PROBED = 6, 11, 320
 
 
 class Fit(NamedTuple):
@@ -69,17 +72,25 @@ class Readings:
         return None
 
 
+def degree_to_fit(xi: Array, table: Array, error: float) -> float:
+    """Return about the degree that leaves an error of values (rows, points) at spread points."""
+    misfits = _misfits(xi, np.full(xi.shape[1], 1 / xi.shape[1]), table, HIGH)[0]
+    if misfits[HIGH] <= error:
+        return float(np.argmax(misfits <= error))
+    return HIGH + (HIGH - LOW) * log(error / misfits[HIGH]) / log(misfits[HIGH] / misfits[LOW])
+
+
 def _fitted(volume: Volume, table: Array, limits: Array) -> Fit:
     """Return the series of least degree that meets its limit, or else that of the highest."""
     xi, weights = volume.region.xi, volume.region.weights
-    misfits, upper = misfits_by_degree(xi, weights, table, len(limits) - 1)
+    misfits, upper = _misfits(xi, weights, table, len(limits) - 1)
     degree = int(np.append((misfits <= limits)[:-1], True).argmax())
     end = len(terms_up_to(degree, len(xi)))
     series = solve_triangular(upper[:end, :end], upper[:end, -len(table) :])
     return Fit(series.T, degree, float(misfits[degree]))
 
 
-def misfits_by_degree(xi: Array, weights: Array, table: Array, highest: int) -> tuple[Array, Array]:
+def _misfits(xi: Array, weights: Array, table: Array, highest: int) -> tuple[Array, Array]:
     """Return the root mean square that each degree leaves of the values (rows, points), and the
     triangle of the QR factorisation of the polynomials followed by the values."""
     terms = terms_up_to(highest, len(xi))

@@ -3,17 +3,23 @@
 import numpy as np
 
 from ...arrays import Array
+from ...domain.patch import Patch
+from ...problem.forms import total
 from ...quadrature.adaptive import Data
 from ...spaces.exact.operators import ALIKE, Diffusion
 from ...spaces.exact.polynomials import terms_up_to
 from ...spaces.exact.varying import VaryingEquation
+from ..scheme import WeakScheme
 from ..volume import Volume
-from .fits import Fit, Readings
+from .fits import PROBED, Fit, Readings, degree_to_fit
+from .samples import spread_points
 
 # A coefficient is fitted to a share of the least conductivity, or of this share of the greatest.
 SMALLEST = 1e-3
 # No fit is asked to be better than this share of the greatest.
 ROUNDING = 1e-12
+# The series of an entire function falls ever faster, so a fit may succeed short of this forecast.
+HOPELESS_DEGREE = 26
 
 
 def tensors_at(coefficients: Data, count: int) -> Array:
@@ -46,6 +52,14 @@ def decay_rate(tensor: Array, stiffness: float) -> float:
     principal part."""
     sizes = np.abs(tensor) / stiffness
     return float(sizes[0, 0] ** 0.5 + np.hypot(*(sizes[0, 1:] + sizes[1:, 0])))
+
+
+def seems_smooth(scheme: WeakScheme, patch: Patch, accuracy: float) -> bool:
+    """Return whether the conductivity is worth reading on a rule, which is dear if it is rough."""
+    points = spread_points(scheme.cutter.chart, patch, PROBED)
+    traces = np.trace(tensors_at(total(scheme.problem.operator, points, None), PROBED)[1:, 1:])
+    table, error = traces[None] / np.abs(traces).mean(), max(accuracy, ROUNDING)
+    return degree_to_fit(patch.frame.local(points.x), table, error) < HOPELESS_DEGREE
 
 
 def varying_equation(

@@ -15,7 +15,7 @@ from ...spaces.exact.subdomain import Material
 from ..scheme import WeakScheme
 from ..volume import Volume
 from .fits import Fit, Readings
-from .frozen import conductivities, principal_part, tensors_at, varying_equation
+from .frozen import conductivities, principal_part, seems_smooth, tensors_at, varying_equation
 from .samples import spread_points
 
 # A first look at so many points turns most other operators away at little cost.
@@ -88,6 +88,8 @@ def material_of(
     """Return the material, if the operator is the same on a closer look, and polynomials fit what
     varies well enough for a relative `accuracy` of the solution."""
     tensor, kind, readings = operator.tensor, operator.kind, Readings(scheme, patch)
+    if operator.is_frozen and not seems_smooth(scheme, patch, accuracy):
+        return None
     if (load := _load_of(readings, operator, accuracy)) is None:
         return None
     (series, degree, misfit), particular, equation = load.fit, None, None
