@@ -166,3 +166,12 @@ def test_from_a_thread_and_around_another_helper(occ):
     wrfm.geometry.square_with_hole()
     assert measure(first, "disk") == approx(np.pi, rel=1e-3)
     assert np.array_equal(wrfm.geometry.from_pygmsh(occ).p, first.p)
+
+
+def test_two_half_balls_warn_that_their_groups_are_mixed_up(occ):
+    halves = [occ.add_ball([0, 0, 0], 1, **{angle: 0}) for angle in ("angle1", "angle2")]
+    occ.add_physical(halves[0], "upper")
+    occ.add_physical(halves[1], "lower")
+    occ.boolean_fragments(halves[0], halves[1])
+    with pytest.warns(wrfm.WRFMWarning, match="forgets the angles"):
+        wrfm.geometry.from_pygmsh(occ, mesh_size=0.8, order=1)

@@ -184,3 +184,10 @@ def test_what_is_left_out_warns(load, extra, words):
 def test_refusals_name_the_cause(load, grid, words):
     with pytest.raises(wrfm.MeshError, match=words):
         load(grid)
+
+
+def test_two_grids_of_cell_tags_stay_apart(load):
+    cells = topology("1 2 5 4 0 1 4 3", "2 4")
+    layers = f'<Attribute Name="layer" Center="Cell">{item("1 2", NumberType="Int")}</Attribute>'
+    mesh = load(cells + layers, before=f"<Grid>{MESH}{MATERIALS}</Grid>")
+    assert tag_measures(mesh) == approx(AREAS | {"layer:1": 2, "layer:2": 1})

@@ -25,6 +25,10 @@ _ADVICE = (
 )
 _GONE = "is gone" + _ADVICE
 _MERGED = "was merged with another shape" + _ADVICE
+_WITHOUT_ANGLES = (
+    "covers the same cells as another, since pygmsh forgets the angles of a ball or a cone. Cut it "
+    "from a whole one"
+)
 _UNCHECKED = "is known only by its number"
 
 
@@ -74,6 +78,9 @@ def trace_groups(
 
     def problem(shape: Any) -> str:
         text = traced[id(shape)][1]
+        has_twin = list(found.values()).count(found[id(shape)]) > 1
+        if not text and has_twin and type(shape).__name__ in ("Ball", "Cone"):
+            return _WITHOUT_ANGLES
         return doubt(gmsh, entity_of(shape), grouped) if text == _UNCHECKED else text
 
     notes = [

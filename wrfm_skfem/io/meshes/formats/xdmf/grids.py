@@ -36,10 +36,21 @@ def read(data: bytes, path: Path) -> RawMesh:
         file.add(grid)
     if not file.parts:
         raise MeshError("it has no grid with both a topology and a geometry. Export one.")
-    blocks = [block for part in file.parts.values() for block in part.labelled()]
+    blocks = _labelled(list(file.parts.values()))
     width = max(points.shape[1] for points in file.point_sets)
     points = np.concatenate([np.pad(x, ((0, 0), (0, width - x.shape[1]))) for x in file.point_sets])
     return RawMesh(points, blocks, merge_groups(file.node_groups), file.notes)
+
+
+def _labelled(parts: list["_TaggedCells"]) -> list[CellBlock]:
+    """All grids are labelled together, or the numbers of two arrays would name the same tags."""
+    data = {
+        name: [own for part in parts for own in part.data.get(name, [None] * len(part.blocks))]
+        for name in dict.fromkeys(name for part in parts for name in part.data)
+    }
+    names = {name: value for part in parts for name, value in part.names.items()}
+    blocks = label_blocks([block for part in parts for block in part.blocks], data, names)
+    return blocks + [side for part in parts for side in part.sides]
 
 
 @dataclass
@@ -54,9 +65,6 @@ class _TaggedCells:
     data: dict[str, list[np.ndarray]] = field(default_factory=dict)
     names: dict[str, np.ndarray] = field(default_factory=dict)
     sides: list[CellBlock] = field(default_factory=list)
-
-    def labelled(self) -> list[CellBlock]:
-        return label_blocks(self.blocks, self.data, self.names) + self.sides
 
     def add_cells(self, name: str, cells: np.ndarray) -> None:
         for block, rows in self._locate(name, cells):
