@@ -96,3 +96,14 @@ def test_a_support_holds_one_prong_of_a_fork(solve):
     u = solve(wrfm.Problem(mesh, laplace, pin, dirichlet={at(0, 0): 0.0}), 1e-3)
     assert u([9.5, 1.5]) == pytest.approx(u([7.5, 1.5]), abs=3e-3)
     assert u([9.5, 1.5]) < 0.4
+
+
+def test_a_contact_on_a_part_of_one_facet_is_no_crack():
+    def conductance(x):
+        return 1e-3 * (abs(x[1] - 0.1) < 0.05)
+
+    contact = wrfm.Interface(at(0, 0.5), conductance=conductance)
+    mesh, sides = box(UNIT, UNIT, cells=2), {"left": 0.0, "right": 1.0}
+    u = wrfm.solve(wrfm.Problem(mesh, laplace, contact, dirichlet=sides), tol=1e-6)
+    # The contact is so poor that it takes the whole drop.
+    assert u.reaction("right") == pytest.approx(1e-4, rel=0.02)

@@ -216,3 +216,10 @@ def test_a_saved_jump_within_cells_says_how_much_it_misses(tmp_path):
     with pytest.warns(wrfm.WRFMWarning, match="misses by"):
         step.save(tmp_path / "step.npz")
     assert wrfm.load(tmp_path / "step.npz")([[0.3, 0.2], [0.5, 0.5]]) == approx([1, 0], abs=1e-6)
+
+
+def test_a_poor_fit_warns_without_an_estimate_too(tmp_path):
+    basis = skfem.Basis(skfem.MeshTri(), skfem.ElementTriP1())
+    step = wrfm.from_fem(basis, basis.zeros()).derive(lambda w: 1.0 * (w.x[0] > w.x[1] ** 2))
+    with pytest.warns(wrfm.WRFMWarning, match="misses by"):
+        step.save(tmp_path / "step.npz")

@@ -97,3 +97,9 @@ def test_after_ctrl_c_the_same_problem_solves_as_if_nothing_had_happened(ctrl_c)
     with pytest.raises(KeyboardInterrupt):
         converged(problem, 1e-2)
     assert converged(problem, 1e-2)(MESH.p).tobytes() == before(MESH.p).tobytes()
+
+
+def test_a_thickness_that_is_named_like_the_time():
+    sheet = wrfm.on(BilinearForm(lambda u, v, w: w.t * u * v), t=0.01)
+    with pytest.warns(wrfm.WRFMWarning, match="w.t is the time"):
+        wrfm.Problem(MESH, laplace, mass=sheet, initial=0.0, time=(1, 2))

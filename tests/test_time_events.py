@@ -5,10 +5,12 @@ from functools import partial
 import numpy as np
 import pytest
 from promise import PROMISE, converged
-from skfem import LinearForm, MeshLine
+from skfem import BilinearForm, Functional, LinearForm, MeshLine, MeshTri
 from skfem.models import laplace, mass
 
 import wrfm_skfem as wrfm
+from wrfm_skfem.problem.problem import describe
+from wrfm_skfem.problem.schedule import Schedule
 
 SOLVERS = [pytest.param(converged, id="solve"), pytest.param(wrfm.solve_fem, id="solve_fem")]
 
@@ -68,3 +70,41 @@ def test_a_scan_that_is_cut_short_never_counts_as_converged(solve, monkeypatch):
         u = solve(problem)
     assert not u.report.converged
     assert u(0.5, t=1.0) == pytest.approx(1 + np.sin(1), rel=1e-2)
+
+
+@pytest.mark.parametrize("solve", SOLVERS)
+def test_a_form_that_asks_for_the_time_with_a_default(solve):
+    load = LinearForm(lambda v, w: w.get("t", 0.0) * v)
+    u = solve(
+        wrfm.Problem(MeshLine(), laplace, load, mass=mass, initial=1.0, time=(0, 1)), tol=1e-4
+    )
+    assert u(0.5, t=1.0) == pytest.approx(1.5, rel=1e-4)
+    assert u.integrate(Functional(lambda w: w.get("t", 0.0) + 0 * w.u), t=0.25) == pytest.approx(
+        0.25
+    )
+
+
+@pytest.mark.parametrize("solve", SOLVERS)
+def test_a_diffusion_that_starts_from_zero_keeps_its_dirichlet_data(solve):
+    def diffusion(u, c, v, d, w):
+        return u.grad[0] * v.grad[0] + 100 * w.t * c.grad[0] * d.grad[0]
+
+    storage = BilinearForm(lambda u, c, v, d, w: u * v + c * d)
+    run = {"mass": storage, "initial": lambda x: [1 + np.sin(np.pi * x[0])] * 2, "time": (0, 0.05)}
+    problem = wrfm.Problem(
+        MeshLine(), BilinearForm(diffusion), dirichlet=1.0, components=(1, 1), **run
+    )
+    left = np.exp(-(np.pi**2) * np.array([0.05, 50 * 0.05**2]))
+    assert np.ravel(solve(problem, tol=1e-3)(0.5, t=0.05)) == pytest.approx(1 + left, rel=3e-3)
+
+
+def test_a_pulse_on_a_small_patch_among_many_held_facets_is_found():
+    def pulse(x, t):
+        return np.exp(-(((t - 0.6) / 0.002) ** 2)) + 0 * x[0]
+
+    mesh = MeshTri.init_tensor(np.linspace(0, 1, 401), np.array([0.0, 1.0]))
+    facets = mesh.boundary_facets()
+    mesh = mesh.with_boundaries({"rest": np.delete(facets, 7), "patch": facets[[7]]})
+    run = {"mass": mass, "initial": 0.0, "time": (0, 1)}
+    problem = wrfm.Problem(mesh, laplace, dirichlet={"rest": 0.0, "patch": pulse}, **run)
+    assert Schedule.of(describe(problem), 1e-5).peaks == pytest.approx([0.6], abs=1e-3)

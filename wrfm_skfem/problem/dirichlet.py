@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..domain.points import Points
 from ..domain.selectors import select_facets
-from ..domain.sides import facet_middle, facet_probe
+from ..domain.sides import facet_mask, facet_middle, facet_probe
 from ..domain.triangulation import Triangulation, describe_point
 from ..errors import WRFMError, warn
 from .data import Function, Values, values_of_time
@@ -58,11 +58,11 @@ class Dirichlet:
         triangulation: Triangulation,
         has_trace: Array,
         t: float | None,
-        layout: tuple[int, ...] | None = None,
+        layout: tuple[int, ...],
     ) -> None:
         mesh = triangulation.mesh
         self._triangulation, self._has_trace, self._start = triangulation, has_trace, t
-        self._layout = layout or (len(has_trace),)
+        self._layout = layout
         self.source = np.full((len(has_trace), mesh.nfacets + 1), -1, dtype=np.int32)
         self.values: list[Values] = []
         self.slips: list[Slip] = []
@@ -146,7 +146,7 @@ class Dirichlet:
         directions = np.rint(points.normals)
         if np.abs(points.normals - directions).max() > ALIGNED:
             _warn_of_facets(triangulation, points, name)
-            mask = np.isin(np.arange(mesh.nfacets + 1), facets)
+            mask = facet_mask(mesh, facets)
             self.slips.append(Slip(mask, components, value))
             return
         for axis, sign in np.argwhere(
@@ -179,7 +179,7 @@ class Dirichlet:
         self.is_complex |= np.iscomplexobj(fluxes(x, self._start))
         self._release(components, facets, slips=True)
         for component in components.tolist():
-            mask = np.isin(np.arange(mesh.nfacets + 1), facets)
+            mask = facet_mask(mesh, facets)
             self.conductors.append(Conductor(mask, component, fluxes, x))
 
     def _require_insulated(self) -> None:

@@ -30,7 +30,8 @@ class Extra(dict[str, Any]):
         return self[name]
 
     def __contains__(self, name: Any) -> bool:
-        return name in self._source[0].parameters or name in ("x", "h")
+        term, _, t, _ = self._source
+        return term.offers(name, t)
 
     def get(self, name: str, default: Any = None) -> Any:
         return self[name] if name in self else default  # noqa: SIM401

@@ -9,7 +9,7 @@ from skfem import BilinearForm, DiscreteField
 
 from ..arrays import Array
 from ..domain.points import Points, Quadrature
-from ..errors import WRFMError
+from ..errors import WRFMError, warn
 from ..quadrature.poles import almost_everywhere
 from .data import Function, require_finite, stack
 from .extra import Extra
@@ -65,6 +65,8 @@ class Term:
             key: as_parameter(key, value, quadrature.mesh.nelements, facets)
             for key, value in {**placed.form.params, **placed.parameters}.items()
         }
+        if t is not None and "t" in self.parameters:
+            warn(f"{self.name} has a parameter t, which is ignored: w.t is the time. Rename it.")
         self.varies_in_space = self.varies_in_time = False
         # Whether it depends on the cell or the normal, beside x.
         self.reads_cells = self.reads_normals = False
@@ -99,6 +101,11 @@ class Term:
         }
         self.was_nonzero |= bool(found)
         return found
+
+    def offers(self, name: str, t: float | None) -> bool:
+        """Return whether `w.name` has a value."""
+        given = {"x": True, "h": True, "n": self.on_facets, "t": t is not None}
+        return name in self.parameters or given.get(name, False)
 
     def parameter(self, name: str, points: Points, t: float | None) -> Any:
         """Return `w.name`: a number, or a `DiscreteField` (..., n) over the points."""

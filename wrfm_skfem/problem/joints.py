@@ -24,6 +24,9 @@ SAME_SIZE = 1e-6
 # Points of each periodic side that are sought on the other.
 MATCHED_POINTS = 256
 
+# About so many points look for a contact, before an interface counts as a crack.
+CONTACT_POINTS = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Joint:
@@ -139,7 +142,9 @@ def resolve_interface(
         cells = _sides_of_jump(triangulation, facets, interface.cells)
         return Joint(facets, facets, *cells, no_shift, 1.0, has_trace, jump)
     conductance = Values(interface.conductance, size, "The conductance", probe, t)
-    found, tied = conductance(probe, t), has_trace & ~conductance.given
+    count = max(round((CONTACT_POINTS / len(facets)) ** (1 / max(triangulation.dim - 1, 1))), 2)
+    points = triangulation.quadrature.rule(triangulation.facet_faces(facets), min(count, 32))
+    found, tied = conductance(points.x, t), has_trace & ~conductance.given
     if np.isrealobj(found) and (found < 0).any():
         raise WRFMError(f"A conductance is zero or positive, not {found.min():.4g}.")
     is_crack = not (tied.any() or found[has_trace].any() or conductance.varies_in_time)

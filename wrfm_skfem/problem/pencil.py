@@ -158,8 +158,6 @@ def _require_homogeneous(problem: Description) -> None:
             f"{problem.residual[0].name} is nonlinear, but an eigenproblem is linear. For modes "
             "about a solution, write the linearised form and pass that solution as a parameter."
         )
-    if not problem.operator:
-        raise WRFMError("The problem has no BilinearForm over cells, so it has no left side.")
     if problem.load or problem.facet_load or problem.sources:
         raise WRFMError("An eigenproblem has no load. Leave out the LinearForms and point sources.")
     triangulation, data = problem.triangulation, problem.hold_data(None)

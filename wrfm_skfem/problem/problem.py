@@ -84,7 +84,7 @@ class Problem:
 
 
 def describe(problem: Any, caller: str = "solve") -> Description:
-    """Return what the solvers read of a problem. `caller` names the function in a refusal."""
+    """Return what the solvers read of a problem. The name of the `caller` decides the checks."""
     if not isinstance(problem, Problem):
         raise WRFMError(
             f"{caller} takes a wrfm.Problem, not {type(problem).__name__}. "

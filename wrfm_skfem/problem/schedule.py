@@ -225,11 +225,14 @@ def _readers(problem: Description) -> list[Signal]:
     ]
     strengths = [(s.strength, s.point.x) for s in problem.sources if s.strength.varies_in_time]
     readers += [partial(strength, x) for strength, x in strengths]
-    if problem.dirichlet.varies_in_time:
-        facets, triangulation = problem.dirichlet.fixed.any(axis=0), problem.triangulation
-        chosen = np.flatnonzero(facets)[:: facets.sum() // 200 + 1]
-        probe = triangulation.quadrature.rule(triangulation.facet_faces(chosen), 4)
-        readers.append(partial(problem.dirichlet, probe))
+    for number, values in enumerate(problem.dirichlet.values):
+        # Each piece has its own points, or a small patch would be passed over among the rest.
+        facets = np.flatnonzero((problem.dirichlet.source == number).any(axis=0))
+        if values.varies_in_time and len(facets):
+            faces = problem.triangulation.facet_faces(facets[:: len(facets) // 200 + 1])
+            readers.append(
+                partial(problem.dirichlet, problem.triangulation.quadrature.rule(faces, 4))
+            )
     if problem.holds_vary_in_time:
         readers.append(lambda t: problem.hold_data(t)[:, None])
     return readers

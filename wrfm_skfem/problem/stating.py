@@ -10,6 +10,7 @@ from skfem import Mesh
 from ..arrays import Array
 from ..domain.points import Points
 from ..domain.selectors import select_cells, select_facets
+from ..domain.sides import facet_mask
 from ..domain.triangulation import Triangulation, describe_point
 from ..errors import WRFMError
 from .constraints import LinearConstraint, independent, resolve_support
@@ -27,6 +28,7 @@ from .joints import (
     resolve_periodic,
 )
 from .residual import ResidualTerm
+from .schedule import SAMPLED
 from .sources import locate_source
 from .terms import Placed, PointSource, is_nonlinear, is_nonlinear_form_of, on
 
@@ -58,7 +60,11 @@ def state_forms(
     samples = {term: term.stated or term.coefficients(term.probe, start) for term in forms + masses}
     has_trace = np.zeros(size, dtype=bool)
     for term in operator + masses:
-        has_trace[[key[2] for key in samples[term] if key[3] > 0]] = True
+        keys = set(samples[term])
+        # A diffusion may be zero at the start.
+        for share in SAMPLED[1:] if term.varies_in_time and time else ():
+            keys.update(term.coefficients(term.probe, time[0] + share * (time[1] - time[0])))
+        has_trace[[key[2] for key in keys if key[3] > 0]] = True
     has_trace = has_trace if has_trace.any() else ~has_trace
     dirichlet = Dirichlet(dirichlet, triangulation, has_trace, start, layout)
 
@@ -171,8 +177,7 @@ def _resolve(
     mesh, on_facets = triangulation.mesh, placed.facets is not None
     mask = None
     if on_facets:
-        mask = np.zeros(mesh.nfacets + 1, dtype=bool)
-        mask[select_facets(mesh, placed.facets)] = True
+        mask = facet_mask(mesh, select_facets(mesh, placed.facets))
     elif placed.cells is not None:
         mask = np.zeros(mesh.nelements, dtype=bool)
         mask[select_cells(mesh, placed.cells)] = True

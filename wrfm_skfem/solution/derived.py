@@ -88,7 +88,7 @@ class DerivedField:
         aim = max(np.fmin(error, LOOSEST_FIT), TIGHTEST_FIT)
         field, missed = sampled(triangulation, solution._field.pieces(t).simplices, values, aim)
         message = f"This is a fit to a derived field, which it misses by {missed:.0e}."
-        if missed > max(error, LOOSEST_FIT):
+        if missed > np.fmax(error, LOOSEST_FIT):
             warn(f"The saved field misses by {missed:.0e}, as it does at a jump within a cell.")
         # The solution's estimate is that of its values, and says little of a stress.
         report = replace(solution.report, estimated_error=np.nan, converged=False, message=message)

@@ -144,8 +144,7 @@ class Integrand(Term):
             return self._as_fields(self.solution._jets(points, self.t, gradient=True), shape)
         if name == "h" and self.on_facets and name not in self.parameters:
             return DiscreteField(self._facet_sizes[points.facets].reshape(shape))
-        known = {"x", "h", *self.parameters, *["n"] * self.on_facets, *["t"] * (self.t is not None)}
-        if name not in known:
+        if not self.offers(name, self.t):
             hint = {"n": "Normals need facets=.", "t": "The solution has no time."}
             advice = hint.get(name, f"In an integral, pass it as u.integrate(f, {name}=...).")
             raise WRFMError(f"{self.name} reads w.{name}, which has no value here. {advice}")
@@ -172,7 +171,7 @@ class _Arguments(dict[str, Any]):
 
     def __init__(self, integrand: Integrand, points: Points, shape: tuple[int, int]) -> None:
         self._read = lambda name: integrand.read(name, points, shape)
-        self._names = {"u", "x", "h", *integrand.parameters}
+        self._has = lambda name: name == "u" or integrand.offers(name, integrand.t)
 
     def __missing__(self, name: str) -> Any:
         return self.setdefault(name, self._read(name))
@@ -180,10 +179,10 @@ class _Arguments(dict[str, Any]):
     __getattr__ = dict.__getitem__
 
     def __contains__(self, name: Any) -> bool:
-        return name in self._names
+        return self._has(name)
 
     def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self._names else default
+        return self[name] if self._has(name) else default
 
 
 def _spread(result: Any, shape: tuple[int, int]) -> Array:

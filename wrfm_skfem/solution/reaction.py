@@ -121,7 +121,7 @@ def _warn_of_jumps(problem: Description, facets: Array, t: float | None) -> None
 def _chosen_motions(
     problem: Description, held: Array, facets: Array, asked: Array
 ) -> tuple[Array, ElementField]:
-    """Return the virtual motions, and the facets on which they are prescribed.
+    """Return the facets on which the virtual motions are prescribed, and the motions.
 
     A uniform motion repeats by itself. It may cross periodic sides, and then balances the loads.
     """

@@ -94,7 +94,8 @@ class Solution(MeshFunction):
             functional: It reads the solution as `w.u`, a tuple if there are several fields, and
                 may read `w.x`, `w.h`, `w.t` and on facets `w.n`.
             cells: A selector of the cells to integrate over. The default is all cells.
-            facets: A selector of facets. An interior one is seen from its first cell.
+            facets: A selector of facets. An interior one is seen from its first cell, unless
+                its tag is oriented.
             t: The time, for a problem in time.
             **parameters: Values that the functional reads as `w.name`, as in `on`.
         """

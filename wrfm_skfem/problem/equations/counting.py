@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...arrays import Array
+from ...domain.sides import facet_middle
 from ...domain.triangulation import describe_point
 from ...errors import WRFMError
 from .sides import Side
@@ -90,6 +91,6 @@ class Count:
 
     def _describe(self, facet: int) -> str:
         tags = [name for name, members in (self.mesh.boundaries or {}).items() if facet in members]
-        where = describe_point(self.mesh.p[:, self.mesh.facets[:, facet]].mean(axis=1))
+        where = describe_point(facet_middle(self.mesh, facet))
         side = f"The side {tags[0]!r}" if tags else "The boundary"
         return f"{side} has {self.given[facet]} condition(s) near {where}, but the equations"

@@ -52,8 +52,8 @@ def order_of(operator: Linear) -> int:
     return max((bool(key[0]) + sum(key[2]) for key in operator if key), default=-1)
 
 
-def raised(index: tuple[int, ...], axis: int, by: int = 1) -> tuple[int, ...]:
-    return tuple(count + by * (k == axis) for k, count in enumerate(index))
+def raised(index: tuple[int, ...], axis: int) -> tuple[int, ...]:
+    return tuple(count + (k == axis) for k, count in enumerate(index))
 
 
 def residuals(equations: Any, name: str) -> list[sp.Expr]:
