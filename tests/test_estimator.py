@@ -29,11 +29,21 @@ def test_the_indicators_point_at_the_subdomain_that_holds_the_error():
     assert u._field.errors.argmax() == np.linalg.norm(misfit, axis=1).argmax() == 2
 
 
-def test_a_smooth_near_solution_does_not_hide_the_wave_that_its_load_excites():
-    k = 31 * np.pi + 1e-4
-    spring = skfem.BilinearForm(lambda u, v, w: -(k**2) * u * v)
+WAVE_NUMBER = 61 * np.pi + 1e-3
+
+
+def nearly_resonant_rod():
+    spring = skfem.BilinearForm(lambda u, v, w: -(WAVE_NUMBER**2) * u * v)
     load = skfem.LinearForm(lambda v, w: w.x[0] * (1 - w.x[0]) * v)
-    u = converged(wrfm.Problem(skfem.MeshLine(), laplace, spring, load, dirichlet=0.0), 1e-2)
-    s = np.linspace(0, 1, 200)
+    return wrfm.Problem(skfem.MeshLine(), laplace, spring, load, dirichlet=0.0)
+
+
+def test_a_smooth_near_solution_does_not_hide_the_wave_that_its_load_excites():
+    u, k, s = converged(nearly_resonant_rod(), 1e-2), WAVE_NUMBER, np.linspace(0, 1, 200)
     exact = -s * (1 - s) / k**2 - 2 / k**4 * (1 - np.cos(k * (s - 0.5)) / np.cos(k / 2))
     assert np.linalg.norm(u(s) - exact) < 1e-2 * np.linalg.norm(exact)
+
+
+def test_a_fixed_size_that_cannot_show_the_wave_is_not_called_converged():
+    with pytest.warns(wrfm.WRFMWarning, match="waves are shorter"):
+        assert not wrfm.solve(nearly_resonant_rod(), features=11).report.converged

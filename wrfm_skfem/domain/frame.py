@@ -27,7 +27,7 @@ class Frame:
 
     @cached_property
     def axes(self) -> Array:
-        """The inverse of the scaling. Its rows are at right angles."""
+        """The inverse of the scaling, whose rows are at right angles."""
         return self.scaling.T * self.half_widths**2
 
     @property

@@ -44,7 +44,7 @@ class Holds:
         fixed: Array,
         assemble: Callable[[list[Term]], Array],
     ) -> None:
-        self.problem, self.grid, self.dofs, self.fixed = problem, grid, dofs, fixed
+        self.problem, self.grid, self.dofs = problem, grid, dofs
         self.offsets, self.size = np.cumsum([0] + [int(each.N) for each in dofs]), len(fixed)
         self.count = max(each.element.maxdeg for each in dofs) + 2
         self.elimination = Elimination(fixed)

@@ -30,8 +30,7 @@ LOOSER, LOOSEST_PLAN = 30.0, 0.05
 
 def scheme_for(problem: Description, options: SolveOptions) -> type[WeakScheme]:
     """The sizes that a user names are those of plain features, and so is the hyperbolic tangent."""
-    is_sized = options.features is not None or options.tests is not None
-    if options.tol is None or is_sized or options.activation == "tanh" or problem.holds:
+    if not options.is_free or options.activation == "tanh" or problem.holds:
         return WeakScheme
     if not problem.operator:
         is_plate = (problem.dim, problem.size, problem.dtype) == (2, 1, float)

@@ -12,13 +12,14 @@ from ..adaptivity.estimator import Approximation, estimate, with_magnified_round
 from ..adaptivity.levels import Levels, Solutions
 from ..adaptivity.refinement import Refiner
 from ..arrays import Array
-from ..assembly.blocks import Load, Moment
-from ..assembly.discretization import Discretization
+from ..assembly.blocks import Load, Moment, Scheme
+from ..assembly.discretization import DiscreteSystem, Discretization
 from ..clock import Clock, OutOfTime
 from ..domain.triangulation import Triangulation
 from ..solution.field import Field
 from ..spaces.subdomain import Subdomain
 from .best import distance, has_stalled
+from .options import DEFAULT_TOL
 from .rounds import Rounds, whereabouts
 
 # A round that has begun may run on to this multiple of the budget of time.
@@ -81,6 +82,9 @@ class Budget:
             return self.out_of_time
         return ""
 
+    def reason_for(self, stop: OutOfTime | MemoryError) -> str:
+        return self.out_of_time if isinstance(stop, OutOfTime) else MEMORY_MESSAGE
+
     @property
     def out_of_time(self) -> str:
         return (
@@ -140,7 +144,7 @@ def solve_steady(setup: Setup, one_round: Callable[..., "Round"] | None = None) 
     except (OutOfTime, MemoryError) as stop:
         if best is None:
             raise
-        reason = budget.out_of_time if isinstance(stop, OutOfTime) else MEMORY_MESSAGE
+        reason = budget.reason_for(stop)
     assert best is not None
     if best.estimate > HOPELESS:
         reason = f"{HOPELESS_MESSAGE} {reason}"
@@ -193,12 +197,18 @@ def solve_round(
     """Assemble, solve and estimate. `number` counts the rounds before this one."""
     system = discretization(subdomains)
     loads = system.loads([Moment()] * len(subdomains))
+    levels = factorised(system, discretization.scheme, clock)
+    return assess(levels, loads, tol, clock, calibration, number)
+
+
+def factorised(system: DiscreteSystem, scheme: Scheme, clock: Clock) -> Levels:
+    """The time until now counts as assembly."""
     clock.charge("assemble")
     if not system.fits_in_memory():
         raise MemoryError
-    levels = Levels(system, discretization.scheme)
+    levels = Levels(system, scheme)
     clock.charge("factorise")
-    return assess(levels, loads, tol, clock, calibration, number)
+    return levels
 
 
 def assess(
@@ -218,12 +228,12 @@ def assess(
     is_poor = solved.estimate > POOR or has_risen
     # The check costs about as much as the estimate, so it waits until it matters.
     if tol is None or solved.estimate <= tol or (is_poor and number > 1):
-        solved = _checked(approximation, solutions, tol or 0.0, number)
+        solved = _checked(approximation, solutions, tol or 0.0)
     clock.charge("solve")
     return solved
 
 
-def _checked(approximation: Approximation, solutions: Solutions, tol: float, number: int) -> Round:
+def _checked(approximation: Approximation, solutions: Solutions, tol: float) -> Round:
     """Look for what the estimate cannot see: a mode that the operator sends to nearly zero."""
     conditioning = Conditioning.of(solutions.levels)
     if conditioning.singular:
@@ -235,7 +245,7 @@ def _checked(approximation: Approximation, solutions: Solutions, tol: float, num
         indicators = indicators + URGENCY * tol * conditioning.indicators
     # A smooth load has a smooth near solution, which hides the waves that it excites.
     blind = np.array([space.wave > space.subdomain.degree for space in approximation.system.spaces])
-    if blind.any() and not number and error <= tol:
+    if blind.any() and error <= (tol or DEFAULT_TOL):
         trouble = "The operator's waves are shorter than this size can show."
         indicators = indicators + URGENCY * tol * blind / blind.sum()
     return Round(approximation, error, indicators, trouble)

@@ -72,11 +72,10 @@ CREEPING, CREEPING_SHARE = 3, 0.03
 
 
 class Newton:
-    """It counts the `steps` that were taken and the `jacobians` that served. `error` is the
-    relative error that the last iteration left."""
+    """It counts the `steps` that were taken and the `jacobians` that served."""
 
     def __init__(self) -> None:
-        self.steps, self.jacobians, self.error = 0, 0, 0.0
+        self.steps, self.jacobians = 0, 0
 
     def solve(
         self, equations: Equations, u: Array, tol: float, correct: Correction | None = None
@@ -142,13 +141,13 @@ class Newton:
                 raise Diverged("the linearised problem is singular", start) from None
             self.jacobians += 1
             metric = equations.metric([u, u + step])
-            self.error = _length(metric(step))
-            if self.error <= tol:
+            size = _length(metric(step))
+            if size <= tol:
                 self.steps += 1
                 return u + step
-            shortest = patience.shortest(_length(metric(u)) / self.error)
+            shortest = patience.shortest(_length(metric(u)) / size)
             found = _search(correct, metric, u, step, min(1.0, 10 * lengths[-1]), shortest)
-            if found is None and self.error <= NOISE:
+            if found is None and size <= NOISE:
                 return u
             if found is None:
                 raise Diverged("no step along the correction brings it closer", start)
@@ -164,7 +163,6 @@ class Newton:
             if np.abs(u).max() < VANISHED * np.abs(start).max():
                 with suppress(Inadmissible):
                     if not correct(0 * u).any():
-                        self.error = 0.0
                         return 0 * u
             recent = lengths[-CREEPING - 1 :]
             if len(recent) > CREEPING and length < CREEPING_SHARE and max(np.diff(recent)) < 0:
@@ -188,7 +186,7 @@ class Newton:
             if size > KEPT_CONTRACTION * before:
                 return states[-1 if size < before else -2], False
             if size <= tol:
-                self.steps, self.error = self.steps + 1, size
+                self.steps += 1
                 return states[-1] + steps[-1], True
             # Real weights, since a complex residual need not be analytic.
             columns = np.array(images[-MIXED:])

@@ -38,7 +38,7 @@ from ..spaces.subdomain import Subdomain
 from .failures import Diverged, Failures
 from .guess import Guess, default_guesses, first_levels, level_state, uniform
 from .iterate import Iterate
-from .linear import Outcome, Round, assess, solve_steady
+from .linear import Outcome, Round, assess, factorised, solve_steady
 from .newton import ITERATION_SHARE, Correction, Newton, SingularJacobian
 from .options import SolveOptions
 from .rounds import Rounds
@@ -67,7 +67,7 @@ def solve_nonlinear(
 ) -> Outcome:
     setup = settings._prepare(structure(problem), options, pool, rounds, lasting=True)
     require_no_net_inflow(problem, setup.discretization.modes)
-    if options.tol and options.features is None and options.tests is None and problem.dim < 3:
+    if options.is_free and problem.dim < 3:
         room = setup.budget.unknowns // problem.size
         setup = replace(setup, subdomains=with_spare_degrees(setup.subdomains, room))
     return solve_steady(setup, _Rounds(problem, newton, guess))
@@ -120,12 +120,8 @@ class _Equations:
 
     def _factorise(self, discretization: Discretization, state: State) -> None:
         system = discretization(self.subdomains)
-        self.clock.charge("assemble")
-        if not system.fits_in_memory():
-            raise MemoryError
+        self.levels, self._at = factorised(system, discretization.scheme, self.clock), None
         self.discretization, self.system, self.frozen = discretization, system, state
-        self.levels, self._at = Levels(system, discretization.scheme), None
-        self.clock.charge("factorise")
 
     def linearise(self, u: Array) -> Correction:
         if self._at is not u:

@@ -54,6 +54,11 @@ class SolveOptions:
             whole_number("seed", seed, least=0),
         )
 
+    @property
+    def is_free(self) -> bool:
+        """Whether the solver chooses the degrees."""
+        return self.tol is not None and self.features is None and self.tests is None
+
     def patches(self, cutter: Cutter) -> list[Patch]:
         if isinstance(self.subdomains, tuple):
             return cutter.grid(self.subdomains)

@@ -1,4 +1,4 @@
-"""The budget of an adaptive solve, and its account of the rounds."""
+"""An adaptive solve's account of its rounds."""
 
 import logging
 import sys
@@ -16,7 +16,7 @@ QUIET_SECONDS = 2.0
 
 
 class Rounds:
-    """Logs each round, shows the progress bar, and knows when the budget is spent."""
+    """Logs each round, and shows the progress bar."""
 
     def __init__(self, clock: Clock, progress: bool | None) -> None:
         self.clock, self.history = clock, list[tuple[int, float]]()

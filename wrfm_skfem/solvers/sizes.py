@@ -68,8 +68,7 @@ def first_subdomains(scheme: Scheme, options: SolveOptions, degree: int) -> list
     count = options.features or count_of_degree(degree, axes)
     require_memory(problem, len(patches), count)
     subdomains = [_subdomain(patch, count, options) for patch in patches]
-    is_free = options.tol is not None and options.features is None and options.tests is None
-    return [*map(cuts.slimmed, subdomains)] if is_free else subdomains
+    return [*map(cuts.slimmed, subdomains)] if options.is_free else subdomains
 
 
 def with_spare_degrees(subdomains: list[Subdomain], unknowns: int) -> list[Subdomain]:

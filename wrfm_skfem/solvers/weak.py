@@ -100,8 +100,12 @@ class Weak:
                 refiner, subdomains = with_exact_features(
                     refiner, scheme, subdomains, options, budget
                 )
-        is_free = tol is not None and options.features is None and options.tests is None
-        if is_free and not lasting and scheme.order == 2 and (axes < 3 or problem.size == 1):
+        if (
+            options.is_free
+            and not lasting
+            and scheme.order == 2
+            and (axes < 3 or problem.size == 1)
+        ):
             subdomains = sizes.with_spare_degrees(subdomains, budget.unknowns // problem.size)
         rounds.clock.charge("prepare")
         discretization = Discretization(scheme, modes, pool)

@@ -59,7 +59,7 @@ def largest(
         is_new = np.abs(found).max(initial=0.0) > (1 + tol) * last
         values, vectors = _ritz(apply, basis, count)
         last = np.abs(values[:needed]).min(initial=np.inf)
-        if not is_new or (1 + LOOSE) * np.abs(krylov(1, LOOSE)[0]).max(initial=0.0) < last:
+        if not is_new or (1 + LOOSE) * max(np.abs(krylov(1, LOOSE)[0]), default=np.inf) < last:
             return values, vectors
         wanted = 2
 

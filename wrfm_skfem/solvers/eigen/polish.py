@@ -96,7 +96,7 @@ class _Polisher:
     def __init__(
         self, rough: Spectrum, errors: Array, search: Search, tuner: Tuner, rounds: Rounds
     ) -> None:
-        self.rough, self.search, self.tuner, self.rounds = rough, search, tuner, rounds
+        self.search, self.tuner, self.rounds = search, tuner, rounds
         self.values, self.errors, self._reaches = rough.values.copy(), errors, CLUSTERED * errors
         self.fields, self.field_errors = list(rough.fields), rough.field_errors.copy()
         self.sizes: list[tuple[int, int]] = []

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from ...adaptivity.estimator import Approximation, estimate
-from ...adaptivity.levels import Levels
 from ...adaptivity.parameters import HIGHEST_DEGREE
 from ...adaptivity.refinement import Refiner
 from ...arrays import Array
@@ -32,7 +31,7 @@ from .. import sizes
 from ..best import NEAR_ROUNDING
 from ..inverse import Inverse
 from ..iterate import Iterate
-from ..linear import MEMORY_MESSAGE, OVERTIME, has_stalled
+from ..linear import OVERTIME, STALLED_MESSAGE, factorised, has_stalled
 from ..options import SolveOptions
 from ..rounds import Rounds
 from ..weak import Weak
@@ -77,7 +76,7 @@ def eigensolve_weak(
         except (OutOfTime, MemoryError) as stop:
             if best is None:
                 raise
-            reason = budget.out_of_time if isinstance(stop, OutOfTime) else MEMORY_MESSAGE
+            reason = budget.reason_for(stop)
             break
         unknowns, reason = best.system.unknowns, ""
         rounds.record(unknowns, len(subdomains), float(best.verdict.errors.max()))
@@ -100,7 +99,7 @@ def eigensolve_weak(
         growth = problem.size * sum(s.count for s in subdomains) / unknowns
         reason = budget.spent(rounds, subdomains, problem.size, (clock.total - began) * growth)
         if not plan.changed or has_stalled(excesses):
-            reason = "The error has stopped falling."
+            reason = STALLED_MESSAGE
         if reason:
             break
     if reason and exact and exact.errors.max() < best.verdict.errors.max():
@@ -191,11 +190,7 @@ class _Solver:
             )
         system = self.discretization(subdomains)
         self._rows = self._mass(system) if search.pencil.has_plain_mass else None
-        clock.charge("assemble")
-        if not system.fits_in_memory():
-            raise MemoryError
-        levels = Levels(system, self.discretization.scheme)
-        clock.charge("factorise")
+        levels = factorised(system, self.discretization.scheme, clock)
         values, vectors = self._nearest(system, levels.fine)
         clock.charge("solve")
         # Real vectors keep a real system real.

@@ -19,9 +19,10 @@ from .run import JUMP_SHARE, LARGEST_JUMP, Context, Run, step_end, step_factor
 from .terms import shifted
 from .yardstick import FAINTEST, Yardstick, slack
 
+# Beyond so many steps, a run hurries as if it were late.
+MOST_STEPS = 20_000
 # Beyond these, a run is better cut into steps of the whole space.
-MOST_DIRECTIONS, MOST_STEPS = 700, 20_000
-MOST_PASSES = 40
+MOST_DIRECTIONS, MOST_PASSES = 700, 40
 # So is one that needs more than these for the first instants, which have at least this slack: a
 # low shift does not tell their fast modes apart. A small system may fill its whole space.
 EARLY_DIRECTIONS, EARLY_SLACK, SMALL_SYSTEM = 70, 20.0, 350

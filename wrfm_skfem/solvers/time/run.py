@@ -8,11 +8,13 @@ from ...adaptivity.estimator import Approximation
 from ...adaptivity.levels import Levels
 from ...adaptivity.norms import field_weights
 from ...arrays import Array
+from ...assembly.blocks import Scheme
 from ...assembly.discretization import DiscreteSystem
 from ...clock import Clock
 from ...problem.description import Description
 from ...problem.schedule import Schedule
 from ...solution.steps import StepField
+from ..linear import factorised
 from .radau import SERIES, STAGES
 from .reduction import Reduction, coordinates_of
 from .yardstick import Yardstick
@@ -37,13 +39,8 @@ class Context:
     def yardstick(self, system: DiscreteSystem, ends: Array, norms: Array) -> Yardstick:
         return Yardstick(system, self.problem, self.schedule, self.stored, ends, norms)
 
-    def levels(self, system: DiscreteSystem, scheme: object) -> Levels:
-        self.clock.charge("assemble")
-        if not system.fits_in_memory():
-            raise MemoryError
-        levels = Levels(system, scheme)  # type: ignore[arg-type]
-        self.clock.charge("factorise")
-        return levels
+    def levels(self, system: DiscreteSystem, scheme: Scheme) -> Levels:
+        return factorised(system, scheme, self.clock)
 
     def begin(self, reduction: Reduction, start: Array, loads: Array) -> None:
         """Give a reduction its norm and its first directions, from a state and loads (n, times)."""

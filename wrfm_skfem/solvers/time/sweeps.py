@@ -98,7 +98,8 @@ class Sweeper:
                 return
         time, state = stage_times(ends)[middle - 1], States(self.system, guess[:, [middle - 1]], [])
         frozen = Frozen(self.problem, state, time, shift)
-        terms = self.problem.operator + self.problem.mass + self.problem.residual
+        problem = self.problem
+        terms = problem.operator + problem.facet_operator + problem.mass + problem.residual
         keep_rules = ends[0] != self.problem.start and not any(t.varies_in_time for t in terms)
         discretization = self.discretization.restated(
             frozen.problem(), keep_rules, self.discretization.modes

@@ -13,7 +13,7 @@ from ...problem.schedule import SCAN_SHARE, UNFINISHED_MESSAGE, Schedule
 from ...spaces.subdomain import Subdomain
 from ..best import has_stalled
 from ..failures import SAME_LOAD
-from ..linear import MEMORY_MESSAGE, OVERTIME, Outcome, Setup
+from ..linear import OVERTIME, STALLED_MESSAGE, Outcome, Setup
 from ..rounds import whereabouts
 from .fixed import FixedRuns, TooRich
 from .growth import fastest_growth, require_forward
@@ -33,8 +33,8 @@ TIME_SHARE = 0.08
 AHEAD, FIRST_AIM = 2e-3, 1e-3
 # Without a tolerance, time is refined until the space limits the error, or to this aim.
 FINEST_AIM = 1e-11
-# A run that breaks down twice at the same time, or with less error than this in space, has met the
-# end of the solution.
+# A run has met the end of the solution if it breaks down three times in a row, or twice: at the
+# same time, or with less error than this in space.
 RESOLVED = 1e-2
 
 
@@ -82,11 +82,11 @@ class Transient:
             except NoFirstStep as stop:
                 if best is None:
                     raise WRFMError(str(stop)) from None
-                return replace(best, trouble=f"The error has stopped falling. {best.trouble}")
+                return replace(best, trouble=f"{STALLED_MESSAGE} {best.trouble}")
             except (OutOfTime, MemoryError) as stop:
                 if best is None:
                     raise
-                reason = budget.out_of_time if isinstance(stop, OutOfTime) else MEMORY_MESSAGE
+                reason = budget.reason_for(stop)
                 return replace(best, trouble=f"{reason} {best.trouble}")
             outcome, in_space = _outcome(run), run.approximation.estimate
             rounds.record(outcome.unknowns, len(subdomains), run.estimate)
@@ -119,7 +119,7 @@ class Transient:
             if is_repeated or len(stops) > 2 - (in_space < RESOLVED):
                 return outcome
             if not changed or has_stalled(estimates):
-                reason = "The error has stopped falling."
+                reason = STALLED_MESSAGE
             if reason:
                 return replace(best, trouble=f"{reason} {best.trouble}")
 
