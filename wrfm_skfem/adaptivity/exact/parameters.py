@@ -117,7 +117,7 @@ class VaryingSizing:
 
     least_degree: int = 7
     degree_share: float = 0.85
-    conductivity_share: float = 0.1
+    conductivity_share: float = 0.03
     usual_degree: int = 17
     highest_degree: int = 20
     hopeless_degree: int = 60
