@@ -95,13 +95,16 @@ class Planner(ABC):
     def may_promote(self, patch: Patch, step: Step) -> bool:
         """Return whether exact features are worth a try on a plain patch that is to be cut."""
         is_cut = not isinstance(step, list) or len(step) > 1
+        # A region whose coefficients vary takes them as a whole, so its parts need no probing.
+        if self.varies_on(patch) and patch not in self.regions:
+            return False
         if not is_cut or self.has_failed_on(patch) or not (operator := self.operator(patch)):
             return False
         # A load that ripples too fast for the plain features fits no polynomial either.
         if operator.load_varies and isinstance(step, list) and step[0].wave:
             return False
         if operator.is_frozen:
-            return patch in self.regions
+            return True
         # Reading a load on many cells is dear, so that waits until a singular point shows.
         is_dear = operator.load_varies and len(patch.roots) > LIMITS.many_cells
         return not (is_dear and isinstance(step, list))

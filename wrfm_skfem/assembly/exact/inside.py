@@ -27,8 +27,6 @@ RING_RATIO, OUTER_RING = 2.2, 2.0
 AT_CORNER, AT_HOLE = 0.12, 1.5
 # The residual turns about so many times around a corner.
 CORNER_ORDER = 4
-# A residual inside acts like a misfit of the flux over so many resolved lengths.
-REACH = 1.0
 # A source's strength outweighs its energy by this much, as the net force on a subdomain does.
 SOURCE_WEIGHT = 30.0
 
@@ -66,7 +64,8 @@ def inner_conditions(subdomain: ExactSubdomain, faces: FaceRule, lattice: Points
     images = products.applied(form[:-1], points.x, np.ones_like(points.x))
     none = np.zeros(len(points), int)
     rule = FaceRule(points, reaches, reaches, none, none + 1.0)
-    scales = REACH * np.sqrt(reaches) * flux_weights(rule, equation.stiffness_at(points.x, reaches))
+    # A residual inside acts like a misfit of the flux over its reach.
+    scales = np.sqrt(reaches) * flux_weights(rule, equation.stiffness_at(points.x, reaches))
     return Conditions(
         rule, images[None], form[None, -1], none[None] > 0, scales[None], points.weights[None]
     )

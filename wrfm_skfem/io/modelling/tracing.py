@@ -78,8 +78,8 @@ def trace_groups(
 
     def problem(shape: Any) -> str:
         text = traced[id(shape)][1]
-        has_twin = list(found.values()).count(found[id(shape)]) > 1
-        if not text and has_twin and type(shape).__name__ in ("Ball", "Cone"):
+        may_have_angles = not text and type(shape).__name__ in ("Ball", "Cone")
+        if may_have_angles and list(found.values()).count(found[id(shape)]) > 1:
             return _WITHOUT_ANGLES
         return doubt(gmsh, entity_of(shape), grouped) if text == _UNCHECKED else text
 
